@@ -1,0 +1,1 @@
+"""Compare an unmodified spiking-network script with mean-field theory."""

@@ -1,0 +1,10 @@
+"""Names for the array types that the packages exchange."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+Integers = NDArray[np.signedinteger[Any]]
+Booleans = NDArray[np.bool_]

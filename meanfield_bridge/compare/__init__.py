@@ -1,0 +1,1 @@
+"""Sets theory beside measurement: verdicts and the regime."""

@@ -1,0 +1,73 @@
+"""What a theory answers."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from enum import StrEnum
+
+from meanfield_bridge.arrays import Floats
+from meanfield_bridge.observables import Observable
+
+
+class Status(StrEnum):
+    """Whether a value is a number and, if not, why."""
+
+    OK = "ok"
+    NOT_CONVERGED = "not converged"
+    UNDEFINED = "undefined"
+    """The theory has no such number here: a silent neuron has no CV."""
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Value:
+    """One observable of one population; a curve has its increasing abscissa in `x`.
+
+    `stderr` is the numerical or sampling error of the calculation. `graph_sd` is how far one
+    random graph lies from what was predicted, as a standard deviation over graphs. Both widen
+    the interval of a verdict. Unless `status` is OK, `value` is None and `note` says why.
+    """
+
+    population: str
+    observable: Observable
+    value: float | Floats | None
+    stderr: float = 0.0
+    graph_sd: float = 0.0
+    x: Floats | None = None
+    status: Status = Status.OK
+    note: str = ""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Assumption:
+    """A condition of the theory, evaluated: `quantity` is `value`, and should be below `limit`."""
+
+    name: str
+    quantity: str
+    value: float
+    limit: float
+    population: str | None = None
+
+    @property
+    def holds(self) -> bool:
+        return self.value <= self.limit
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class State:
+    """One self-consistent state of the network. `stable` is None if the theory cannot tell."""
+
+    values: Sequence[Value]
+    stable: bool | None = None
+    assumptions: Sequence[Assumption] = ()
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Prediction:
+    """Every state that the theory has, in any order.
+
+    A theory that `assumes_asynchrony` has that checked against the simulation afterwards.
+    `warnings` reach the user. With no state, they must say why there is none.
+    """
+
+    states: Sequence[State]
+    assumes_asynchrony: bool = False
+    warnings: Sequence[str] = ()

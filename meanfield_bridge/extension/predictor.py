@@ -1,0 +1,94 @@
+"""What a theory implements, and what it is given."""
+
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, field
+from enum import StrEnum
+from typing import Protocol
+
+from meanfield_bridge.extension.prediction import Prediction, Value
+from meanfield_bridge.model import Feature, NetworkModel
+from meanfield_bridge.observables import Observable
+
+
+class Kind(StrEnum):
+    """What a predictor may use besides the model."""
+
+    ANALYTIC = "analytic"
+    """Nothing."""
+    PROBE = "probe"
+    """Unconnected copies of the user's neurons."""
+    DRIVEN = "driven"
+    """The network's recorded activity, as its input."""
+    FITTED = "fitted"
+    """Parameters fitted to other simulations."""
+
+
+class Decline(Exception):
+    """Raised by `plan` or `predict` when the theory does not apply. The message is the reason."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Option:
+    """A setting that users reach by `--option PREDICTOR.KEY=VALUE`.
+
+    Values are converted to the type of `default`, and must be among `choices` if there are any.
+    """
+
+    default: str | float | int | bool
+    help: str
+    choices: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True, kw_only=True)
+class Options:
+    """What the user asked of one predictor. `values` has every option that it declares.
+
+    With `textbook`, it must give the published formula on nominal parameters.
+    """
+
+    textbook: bool = False
+    values: Mapping[str, str | float | int | bool] = field(default_factory=dict)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Plan:
+    """What a predictor would do for a model, known before anything is simulated.
+
+    `cost` is CPU seconds, reckoned from the model and never from a clock. Of the analytic and
+    probe predictors of an observable, the one with the highest `fidelity` is recommended;
+    `diffusion` has 1, and a cruder theory less.
+    """
+
+    kind: Kind
+    observables: Collection[Observable]
+    cost: float = 0.0
+    fidelity: float = 0.0
+
+
+class Context(Protocol):
+    """The services that a predictor may call. None of them reveals the simulation."""
+
+    @property
+    def options(self) -> Options: ...
+
+    @property
+    def seed(self) -> int:
+        """For any random numbers that the predictor draws."""
+
+    def independent_spike_contrast(self, population: str, *, rate: float, cv: float) -> Value:
+        """Spike-contrast of independent surrogate trains, measured as the network's will be."""
+
+
+class Predictor(Protocol):
+    """A theory. Register its class in the entry-point group `meanfield_bridge.predictors`.
+
+    The class takes no arguments. It may have an attribute `options`, which maps keys to Option.
+    """
+
+    @property
+    def covers(self) -> Collection[Feature]:
+        """It is declined, without being asked, for a model with any other feature."""
+
+    def plan(self, model: NetworkModel, options: Options) -> Plan: ...
+
+    def predict(self, model: NetworkModel, context: Context) -> Prediction: ...

@@ -1,0 +1,69 @@
+"""Connections between populations: the rule as written, and the graph as drawn."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from enum import StrEnum
+
+from meanfield_bridge.arrays import Floats, Integers
+from meanfield_bridge.model.spread import Spread
+
+
+class RuleKind(StrEnum):
+    """How the script chose the pairs to connect."""
+
+    INDEPENDENT = "independent"
+    """Each pair with one probability; all-to-all if that is 1."""
+    FIXED_IN_DEGREE = "fixed in-degree"
+    FIXED_OUT_DEGREE = "fixed out-degree"
+    ONE_TO_ONE = "one-to-one"
+    LISTED = "listed"
+    """Pairs given as arrays, or by a rule that is not known."""
+    STRUCTURED = "structured"
+    """By an expression that treats pairs differently, such as by their distance."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class ConnectionRule:
+    """The nominal rule. `in_degree` is its expectation, or None where the rule gives none."""
+
+    kind: RuleKind
+    text: str = ""
+    in_degree: float | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Edges:
+    """One entry for each synapse. Neurons are numbered from 0 within their population."""
+
+    sources: Integers
+    targets: Integers
+    weights: Floats
+    delays: Floats
+
+
+@dataclass(frozen=True, kw_only=True)
+class Projection:
+    """The synapses from one population onto one receptor of another.
+
+    `weight` is the jump of the potential that a delta synapse of the same charge would cause,
+    so it does not depend on how the script scales its currents. `in_degree`, `weight` and
+    `delay` describe the realised graph, which `edges()` loads. `before_threshold` says whether
+    the threshold test of a step sees that step's input.
+    """
+
+    name: str
+    source: str
+    target: str
+    receptor: str
+    rule: ConnectionRule
+    in_degree: Spread
+    weight: Spread
+    delay: Spread
+    edges: Callable[[], Edges] = field(compare=False, repr=False)
+    before_threshold: bool = False
+    place: str = ""
+
+    @property
+    def nominal_in_degree(self) -> float:
+        """The rule's expected in-degree, or the realised mean where the rule gives none."""
+        return self.in_degree.mean if self.rule.in_degree is None else self.rule.in_degree

@@ -1,0 +1,161 @@
+"""The vocabulary that theory and measurement share. docs/observables.md has the methods."""
+
+from dataclasses import dataclass
+
+__all__ = [
+    "ACTIVITY_SD",
+    "CORRELATION",
+    "COUNT_BIN",
+    "CV",
+    "FANO",
+    "FANO_WINDOW",
+    "ISI_DENSITY",
+    "NEURON_SPECTRUM",
+    "OBSERVABLES",
+    "PEAK_FREQUENCY",
+    "POPULATION_SPECTRUM",
+    "RATE",
+    "RATE_SD",
+    "SPIKE_CONTRAST",
+    "V_MEAN",
+    "V_SD",
+    "Observable",
+]
+
+FANO_WINDOW = 0.1
+"""Seconds in each counting window of the Fano factor."""
+
+COUNT_BIN = 0.005
+"""Seconds in each bin of `correlation` and `activity_sd`."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Observable:
+    """A statistic of one population.
+
+    A relative error divides by the measured value, or by `floor` if that is larger. A curve
+    has the unit of its abscissa in `x_unit`. The unit "V" stands for the unit of the
+    population's potential, which may be none.
+    """
+
+    name: str
+    label: str
+    unit: str
+    definition: str
+    floor: float = 0.0
+    x_unit: str | None = None
+
+    @property
+    def is_curve(self) -> bool:
+        return self.x_unit is not None
+
+
+RATE = Observable(
+    name="rate",
+    label="rate",
+    unit="Hz",
+    floor=0.5,
+    definition="Mean over all neurons, silent ones too.",
+)
+RATE_SD = Observable(
+    name="rate_sd",
+    label="spread of rates",
+    unit="Hz",
+    floor=0.5,
+    definition="Standard deviation of rates across neurons, less counting noise.",
+)
+CV = Observable(
+    name="cv",
+    label="CV",
+    unit="",
+    floor=0.1,
+    definition="Of each neuron's intervals, averaged over neurons, for an endless record.",
+)
+FANO = Observable(
+    name="fano",
+    label="Fano factor",
+    unit="",
+    floor=0.1,
+    definition="Of each neuron's counts in 100 ms windows, averaged over neurons that fired.",
+)
+SPIKE_CONTRAST = Observable(
+    name="spike_contrast",
+    label="spike-contrast",
+    unit="",
+    floor=0.5,
+    definition="Synchrony after Ciba et al. (2018); above zero even for independent trains.",
+)
+CORRELATION = Observable(
+    name="correlation",
+    label="correlation",
+    unit="",
+    floor=0.1,
+    definition="Mean pairwise correlation of counts in 5 ms bins.",
+)
+ACTIVITY_SD = Observable(
+    name="activity_sd",
+    label="activity sd",
+    unit="Hz",
+    floor=0.5,
+    definition="Standard deviation of the population rate in 5 ms bins.",
+)
+POPULATION_SPECTRUM = Observable(
+    name="population_spectrum",
+    label="population spectrum",
+    unit="Hz",
+    x_unit="Hz",
+    definition="Two-sided power of the population rate; rate/N for Poisson neurons.",
+)
+NEURON_SPECTRUM = Observable(
+    name="neuron_spectrum",
+    label="neuron spectrum",
+    unit="Hz",
+    x_unit="Hz",
+    definition="Two-sided power of single trains, averaged; the rate for Poisson neurons.",
+)
+PEAK_FREQUENCY = Observable(
+    name="peak_frequency",
+    label="peak frequency",
+    unit="Hz",
+    floor=0.5,
+    definition="Where the population spectrum peaks, if it has a peak.",
+)
+ISI_DENSITY = Observable(
+    name="isi_density",
+    label="interval density",
+    unit="Hz",
+    x_unit="s",
+    definition="Probability density of the intervals of all neurons.",
+)
+V_MEAN = Observable(
+    name="v_mean",
+    label="mean potential",
+    unit="V",
+    definition="Mean membrane potential, refractory periods included.",
+)
+V_SD = Observable(
+    name="v_sd",
+    label="potential sd",
+    unit="V",
+    definition="Standard deviation of each neuron's potential in time, averaged over neurons.",
+)
+
+OBSERVABLES = {
+    observable.name: observable
+    for observable in (
+        RATE,
+        RATE_SD,
+        CV,
+        FANO,
+        SPIKE_CONTRAST,
+        CORRELATION,
+        ACTIVITY_SD,
+        POPULATION_SPECTRUM,
+        NEURON_SPECTRUM,
+        PEAK_FREQUENCY,
+        ISI_DENSITY,
+        V_MEAN,
+        V_SD,
+    )
+}
+"""Every observable by name, in the order in which reports list them."""

@@ -1,0 +1,1 @@
+"""One thin adapter per theory. Each arrives by entry point; nothing imports them."""
