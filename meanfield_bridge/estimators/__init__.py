@@ -1,0 +1,16 @@
+"""From a recording to statistics with errors. docs/observables.md has the methods.
+
+Elephant takes over a second to import, so each estimator imports it when called.
+"""
+
+from meanfield_bridge.estimators.contrast import independent_spike_contrast
+from meanfield_bridge.estimators.measurement import Estimate, Measurement, PopulationMeasurement
+from meanfield_bridge.estimators.populations import measure
+
+__all__ = [
+    "Estimate",
+    "Measurement",
+    "PopulationMeasurement",
+    "independent_spike_contrast",
+    "measure",
+]

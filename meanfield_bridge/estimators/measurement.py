@@ -28,6 +28,11 @@ class Estimate:
     independent: float | None = None
     note: str = ""
 
+    @classmethod
+    def missing(cls, observable: Observable, reason: str, *, neurons: int = 0) -> "Estimate":
+        """What stands for a number that the record cannot give."""
+        return cls(observable=observable, value=None, stderr=None, neurons=neurons, note=reason)
+
     @property
     def coverage_factor(self) -> float:
         """How many standard errors the 95% interval reaches to each side."""

@@ -1,5 +1,17 @@
-"""What a simulation recorded: as arrays, as neo objects and as a file."""
+"""What a simulation recorded: as arrays, as neo objects and as a file.
+
+Simulator processes import this package, so neo and h5py are imported only where they are used.
+"""
 
 from meanfield_bridge.recording.arrays import PopulationRecording, Potentials, Recording
+from meanfield_bridge.recording.storage import load_recording, save_recording
+from meanfield_bridge.recording.trains import spike_trains
 
-__all__ = ["PopulationRecording", "Potentials", "Recording"]
+__all__ = [
+    "PopulationRecording",
+    "Potentials",
+    "Recording",
+    "load_recording",
+    "save_recording",
+    "spike_trains",
+]

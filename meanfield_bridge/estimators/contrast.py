@@ -1,0 +1,163 @@
+"""Spike-contrast (Ciba et al. 2018), of a recording and of independent trains.
+
+Its value depends on the number of trains and their length, so both are capped by constants, and
+a theory's surrogates are measured as the recording is.
+"""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from meanfield_bridge.arrays import Floats
+from meanfield_bridge.estimators.measurement import Estimate
+from meanfield_bridge.estimators.spikes import Sample, Window, too_short
+from meanfield_bridge.estimators.surrogates import renewal_trains, shifted_trains
+from meanfield_bridge.estimators.uncertainty import Variance
+from meanfield_bridge.observables import SPIKE_CONTRAST
+
+NEURONS = 50
+LONGEST = 5.0
+SMALLEST_BIN = 1e-3
+_SHRINK = 0.9
+_SHORTEST = 0.1
+_MIN_SPIKES = 20
+_PIECES = 4
+_REPEATS = (4, 16)
+_SPIKES_IN_REPEATS = 80_000
+
+
+def spike_contrast(sample: Sample, generator: np.random.Generator) -> Estimate:
+    """Elephant's value for the first neurons of `sample`; the others serve its error."""
+    if sample.size < 2:
+        return Estimate.missing(SPIKE_CONTRAST, "Synchrony needs two neurons.")
+    if sample.window.duration < _SHORTEST * (1 - 1e-9):
+        return Estimate.missing(SPIKE_CONTRAST, too_short(_SHORTEST))
+    sample = sample.during(0, _capped(sample.window).length)
+    trains = sample.part(0, NEURONS)
+    if not _has_enough_spikes(trains):
+        return Estimate.missing(
+            SPIKE_CONTRAST,
+            f"This needs {_MIN_SPIKES} spikes from {trains.size} neurons, two of them from one.",
+        )
+    value, bins, best_bin = _by_elephant(trains)
+
+    repeats = _repeats(trains.ticks.size)
+    shortest = _shortest_interval(trains)
+    shifted = np.array(
+        [array_contrast(shifted_trains(trains, generator), shortest) for _ in range(2 * repeats)]
+    )
+    length = trains.window.length // _PIECES
+    pieces = _contrasts([trains.during(index * length, length) for index in range(_PIECES)])
+    groups = min(sample.size // NEURONS, repeats)
+    others = _contrasts([sample.part(index * NEURONS, NEURONS) for index in range(groups)])
+    # Other neurons show the error of sampling them, other times what all neurons share.
+    chance = _scatter(shifted)
+    variance = chance
+    for scatter in (_scatter(others), _scatter(pieces, of_mean=True)):
+        variance += replace(scatter, value=max(float(scatter.value - chance.value), 0.0))
+    return Estimate(
+        observable=SPIKE_CONTRAST,
+        value=value,
+        stderr=variance.stderr,
+        neurons=trains.size,
+        degrees_of_freedom=variance.degrees_of_freedom,
+        independent=float(shifted.mean()),
+        note=f"{trains.size} neurons over {trains.window.duration:.3g} s, in bins from"
+        f" {bins[0] * 1e3:.4g} ms down to {bins[-1] * 1e3:.3g} ms (limit {SMALLEST_BIN * 1e3:g}"
+        f" ms); largest at {best_bin * 1e3:.4g} ms.",
+    )
+
+
+def independent_spike_contrast(
+    *, rate: float, cv: float, neurons: int, duration: float, time_step: float | None, seed: int
+) -> tuple[float, float] | None:
+    """The mean spike-contrast of independent gamma trains, and the standard error of that mean.
+
+    `neurons` is the size of the population and `duration` the analysed time, as `measure` has
+    them. None if such a record would have too few spikes to be measured.
+    """
+    if not (0 <= rate < math.inf and 0 <= cv < math.inf):
+        raise ValueError(f"The rate and CV must be finite and not negative: {rate} Hz, {cv}.")
+    window = _capped(Window.between(0.0, duration, time_step))
+    size = min(neurons, NEURONS)
+    expected = rate * size * window.duration
+    if size < 2 or window.duration < _SHORTEST * (1 - 1e-9) or expected < _MIN_SPIKES:
+        return None
+    generator = np.random.default_rng(seed)
+    repeats = 2 * _repeats(expected)
+    values = _contrasts([renewal_trains(rate, cv, size, window, generator) for _ in range(repeats)])
+    if values.size < repeats / 2:
+        return None
+    return float(values.mean()), float(_scatter(values, of_mean=True).stderr)
+
+
+def array_contrast(trains: Sample, shortest: float) -> float:
+    """Elephant's `spike_contrast` in array code, given the `shortest` interval in seconds."""
+    times, duration = trains.ticks * trains.window.tick, trains.window.duration
+    first_spikes = trains.bounds[:-1][trains.counts > 0]
+    best, width = -math.inf, duration / 2
+    while width >= max(shortest / 2, SMALLEST_BIN):
+        edges = np.arange(-shortest, duration + shortest + width / 2, width / 2)
+        # Guess low, then let the edges themselves decide, as a histogram would.
+        half = ((times + shortest) * (2 / width) - 1e-6).astype(np.intp)
+        half += times >= edges[half + 1]
+        advance = np.diff(half, prepend=0)
+        advance[first_spikes] = 2
+        # Bin k joins the half-bins k and k + 1. A train enters each bin with its first spike there.
+        spikes, lower, upper = (
+            np.bincount(half, weights, minlength=edges.size - 1)
+            for weights in (None, advance > 0, advance > 1)
+        )
+        spikes, active = spikes[:-1] + spikes[1:], lower[:-1] + upper[1:]
+        share = (np.sum(active * spikes) / spikes.sum() - 1) / (trains.size - 1)
+        best = max(best, share * np.abs(np.diff(spikes)).sum() / (2 * times.size))
+        width *= _SHRINK
+    return float(best)
+
+
+def _by_elephant(trains: Sample) -> tuple[float, Floats, float]:
+    """The value, the bin sizes tried, and the one that gave the value."""
+    import neo
+    import quantities
+    from elephant import spike_train_synchrony
+
+    value, trace = spike_train_synchrony.spike_contrast(
+        [
+            neo.SpikeTrain(times, units=quantities.s, t_stop=trains.window.duration)
+            for times in np.split(trains.ticks * trains.window.tick, trains.bounds[1:-1])
+        ],
+        min_bin=SMALLEST_BIN * quantities.s,
+        bin_shrink_factor=_SHRINK,
+        return_trace=True,
+    )
+    bins = np.asarray(trace.bin_size.magnitude)
+    return float(value), bins, float(bins[np.argmax(trace.synchrony)])
+
+
+def _capped(window: Window) -> Window:
+    return replace(window, length=min(window.length, window.ticks_in(LONGEST)))
+
+
+def _has_enough_spikes(trains: Sample) -> bool:
+    return bool(trains.ticks.size >= _MIN_SPIKES and trains.counts.max() > 1)
+
+
+def _shortest_interval(trains: Sample) -> float:
+    within = trains.neurons[1:] == trains.neurons[:-1]
+    return float(np.diff(trains.ticks * trains.window.tick)[within].min())
+
+
+def _contrasts(samples: list[Sample]) -> Floats:
+    usable = filter(_has_enough_spikes, samples)
+    return np.array([array_contrast(trains, _shortest_interval(trains)) for trains in usable])
+
+
+def _repeats(spikes: float) -> int:
+    return int(np.clip(_SPIKES_IN_REPEATS / 2 // spikes, *_REPEATS))
+
+
+def _scatter(values: Floats, *, of_mean: bool = False) -> Variance:
+    if values.size < 2:
+        return Variance(0.0)
+    return Variance(float(values.var(ddof=1)) / (values.size if of_mean else 1), values.size - 1)

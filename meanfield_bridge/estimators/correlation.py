@@ -1,0 +1,79 @@
+"""Fluctuations of counts in short bins: between pairs, and of the whole population."""
+
+import warnings
+
+import numpy as np
+
+from meanfield_bridge.estimators.measurement import Estimate
+from meanfield_bridge.estimators.spikes import PopulationSpikes, Sample
+from meanfield_bridge.estimators.uncertainty import Variance, variance_of_sum
+from meanfield_bridge.observables import ACTIVITY_SD, CORRELATION, COUNT_BIN
+
+_MIN_BINS = 20
+_MIN_SPIKES = 20
+_NEURONS = (20, 500)
+_CELLS = 2_000_000
+
+
+def correlation(sample: Sample) -> Estimate:
+    """Elephant's correlation coefficient, averaged over pairs whose counts vary."""
+    import quantities
+    from elephant.conversion import BinnedSpikeTrain
+    from elephant.spike_train_correlation import correlation_coefficient
+
+    window = sample.window
+    if reason := window.cannot_bin(COUNT_BIN, at_least=_MIN_BINS):
+        return Estimate.missing(CORRELATION, reason)
+    width = window.ticks_in(COUNT_BIN)
+    sample = sample.part(0, int(np.clip(_CELLS * width // window.length, *_NEURONS)))
+    counts = sample.binned(width)
+    counts = counts[np.ptp(counts, axis=1) > 0]
+    size, bins = counts.shape
+    if size < 2 or counts.sum() < _MIN_SPIKES:
+        return Estimate.missing(
+            CORRELATION, f"This needs two neurons whose counts vary, and {_MIN_SPIKES} spikes."
+        )
+    with warnings.catch_warnings():
+        # Elephant 1.2 passes an argument that quantities has deprecated.
+        warnings.simplefilter("ignore", quantities.QuantitiesDeprecationWarning)
+        binned = BinnedSpikeTrain(
+            counts, bin_size=width * window.tick * quantities.s, t_start=0 * quantities.s
+        )
+        by_neuron = (np.asarray(correlation_coefficient(binned)).sum(axis=1) - 1) / (size - 1)
+
+    scores = (counts - counts.mean(axis=1, keepdims=True)) / counts.std(axis=1, keepdims=True)
+    others = (scores.sum(axis=0) - scores) / (size - 1)
+    influence = (scores * others - by_neuron[:, None] * scores**2) / bins
+    variance = variance_of_sum(influence.mean(axis=0))
+    # Sparse trains may show no coincidence at all, and the blocks then no error.
+    chance = 2 * (1 - by_neuron.mean()) ** 2 / (size * (size - 1) * bins)
+    variance = Variance(max(float(variance.value), chance), variance.degrees_of_freedom)
+    differences = max(by_neuron.var(ddof=1) - bins * influence.var(axis=1).mean(), 0.0)
+    variance += Variance(4 * differences / size * (1 - sample.size / sample.population), size - 1)
+    return Estimate(
+        observable=CORRELATION,
+        value=float(by_neuron.mean()),
+        stderr=variance.stderr,
+        neurons=size,
+        degrees_of_freedom=variance.degrees_of_freedom,
+        note=window.bin_note(COUNT_BIN),
+    )
+
+
+def activity_sd(spikes: PopulationSpikes) -> Estimate:
+    """The standard deviation of the rate of the whole population."""
+    if reason := spikes.window.cannot_bin(COUNT_BIN, at_least=_MIN_BINS):
+        return Estimate.missing(ACTIVITY_SD, reason)
+    if spikes.ticks.size < _MIN_SPIKES:
+        return Estimate.missing(ACTIVITY_SD, f"This needs {_MIN_SPIKES} spikes.")
+    activity = spikes.activity(spikes.window.ticks_in(COUNT_BIN))
+    value = float(activity.std(ddof=1))
+    variance = variance_of_sum((activity - activity.mean()) ** 2 / (activity.size - 1))
+    return Estimate(
+        observable=ACTIVITY_SD,
+        value=value,
+        stderr=variance.stderr / (2 * value) if value else 0.0,
+        neurons=spikes.size,
+        degrees_of_freedom=variance.degrees_of_freedom,
+        note=spikes.window.bin_note(COUNT_BIN),
+    )

@@ -1,0 +1,96 @@
+"""Every estimator, applied to every population of a recording."""
+
+import numpy as np
+
+from meanfield_bridge.errors import InputError
+from meanfield_bridge.estimators.contrast import spike_contrast
+from meanfield_bridge.estimators.correlation import activity_sd, correlation
+from meanfield_bridge.estimators.cv import cv
+from meanfield_bridge.estimators.drift import drift
+from meanfield_bridge.estimators.fano import fano
+from meanfield_bridge.estimators.isi_density import isi_density
+from meanfield_bridge.estimators.measurement import Estimate, Measurement, PopulationMeasurement
+from meanfield_bridge.estimators.peak import peak_frequency
+from meanfield_bridge.estimators.potentials import potential_statistics
+from meanfield_bridge.estimators.rate import rate, rate_sd
+from meanfield_bridge.estimators.spectra import neuron_spectrum, population_spectrum
+from meanfield_bridge.estimators.spikes import PopulationSpikes, Window
+from meanfield_bridge.estimators.synchrony import synchrony
+from meanfield_bridge.observables import FANO_WINDOW, OBSERVABLES
+from meanfield_bridge.recording import PopulationRecording, Recording
+
+# A sample has as many neurons, within these bounds, as have this many spikes and windows.
+_SAMPLE_NEURONS = (200, 2000)
+_SAMPLE_ENTRIES = 1_000_000
+
+
+def measure(recording: Recording, *, transient: float, seed: int) -> Measurement:
+    """Estimate every observable of every population, leaving out the first `transient` seconds.
+
+    `seed` chooses the sampled neurons and the surrogates.
+    """
+    window = None
+    if 0 <= transient < recording.duration:
+        window = Window.between(recording.start + transient, recording.stop, recording.time_step)
+    if window is None or window.length < 1:
+        raise InputError(
+            f"A transient of {transient:g} s does not fit a recording of {recording.duration:g} s."
+            " Choose one from 0 to less than that."
+        )
+    seeds = np.random.SeedSequence(seed).spawn(len(recording.populations))
+    return Measurement(
+        start=recording.start + transient,
+        stop=recording.stop,
+        populations=tuple(
+            _measure_population(population, window, np.random.default_rng(own_seed))
+            for population, own_seed in zip(recording.populations, seeds, strict=True)
+        ),
+    )
+
+
+def _measure_population(
+    population: PopulationRecording, window: Window, generator: np.random.Generator
+) -> PopulationMeasurement:
+    spikes = PopulationSpikes.of(population, window)
+    v_mean, v_sd, potential_range = potential_statistics(population, window)
+    estimates = [v_mean, v_sd]
+    cvs = fanos = np.empty(0)
+    together, trend = None, drift(spikes)
+    if population.size:
+        entries = window.duration * (spikes.rate + 1 / FANO_WINDOW)
+        sample = spikes.sample(int(np.clip(_SAMPLE_ENTRIES / entries, *_SAMPLE_NEURONS)), generator)
+        mean_rate = rate(spikes, sample)
+        estimates.append(mean_rate)
+    if spikes.ticks.size:
+        mean_cv, cvs = cv(sample)
+        mean_fano, fanos = fano(sample)
+        spectrum = population_spectrum(spikes)
+        estimates += [
+            rate_sd(spikes),
+            mean_cv,
+            mean_fano,
+            spike_contrast(sample, generator),
+            correlation(sample),
+            activity_sd(spikes),
+            spectrum,
+            neuron_spectrum(sample, mean_rate),
+            peak_frequency(spectrum, generator),
+            isi_density(sample),
+        ]
+        # A rate that changes for all neurons would pass for synchrony.
+        together = None if trend else synchrony(sample)
+
+    by_name = {estimate.observable.name: estimate for estimate in estimates}
+    return PopulationMeasurement(
+        name=population.name,
+        estimates={
+            name: by_name.get(name) or Estimate.missing(observable, "No neuron fired.")
+            for name, observable in OBSERVABLES.items()
+        },
+        rates=spikes.counts / window.duration,
+        cvs=cvs,
+        fanos=fanos,
+        synchrony=together,
+        drift=trend,
+        potential_range=potential_range,
+    )

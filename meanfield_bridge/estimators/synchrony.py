@@ -1,0 +1,64 @@
+"""How much of the coincident firing of different neurons exceeds chance."""
+
+import numpy as np
+from scipy.fft import rfft
+from scipy.special import gammainc
+
+from meanfield_bridge.estimators.spikes import Sample
+
+_BINS = (1e-3, 5e-3, 25e-3)
+_MIN_BINS = 20
+_FALSE_ALARMS = 1e-4
+_CELLS = 500_000
+
+
+def synchrony(sample: Sample) -> float | None:
+    """From 0 for independent trains to 1 for identical ones: the largest over three bin sizes.
+
+    It is 1 − chance / observed for pairs of spikes from different neurons in one bin, divided by
+    the same for identical trains. An excess that chance could explain counts as 0. None if not even
+    identical trains could be told from chance.
+    """
+    widths = {sample.window.ticks_in(seconds) for seconds in _BINS}
+    values = [
+        _in_bins(sample, width) for width in widths if sample.window.length >= _MIN_BINS * width
+    ]
+    return max((value for value in values if value is not None), default=None)
+
+
+def _in_bins(sample: Sample, width: int) -> float | None:
+    bins = sample.window.length // width
+    sample = sample.during(0, bins * width)
+    fired = np.count_nonzero(sample.counts)
+    if fired < 2:
+        return None
+    index = sample.ticks // width
+    changes = np.flatnonzero(np.diff(sample.neurons * bins + index, prepend=-1, append=-1))
+    own = float(np.sum(np.diff(changes) ** 2))
+    own_chance = float(np.sum(sample.counts**2)) / bins
+    observed = (float(np.sum(np.bincount(index) ** 2)) - own) / 2
+    chance = (index.size**2 / bins - own_chance) / 2
+    unit = _coincidences_at_once(sample, width)
+
+    def significant(pairs: float) -> bool:
+        return bool(gammainc(pairs / unit, chance / unit) < _FALSE_ALARMS)
+
+    if own <= own_chance or not significant(chance * own / own_chance):
+        return None
+    if observed <= chance or not significant(observed):
+        return 0.0
+    return min((1 - chance / observed) / (1 - own_chance / own), 1.0)
+
+
+def _coincidences_at_once(sample: Sample, width: int) -> float:
+    """The variance over the mean of the coincidences among trains shifted at random.
+
+    Periodic or bursting trains that meet once by chance meet many times.
+    """
+    bins = sample.window.length // width
+    fired = np.flatnonzero(sample.counts)[: int(np.clip(_CELLS // bins, 4, 50))]
+    counts = np.array([sample.part(int(neuron), 1).binned(width)[0] for neuron in fired])
+    power = np.abs(rfft(counts)[:, 1:]) ** 2
+    variance = 2 * np.sum(power.sum(axis=0) ** 2 - (power**2).sum(axis=0)) / bins**2
+    totals = sample.counts[fired]
+    return max(float(variance / ((totals.sum() ** 2 - np.sum(totals**2)) / bins)), 1.0)

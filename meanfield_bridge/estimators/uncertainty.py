@@ -1,0 +1,101 @@
+"""Sampling variances from blocks of time and from the spread across neurons."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from meanfield_bridge.arrays import Floats
+
+BLOCKS = 20
+_LONG_BLOCKS = 5
+_FEW_NEURONS = 10
+# Blocks give a noisy variance: below this multiple of what independent neurons would give,
+# counting the excess would only widen every interval.
+_SHARED_THRESHOLD = 1.5
+
+
+@dataclass(frozen=True, eq=False)
+class Variance:
+    """The sampling variance of a number, or of each point of a curve."""
+
+    value: float | Floats
+    degrees_of_freedom: float = float("inf")
+
+    def __add__(self, other: "Variance") -> "Variance":
+        """The variance of a sum of independent errors, with Satterthwaite's degrees of freedom."""
+        total = self.value + other.value
+        if not np.any(total):
+            return Variance(total)
+        inverse = sum(
+            float(np.sum(part.value) / np.sum(total)) ** 2 / part.degrees_of_freedom
+            for part in (self, other)
+        )
+        return Variance(total, 1 / inverse if inverse else float("inf"))
+
+    @property
+    def stderr(self) -> float | Floats:
+        root = np.sqrt(self.value)
+        return root if np.ndim(root) else float(root)
+
+
+def merged(series: Floats, blocks: int = BLOCKS, axis: int = 0) -> Floats:
+    """Sums over up to `blocks` runs of consecutive entries, after the mean is removed."""
+    length = series.shape[axis]
+    blocks = min(blocks, length)
+    centred = series - series.mean(axis=axis, keepdims=True)
+    return np.add.reduceat(centred, np.arange(blocks) * length // blocks, axis=axis)
+
+
+def variance_of_sum(series: Floats) -> Variance:
+    """Of the sum over axis 0 of a stationary series.
+
+    Short blocks are many but miss slow fluctuations, so the larger of two estimates counts.
+    """
+    estimates = []
+    for blocks in (BLOCKS, _LONG_BLOCKS):
+        sums = merged(series, blocks)
+        estimates.append(len(sums) * sums.var(axis=0, ddof=1))
+    short, long = estimates
+    slow = np.sum(long) > 2 * np.sum(short)
+    blocks = min(len(series), _LONG_BLOCKS if slow else BLOCKS)
+    return Variance(np.maximum(short, long), blocks - 1)
+
+
+def variance_of_mean(
+    values: Floats, influence: Floats, *, unsampled: float, noise: float | None = None
+) -> Variance:
+    """Of the mean of `values` over neurons (axis 0), as an estimate for their whole population.
+
+    `influence[n, k]` is what the k-th piece of the record adds to `values[n]`. `unsampled` is
+    the fraction of the population that was left out. `noise` replaces the mean sampling variance
+    of one value, where the caller knows it better than the blocks do.
+
+    The three parts are each neuron's own noise, the fluctuations that neurons share, and the
+    true differences among neurons, which matter only if some were left out.
+    """
+    neurons = len(values)
+    blocks = merged(influence, axis=1)
+    count = blocks.shape[1]
+    independent = count * blocks.var(axis=1, ddof=1).mean(axis=0) / neurons
+    own = independent if noise is None else noise / neurons
+    in_time = variance_of_sum(blocks.mean(axis=0))
+    spread = values.var(axis=0, ddof=1) / neurons if neurons > 1 else own
+    differences = Variance(unsampled * np.maximum(spread - own, 0), max(neurons - 1, 1))
+    if neurons < _FEW_NEURONS:
+        return Variance(np.maximum(own, in_time.value), in_time.degrees_of_freedom) + differences
+    shared = np.where(
+        in_time.value > _SHARED_THRESHOLD * independent, in_time.value - independent, 0.0
+    )
+    return (
+        Variance(np.minimum(own, spread), neurons - 1)
+        + Variance(shared, in_time.degrees_of_freedom)
+        + differences
+    )
+
+
+def beyond_noise(differences: Floats) -> float:
+    """The size of the mean of `differences`, less what their scatter explains."""
+    if len(differences) < 2:
+        return 0.0
+    noise = differences.var(ddof=1) / len(differences)
+    return float(np.sqrt(max(differences.mean() ** 2 - 2 * noise, 0.0)))

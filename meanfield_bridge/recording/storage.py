@@ -1,0 +1,118 @@
+"""A recording as an HDF5 file of flat arrays. docs/observables.md has the layout."""
+
+import json
+import math
+import os
+import uuid
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from meanfield_bridge.errors import InputError
+from meanfield_bridge.recording.arrays import PopulationRecording, Potentials, Recording
+
+FORMAT = 1
+_CONTENT = "meanfield-bridge recording"
+
+
+def save_recording(recording: Recording, path: str | os.PathLike[str]) -> None:
+    """Write `recording` to `path`, which holds either the whole of it or what it held before."""
+    import h5py
+
+    path = Path(path)
+    partial = path.parent / f".recording-{uuid.uuid4().hex}.partial"
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        try:
+            with h5py.File(partial, "w", libver=("v110", "v110")) as file:
+                _write(file, recording)
+            partial.replace(path)
+        finally:
+            partial.unlink(missing_ok=True)
+    except OSError as error:
+        raise InputError(f"{path}: cannot write the recording: {_cause(error)}.") from error
+
+
+def load_recording(path: str | os.PathLike[str]) -> Recording:
+    """Read what `save_recording` wrote, or raise an InputError that says why it cannot be read."""
+    import h5py
+
+    path = Path(path)
+    try:
+        path.open("rb").close()
+    except OSError as error:
+        raise InputError(f"{path}: cannot read the recording: {_cause(error)}.") from error
+    if not h5py.is_hdf5(path):
+        raise InputError(f"{path} is not a recording: it is not an HDF5 file.")
+    try:
+        with h5py.File(path, "r") as file:
+            if str(file.attrs.get("content")) != _CONTENT:
+                raise InputError(f"{path} is not a recording: another program wrote this file.")
+            if (found := int(file.attrs["format"])) > FORMAT:
+                raise InputError(
+                    f"{path} has the newer format {found}, and this version reads format {FORMAT}."
+                    " Upgrade meanfield-bridge."
+                )
+            return _read(file)
+    except (OSError, KeyError, ValueError, TypeError, RuntimeError) as error:
+        raise InputError(f"{path} is damaged: {error}. Simulate again to replace it.") from error
+
+
+def _cause(error: OSError) -> str:
+    return os.strerror(error.errno).lower() if error.errno else str(error)
+
+
+def _write(file: Any, recording: Recording) -> None:
+    file.attrs.update(content=_CONTENT, format=FORMAT, start=recording.start, stop=recording.stop)
+    if recording.time_step is not None:
+        file.attrs["time_step"] = recording.time_step
+    populations = file.create_group("populations")
+    for index, population in enumerate(recording.populations):
+        group = populations.create_group(str(index))
+        # As JSON, because an HDF5 string holds neither a null character nor a lone surrogate.
+        group.attrs.update(name=json.dumps(population.name), size=population.size)
+        arrays = {"neurons": population.neurons, "times": population.times}
+        if (potentials := population.potentials) is not None:
+            group.create_group("potentials").attrs["unit"] = potentials.unit
+            for name in ("neurons", "times", "values"):
+                arrays[f"potentials/{name}"] = getattr(potentials, name)
+        for name, array in arrays.items():
+            group.create_dataset(name, data=array, fletcher32=bool(np.size(array)))
+
+
+def _read(file: Any) -> Recording:
+    start, stop = float(file.attrs["start"]), float(file.attrs["stop"])
+    time_step = float(file.attrs["time_step"]) if "time_step" in file.attrs else None
+    if not -math.inf < start <= stop < math.inf:
+        raise ValueError(f"it runs from {start} s to {stop} s")
+    if time_step is not None and not 0 < time_step < math.inf:
+        raise ValueError(f"its time step is {time_step} s")
+    groups = file["populations"]
+    populations = tuple(_read_population(groups[str(index)]) for index in range(len(groups)))
+    return Recording(start=start, stop=stop, time_step=time_step, populations=populations)
+
+
+def _read_population(group: Any) -> PopulationRecording:
+    name, size = str(json.loads(group.attrs["name"])), int(group.attrs["size"])
+    neurons, times = group["neurons"][...], group["times"][...]
+    if neurons.ndim != 1 or neurons.shape != times.shape or not np.isfinite(times).all():
+        raise ValueError(f"{name!r} does not have one time for each spike")
+    if neurons.size and (neurons.dtype.kind not in "iu" or neurons.min() < 0):
+        raise ValueError(f"{name!r} has neuron numbers that do not count from 0")
+    if neurons.size and neurons.max() >= size:
+        raise ValueError(f"{name!r} has {size} neurons, and a spike of neuron {neurons.max()}")
+    potentials = None
+    if "potentials" in group:
+        stored = group["potentials"]
+        potentials = Potentials(
+            neurons=stored["neurons"][...],
+            times=stored["times"][...],
+            values=stored["values"][...],
+            unit=str(stored.attrs["unit"]),
+        )
+        if potentials.values.shape != (potentials.times.size, potentials.neurons.size):
+            raise ValueError(f"the potentials of {name!r} do not match their times and neurons")
+    return PopulationRecording(
+        name=name, size=size, neurons=neurons, times=times, potentials=potentials
+    )
