@@ -3,7 +3,7 @@
 from meanfield_bridge.estimators import PopulationMeasurement
 from meanfield_bridge.observables import CV
 
-SYNCHRONY_LIMIT = 0.4
+SYNCHRONY_LIMIT = 0.3
 """A population whose `synchrony` is above this is synchronous."""
 
 IRREGULARITY_LIMIT = 0.3

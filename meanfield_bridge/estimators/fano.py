@@ -28,7 +28,7 @@ def neuron_fanos(sample: Sample) -> Floats:
     for neuron in np.flatnonzero(counts.any(axis=1)):
         edges = sample.bounds[neuron] + np.concatenate([[0], np.cumsum(counts[neuron])])
         fanos.append(fanofactor([sample.ticks[a:b] for a, b in pairwise(edges.tolist())]))
-    return np.array(fanos) * (windows / (windows - 1))
+    return np.asarray(np.array(fanos) * windows / (windows - 1))
 
 
 def fano(sample: Sample) -> tuple[Estimate, Floats]:
