@@ -1,0 +1,188 @@
+"""Statistics of one neuron's spike train that need the whole distribution of its intervals."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import special
+
+from meanfield_bridge.arrays import Floats
+from meanfield_bridge.theory.diffusion.cylinder import Complexes, log_passage_transform
+from meanfield_bridge.theory.diffusion.laplace import invert
+from meanfield_bridge.theory.diffusion.neuron import Neuron, passage
+from meanfield_bridge.theory.diffusion.sampling import refine
+from meanfield_bridge.theory.diffusion.siegert import firing_rate, interval_cv, starting_points
+
+_SILENT_RATE = 1e-250  # Hz. Intervals any longer come close to overflowing.
+_PERIODIC_CV = 1e-4
+_MOST_HARMONICS = 5000
+
+
+@dataclass(frozen=True, kw_only=True)
+class SpikeTrain:
+    """The stationary renewal process of a neuron under white noise.
+
+    Methods raise ValueError for a statistic that a `silent` or `periodic` train does not have,
+    and ArithmeticError if they cannot reach their accuracy.
+    """
+
+    neuron: Neuron
+    mean: float
+    sigma: float
+
+    @cached_property
+    def rate(self) -> float:
+        return float(firing_rate(self.neuron, self.mean, self.sigma))
+
+    @cached_property
+    def cv(self) -> float:
+        return float(interval_cv(self.neuron, self.mean, self.sigma))
+
+    @property
+    def silent(self) -> bool:
+        """Whether the rate is below 1e-250 Hz."""
+        return self.rate < _SILENT_RATE
+
+    @property
+    def periodic(self) -> bool:
+        """Whether the CV is below 1e-4, so that spectrum and interval density are lines."""
+        return self.cv < _PERIODIC_CV
+
+    @property
+    def immediate_share(self) -> float:
+        """The share of intervals that end together with a free refractory period."""
+        depths, weights = self._starts
+        return float(weights[depths == 0].sum())
+
+    def fano_factor(self, window: float) -> tuple[float, float]:
+        """Variance over mean of the count in `window` seconds, and its numerical error.
+
+        The variance has the Laplace transform rate (1 + F) / (1 - F) / s² - 2 rate² / s³, where
+        F is that of the interval density.
+        """
+        self._require(irregular=False)
+        if not 0 < window < math.inf:
+            raise ValueError(f"the window, {window:g} s, must be positive and finite")
+        count = self.rate * window
+        if self.cv * math.sqrt(count + 1) < 1e-9:
+            return (count % 1) * (1 - count % 1) / count, 0.0
+
+        def excess(s: Complexes) -> Complexes:
+            log = _log_sum(self._log_terms(s)) - s * self.neuron.refractory_period
+            return np.asarray((-np.exp(log) / special.expm1(log) - self.rate / s) / s**2)
+
+        for terms in (256, 2048, 16384):
+            value, error = (
+                2 / window * part.item() for part in invert(excess, np.array([[window]]), terms)
+            )
+            if error < 1e-6:
+                break
+        if not error < 1e-3 * max(1 + value, 1):
+            raise ArithmeticError("the Fano factor's series did not converge")
+        return max(1 + value, 0.0), error
+
+    def spectrum(self, frequencies: ArrayLike) -> Floats:
+        """Two-sided power in Hz at frequencies in Hz, without the mean rate's line at zero.
+
+        It is rate (1 - |F|²) / |1 - F|², where F is the interval density's Fourier transform.
+        """
+        self._require(irregular=True)
+        wanted = np.asarray(frequencies, dtype=np.float64)
+        power = np.full(wanted.shape, self.rate * self.cv**2)
+        s = 2j * np.pi * wanted[wanted != 0]
+        terms = self._log_terms(s)
+        # Averaging over starting points fails once neighbouring ones are out of phase.
+        if np.any((np.abs(np.diff(terms.imag, axis=0)) > 4) & (terms.real[1:] > math.log(1e-4))):
+            raise ArithmeticError("the spectrum has too many peaks to resolve")
+        log = _log_sum(terms) - s * self.neuron.refractory_period
+        power[wanted != 0] = -self.rate * np.expm1(2 * log.real) / np.abs(special.expm1(log)) ** 2
+        return power
+
+    def sampled_spectrum(self, lowest: float, highest: float) -> tuple[Floats, Floats]:
+        """Frequencies and power on a grid that linear interpolation follows to 0.5%."""
+        self._require(irregular=True)
+        if not 0 < lowest < highest < math.inf:
+            raise ValueError(f"{lowest:g} to {highest:g} Hz is no band of positive frequencies")
+        # Peaks stand at multiples of the rate until jitter blurs them, and bursts put others
+        # near multiples of the inverse refractory period.
+        peaks = min(highest / self.rate, 2 / self.cv)
+        burst_peaks = highest * self.neuron.refractory_period
+        if max(peaks, burst_peaks) > _MOST_HARMONICS:
+            raise ArithmeticError("the spectrum has too many peaks to resolve")
+        seeds = np.concatenate(
+            [
+                np.geomspace(lowest, highest, 100),
+                np.linspace(0, highest, 2 + int(8 * burst_peaks)),
+                self.rate * np.arange(1, peaks + 1, 0.5),
+            ]
+        )
+        return refine(self.spectrum, np.unique(np.clip(seeds, lowest, highest)), tolerance=0.005)
+
+    def interval_density(self) -> tuple[Floats, Floats]:
+        """Intervals in seconds and their density in Hz, on a grid that covers the distribution.
+
+        The density integrates to 1 - `immediate_share`.
+        """
+        self._require(irregular=True)
+        origin, times = self._waiting_times()
+
+        def transform(s: Complexes) -> Complexes:
+            later = self._log_terms(s)[self._starts[0] > 0]
+            return np.asarray(np.exp(_log_sum(later) + s * origin))
+
+        for terms in (256, 1024):
+            density, error = invert(transform, times, terms)
+            # Judged as probability per factor in time, which weighs a peak and a tail alike.
+            if np.max(error * times) < 1e-3 * np.max(density * times):
+                intervals = self.neuron.refractory_period + origin + times.ravel()
+                intervals, first = np.unique(intervals, return_index=True)
+                return intervals, np.maximum(density.ravel()[first], 0)
+        raise ArithmeticError("the interval density's series did not converge")
+
+    @cached_property
+    def _threshold(self) -> float:
+        return float(passage(self.neuron, self.mean, self.sigma).threshold[0])
+
+    @cached_property
+    def _starts(self) -> tuple[Floats, Floats]:
+        depths, weights = starting_points(passage(self.neuron, self.mean, self.sigma))
+        return depths[weights > 0], weights[weights > 0]
+
+    def _require(self, *, irregular: bool) -> None:
+        if self.silent:
+            raise ValueError("the neuron is silent")
+        if irregular and self.periodic:
+            raise ValueError("the neuron fires periodically")
+
+    def _log_terms(self, s: Complexes) -> Complexes:
+        """Logarithms of each starting point's part in the transform of the wait for a spike."""
+        depths, weights = self._starts
+        logs = log_passage_transform(s * self.neuron.time_constant, self._threshold, depths)
+        return np.asarray(logs + np.log(weights)[:, None])
+
+    def _waiting_times(self) -> tuple[float, Floats]:
+        """A wait that no interval falls short of, and rows of times counted from it."""
+        sd = self.cv / self.rate
+        mean = 1 / self.rate - self.neuron.refractory_period
+        if mean > 12 * sd:
+            return mean - 12 * sd, np.linspace(6 * sd, 22 * sd, 256)[None, :]
+        last = mean + 10 * sd * max(1, sd / mean)
+        if self.immediate_share > 1e-6:
+            first = 1e-5 * min(mean, self.neuron.time_constant)
+        else:
+            depths, weights = self._starts
+            diffusion_time = self.neuron.time_constant * float(depths @ weights) ** 2
+            first = max(mean - 6 * sd, min(mean, diffusion_time) / 100)
+        first = max(first, 1e-9 * last)
+        rows = math.ceil(math.log(last / first, 4))
+        points = max(48, 320 // rows)
+        return 0.0, np.geomspace(first, last, rows * points).reshape(rows, points)
+
+
+def _log_sum(logs: Complexes) -> Complexes:
+    if len(logs) == 1:
+        return np.asarray(logs[0])
+    largest = logs.real.max(axis=0)
+    return np.asarray(largest + np.log(np.exp(logs - largest).sum(axis=0)))
