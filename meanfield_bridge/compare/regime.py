@@ -9,6 +9,8 @@ SYNCHRONY_LIMIT = 0.3
 IRREGULARITY_LIMIT = 0.3
 """A population whose CV is above this is irregular."""
 
+_ENOUGH_NEURONS = 10
+
 
 def regime(population: PopulationMeasurement) -> str:
     """Such as "asynchronous irregular", or "silent".
@@ -20,7 +22,10 @@ def regime(population: PopulationMeasurement) -> str:
     words = []
     if population.synchrony is not None:
         words.append("synchronous" if population.synchrony > SYNCHRONY_LIMIT else "asynchronous")
-    cv = population.estimates[CV.name].value
-    if cv is not None:
-        words.append("irregular" if cv > IRREGULARITY_LIMIT else "regular")
+    cv = population.estimates[CV.name]
+    if cv.value is not None:
+        words.append("irregular" if cv.value > IRREGULARITY_LIMIT else "regular")
+    elif population.cvs.size >= _ENOUGH_NEURONS and population.cvs.mean() > IRREGULARITY_LIMIT:
+        # A record too short for a corrected CV understates the true one.
+        words.append("irregular")
     return " ".join(words) or "undetermined"

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 from scipy.optimize import brentq
 
-from meanfield_bridge.arrays import Floats, Integers
+from meanfield_bridge.arrays import Booleans, Floats, Integers
 from meanfield_bridge.estimators.gamma_bias import shortfall
 from meanfield_bridge.estimators.measurement import Estimate
 from meanfield_bridge.estimators.spikes import Sample
@@ -20,7 +20,12 @@ from meanfield_bridge.observables import CV
 MIN_SPIKES = 5
 _MIN_INTERVALS = 20
 _MAX_LEFT_OUT = 0.5
-_MAX_CORRECTION = 1.75
+_MIN_MEDIAN_INTERVALS = 6
+_MAX_CORRECTION = 0.4
+# Chosen so that the intervals cover for dead-time, inverse Gaussian, log-normal and bursty trains.
+_RESIDUAL_WEIGHT = 0.5
+_SHAPE_WEIGHT = 8.0
+_ROTATIONS = 4
 _LARGEST_CV = 50.0
 
 
@@ -49,19 +54,19 @@ def long_record_cv(sample: Sample) -> Estimate:
 
     The first correction is exact for gamma intervals. For other shapes it leaves a bias that
     falls with the number of intervals. That shows as a difference between whole trains and their
-    halves, which is extrapolated away and also counted as an error.
+    halves, and is extrapolated away. What may remain is added to the error.
     """
     neurons, starts, lengths = sample.intervals()
     entered = sample.counts >= MIN_SPIKES
     entered &= np.bincount(neurons, lengths, minlength=sample.size) > 0
-    size, fired = np.count_nonzero(entered), np.count_nonzero(sample.counts)
+    size, fired = int(entered.sum()), np.count_nonzero(sample.counts)
     keep = entered[neurons]
     if size < (1 - _MAX_LEFT_OUT) * fired or np.count_nonzero(keep) < _MIN_INTERVALS:
         return Estimate.missing(
             CV,
             f"The record is too short: {size} of the {fired} sampled neurons that fired have"
             f" {MIN_SPIKES} spikes. It needs half of them, and {_MIN_INTERVALS} intervals in all.",
-            neurons=int(size),
+            neurons=size,
         )
     neurons = (np.cumsum(entered) - 1)[neurons[keep]]
     starts, lengths = starts[keep], lengths[keep]
@@ -69,47 +74,63 @@ def long_record_cv(sample: Sample) -> Estimate:
     rank = np.arange(neurons.size) - (np.cumsum(counts) - counts)[neurons]
 
     plain = _cvs(neurons, lengths)
-    half = 2 * neurons + (rank >= counts[neurons] // 2)
     whole = _gamma_corrected(plain, counts)
-    halves = _gamma_corrected(_cvs(half, lengths), np.bincount(half))
-    if whole is None or halves is None:
-        return _too_bursty(int(size))
+    halves = _of_pieces(neurons, lengths, (rank == 0) | (rank == counts[neurons] // 2))
+    pairs = _of_pieces(neurons, lengths, (rank % 2 == 0) & (rank < counts[neurons] - 1))
+    if whole is None or halves is None or pairs is None:
+        return _too_irregular(size)
     corrected, slopes = whole
-    residual = corrected - halves[0].reshape(-1, 2).mean(axis=1)
+    residual = corrected - halves
     values = corrected + residual
-    if values.mean() > _MAX_CORRECTION * plain.mean():
-        return _too_bursty(int(size))
+    value = max(float(values.mean()), 0.0)
+    correction = abs(value / plain.mean() - 1) if plain.any() else 0.0
+    few = np.median(counts) < _MIN_MEDIAN_INTERVALS
+    if value > CV.floor and (few or correction > _MAX_CORRECTION):
+        return _too_irregular(size)
 
-    # An interval can start anywhere that leaves room for it, so this block is uniform.
-    block = starts * BLOCKS // (sample.window.length - lengths)
-    by_block = np.bincount(
-        neurons * BLOCKS + block, _jackknife(neurons, lengths, counts), minlength=size * BLOCKS
-    ).reshape(-1, BLOCKS)
-    influence = by_block * slopes[:, None]
+    effects = _jackknife(neurons, lengths, counts) * slopes[neurons]
+    influence = _by_block(neurons, starts, lengths, effects, sample.window.length)
+    noise = float(np.sum(influence**2) / size + residual.var())
     variance = variance_of_mean(
-        values,
-        influence,
-        unsampled=1 - sample.size / sample.population,
-        noise=float(np.mean((influence**2).sum(axis=1)) + residual.var()),
+        values, influence, unsampled=1 - sample.size / sample.population, noise=noise
     )
-    variance += Variance(beyond_noise(residual) ** 2)
+
+    # Shared fluctuations make the checks below noisier, as they do the value.
+    shared = max(float(variance.value) * size / noise, 1.0) if noise else 1.0
+    shape = max(
+        _RESIDUAL_WEIGHT * beyond_noise(residual, shared),
+        _SHAPE_WEIGHT * correction**1.5 * beyond_noise(corrected - pairs, shared),
+    )
     # Neurons with too few spikes may differ from the rest as the slowest quarter of those does.
     slowest = np.argsort(counts, kind="stable")[: size // 4]
-    variance += Variance((beyond_noise(values[slowest] - values.mean()) * (1 - size / fired)) ** 2)
+    left_out = (1 - size / fired) * beyond_noise(values[slowest] - value, shared)
+    variance += Variance(shape**2 + left_out**2)
     return Estimate(
         observable=CV,
-        value=max(float(values.mean()), 0.0),
+        value=value,
         stderr=variance.stderr,
-        neurons=int(size),
+        neurons=size,
         degrees_of_freedom=variance.degrees_of_freedom,
         note=f"From the {size} of {sample.size} sampled neurons with {MIN_SPIKES} spikes or more.",
     )
 
 
-def _too_bursty(neurons: int) -> Estimate:
+def _too_irregular(neurons: int) -> Estimate:
     return Estimate.missing(
-        CV, "The record is too short for trains this irregular to be corrected.", neurons=neurons
+        CV,
+        "The record is too short: trains this irregular need more spikes each before the bias of"
+        " their CV can be corrected.",
+        neurons=neurons,
     )
+
+
+def _of_pieces(neurons: Integers, lengths: Integers, begins: Booleans) -> Floats | None:
+    """Each neuron's corrected CV, if its train is cut into pieces wherever one `begins`."""
+    pieces = np.cumsum(begins) - 1
+    owners = neurons[begins]
+    weights = 1 / np.bincount(owners)[owners]
+    result = _gamma_corrected(_cvs(pieces, lengths), np.bincount(pieces), weights)
+    return None if result is None else np.asarray(np.bincount(owners, weights * result[0]), float)
 
 
 def _cvs(groups: Integers, lengths: Integers) -> Floats:
@@ -119,22 +140,23 @@ def _cvs(groups: Integers, lengths: Integers) -> Floats:
     return np.asarray(np.sqrt(variances) / np.where(means > 0, means, 1))
 
 
-def _gamma_corrected(plain: Floats, counts: Integers) -> tuple[Floats, Floats] | None:
+def _gamma_corrected(plain: Floats, counts: Integers, weights: Floats | None = None) -> tuple[Floats, Floats] | None:
     """Values whose mean is the CV of the gamma process that would give `plain` on average.
 
     Also the derivative of each by its plain value. None if no gamma process would.
     """
-    distinct, which = np.unique(counts, return_inverse=True)
-    weights = np.bincount(which, plain) / plain.size
+    weights = np.ones_like(plain) if weights is None else weights
+    distinct = np.flatnonzero(np.bincount(counts))
+    shares = np.bincount(counts, weights * plain)[distinct] / weights.sum()
 
     def corrected(true: float) -> float:
-        return float(np.sum(weights / shortfall(distinct, true)))
+        return float(np.sum(shares / shortfall(distinct, true)))
 
     if corrected(_LARGEST_CV) >= _LARGEST_CV:
         return None
     true = brentq(lambda true: corrected(true) - true, 0, _LARGEST_CV)
     gain = 1 / (1 - (corrected(true + 1e-3) - corrected(true)) / 1e-3)
-    factors = 1 / shortfall(distinct, true)[which]
+    factors = 1 / shortfall(counts, true)
     return true + gain * (plain * factors - true), gain * factors
 
 
@@ -148,3 +170,32 @@ def _jackknife(neurons: Integers, lengths: Integers, counts: Integers) -> Floats
     without = np.sqrt(np.maximum(squares, 0) / (count - 1)) / others
     change = (np.bincount(neurons, without) / counts)[neurons] - without
     return np.asarray(change * np.sqrt((count - 1) / count))
+
+
+def _by_block(
+    neurons: Integers, starts: Integers, lengths: Integers, effects: Floats, duration: int
+) -> Floats:
+    """The `effects` of intervals, summed by neuron and block of time.
+
+    The ends of the record favour some intervals, in all neurons alike, which would pass for a
+    shared fluctuation. The same trains with their intervals rotated show that pattern alone.
+    """
+
+    def blocks(starts: Integers, lengths: Integers) -> Integers:
+        return np.asarray(starts * BLOCKS // (duration - lengths))
+
+    counts = np.bincount(neurons)
+    first = (np.cumsum(counts) - counts)[neurons]
+    rank = np.arange(neurons.size) - first
+    pattern = np.zeros(BLOCKS)
+    for turn in range(_ROTATIONS):
+        # Multiples of the golden ratio spread the rotations evenly over neurons.
+        by = ((np.arange(counts.size) * 0.618034 + turn / _ROTATIONS) % 1 * counts).astype(int)
+        order = first + (rank + by[neurons]) % counts[neurons]
+        elapsed = np.cumsum(lengths[order]) - lengths[order]
+        moved = blocks(starts[first] + elapsed - elapsed[first], lengths[order])
+        pattern += np.bincount(moved, effects[order], minlength=BLOCKS)
+    pattern = (pattern + pattern[::-1]) / (2 * _ROTATIONS * counts.size)
+    cells = neurons * BLOCKS + blocks(starts, lengths)
+    sums = np.bincount(cells, effects, minlength=counts.size * BLOCKS).reshape(-1, BLOCKS)
+    return np.asarray(sums - pattern)

@@ -73,7 +73,7 @@ def long_record_fano(sample: Sample) -> Estimate:
     )
     # The next term of the bias grows as the independent events in a train become few.
     events = float(np.median(counts.sum(axis=1))) / max(float(values.mean()), 1.0)
-    variance += Variance((beyond_noise(correction) * min(1.0, 2 / events + 2 / windows)) ** 2)
+    variance += Variance((beyond_noise(correction) * min(1.0, 0.5 / events + 2 / events**2 + 1 / windows)) ** 2)
     return Estimate(
         observable=FANO,
         value=max(float(values.mean()), 0.0),

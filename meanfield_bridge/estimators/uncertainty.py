@@ -86,6 +86,9 @@ def variance_of_mean(
     shared = np.where(
         in_time.value > _SHARED_THRESHOLD * independent, in_time.value - independent, 0.0
     )
+    if noise is not None and own > independent > 0:
+        # What the blocks miss of each neuron's noise, they miss of the shared part too.
+        shared = shared * own / independent
     return (
         Variance(np.minimum(own, spread), neurons - 1)
         + Variance(shared, in_time.degrees_of_freedom)
@@ -93,9 +96,9 @@ def variance_of_mean(
     )
 
 
-def beyond_noise(differences: Floats) -> float:
-    """The size of the mean of `differences`, less what their scatter explains."""
+def beyond_noise(differences: Floats, inflation: float = 1.0) -> float:
+    """The size of the mean of `differences`, less what `inflation` times their scatter explains."""
     if len(differences) < 2:
         return 0.0
-    noise = differences.var(ddof=1) / len(differences)
-    return float(np.sqrt(max(differences.mean() ** 2 - 2 * noise, 0.0)))
+    noise = inflation * differences.var(ddof=1) / len(differences)
+    return float(np.sqrt(max(differences.mean() ** 2 - 4 * noise, 0.0)))
