@@ -24,7 +24,7 @@ TRAINS = [IRREGULAR, REGULAR, BURSTING, RARE, UNCLAMPED]
 
 
 def interval_transform(train: SpikeTrain, s):
-    """By mpmath's parabolic cylinder functions; Darling and Siegert (1953)."""
+    """By mpmath's parabolic cylinder functions."""
     neuron = train.neuron
     at_reset, at_threshold = (
         mpmath.exp(y**2 / 2) * mpmath.pcfd(-s * neuron.time_constant, -mpmath.sqrt(2) * y)
@@ -63,7 +63,7 @@ def test_the_sampled_spectrum_may_be_interpolated(train):
 def test_the_interval_density_has_a_closed_form_when_the_mean_is_the_threshold():
     intervals, density = SpikeTrain(neuron=CLAMPED, mean=20, sigma=2).interval_density()
     time, depth = (intervals - 0.002) / 0.02, 5.0
-    # The potential is then a Wiener process on this clock; Sugiyama, Moore and Perkel (1970).
+    # The potential is then a Wiener process on this clock, and the threshold stays level.
     clock = np.expm1(2 * time) / 2
     passage = depth / np.sqrt(2 * np.pi * clock**3) * np.exp(-(depth**2) / (2 * clock))
     assert density == approx(passage * np.exp(2 * time) / 0.02, abs=1e-4)

@@ -199,6 +199,17 @@ def test_without_outside_noise_silence_is_exact():
     assert len(others) == 2
 
 
+def test_noise_from_inhibition_alone_can_sustain_firing_just_below_threshold():
+    circuit = Circuit(np.array([[16]]), np.array([[-5]]), np.array([19.99]), np.zeros(1))
+    circuit.synaptic = 0.01
+    bracketed = [
+        optimize.brentq(lambda r: circuit.output(np.array([r]))[0] - r, *ends, xtol=1e-20)
+        for ends in ((1e-9, 1e-3), (1e-3, 100))
+    ]
+    found = [state.rates[0] for state in steady_states(circuit.network()).states]
+    assert found == approx([0, *bracketed], rel=1e-7, abs=0)
+
+
 @pytest.mark.parametrize(("rest", "states"), [(12, 2), (25, 0)])
 def test_strong_excitation_without_a_refractory_period_runs_away(rest, states):
     search = steady_states(loop(rest, 2, neuron=replace(NEURON, refractory_period=0)).network())

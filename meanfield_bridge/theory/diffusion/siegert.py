@@ -46,7 +46,7 @@ def rate_slope(neuron: Neuron, mean: ArrayLike, sigma: ArrayLike) -> Floats:
 
 
 def interval_cv(neuron: Neuron, mean: ArrayLike, sigma: ArrayLike) -> Floats:
-    """Coefficient of variation of the intervals; Brunel (2000), appendix A.1.
+    """Coefficient of variation of the intervals, from the variance of the first-passage time.
 
     A neuron that is silent without noise gets the limit for weak noise, which is 1.
     """

@@ -91,7 +91,9 @@ def _scattered_starts(rate_map: RateMap, random: np.random.Generator, count: int
         mean = newton.mean_at(rate_map, levels, variance)
         used = variance
         variance = rate_map.inputs(np.minimum(rate_map.rates(mean, variance), fastest))[1]
-    return np.array([mean, used])
+    # Where a network's only noise is its own, states can also lie at very low rates.
+    faint = fastest * 10 ** np.linspace(-14, -2, count // 8)[:, None]
+    return np.concatenate([[mean, used], rate_map.inputs(faint)], axis=1)
 
 
 def _starts_between(
