@@ -34,7 +34,8 @@ def correlation(sample: Sample) -> Estimate:
             CORRELATION, f"This needs two neurons whose counts vary, and {_MIN_SPIKES} spikes."
         )
     with warnings.catch_warnings():
-        # Elephant 1.2 passes an argument that quantities has deprecated.
+        # Elephant 1.2 uses numpy.matrix, and an argument that quantities has deprecated.
+        warnings.simplefilter("ignore", PendingDeprecationWarning)
         warnings.simplefilter("ignore", quantities.QuantitiesDeprecationWarning)
         binned = BinnedSpikeTrain(
             counts, bin_size=width * window.tick * quantities.s, t_start=0 * quantities.s
@@ -50,6 +51,8 @@ def correlation(sample: Sample) -> Estimate:
     variance = Variance(max(float(variance.value), chance), variance.degrees_of_freedom)
     differences = max(by_neuron.var(ddof=1) - bins * influence.var(axis=1).mean(), 0.0)
     variance += Variance(4 * differences / size * (1 - sample.size / sample.population), size - 1)
+    # Dividing by the standard deviation of a few spikes biases each coefficient.
+    variance += Variance(float(by_neuron.mean() * np.mean(1 / counts.sum(axis=1)) / 2) ** 2)
     return Estimate(
         observable=CORRELATION,
         value=float(by_neuron.mean()),

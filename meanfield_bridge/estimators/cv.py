@@ -25,6 +25,8 @@ _MAX_CORRECTION = 0.4
 # Chosen so that the intervals cover for dead-time, inverse Gaussian, log-normal and bursty trains.
 _RESIDUAL_WEIGHT = 0.5
 _SHAPE_WEIGHT = 8.0
+# Those left out are slower still; chosen on Brian2's CUBA network.
+_LEFT_OUT_WEIGHT = 1.4
 _ROTATIONS = 4
 _LARGEST_CV = 50.0
 
@@ -101,10 +103,11 @@ def long_record_cv(sample: Sample) -> Estimate:
         _RESIDUAL_WEIGHT * beyond_noise(residual, shared),
         _SHAPE_WEIGHT * correction**1.5 * beyond_noise(corrected - pairs, shared),
     )
-    # Neurons with too few spikes may differ from the rest as the slowest quarter of those does.
-    slowest = np.argsort(counts, kind="stable")[: size // 4]
-    left_out = (1 - size / fired) * beyond_noise(values[slowest] - value, shared)
-    variance += Variance(shape**2 + left_out**2)
+    # Neurons with too few spikes may differ from the rest as the slowest that entered do.
+    missed = fired - size + sample.unseen
+    slowest = np.argsort(counts, kind="stable")[: min(max(3 * missed, 10), size // 4)]
+    left_out = missed / (size + missed) * beyond_noise(values[slowest] - value, shared)
+    variance += Variance(shape**2 + (_LEFT_OUT_WEIGHT * left_out) ** 2)
     return Estimate(
         observable=CV,
         value=value,
@@ -140,7 +143,9 @@ def _cvs(groups: Integers, lengths: Integers) -> Floats:
     return np.asarray(np.sqrt(variances) / np.where(means > 0, means, 1))
 
 
-def _gamma_corrected(plain: Floats, counts: Integers, weights: Floats | None = None) -> tuple[Floats, Floats] | None:
+def _gamma_corrected(
+    plain: Floats, counts: Integers, weights: Floats | None = None
+) -> tuple[Floats, Floats] | None:
     """Values whose mean is the CV of the gamma process that would give `plain` on average.
 
     Also the derivative of each by its plain value. None if no gamma process would.

@@ -14,6 +14,7 @@ from meanfield_bridge.observables import FANO, FANO_WINDOW
 _MIN_WINDOWS = 6
 _MIN_SPIKES = 20
 _SPIKES_PER_NEURON = 2
+_UNSEEN_WEIGHT = 0.5
 
 
 def neuron_fanos(sample: Sample) -> Floats:
@@ -71,12 +72,17 @@ def long_record_fano(sample: Sample) -> Estimate:
         unsampled=1 - sample.size / sample.population,
         noise=float(_jackknife_variance(counts).mean() + correction.var()),
     )
-    # The next term of the bias grows as the independent events in a train become few.
-    events = float(np.median(counts.sum(axis=1))) / max(float(values.mean()), 1.0)
-    variance += Variance((beyond_noise(correction) * min(1.0, 0.5 / events + 2 / events**2 + 1 / windows)) ** 2)
+    value = max(float(values.mean()), 0.0)
+    # Two biases remain, and the larger counts as an error. A longer record would add neurons
+    # that fire rarely, and so have a Fano factor near 1.
+    unseen = _UNSEEN_WEIGHT * abs(1 - value) * sample.unseen / (size + sample.unseen)
+    # And the next term of the expansion grows as the independent events in a train become few.
+    events = float(np.median(counts.sum(axis=1))) / max(value, 1.0)
+    next_term = beyond_noise(correction) * min(1.0, 0.5 / events + 2 / events**2 + 1 / windows)
+    variance += Variance(max(unseen, next_term) ** 2)
     return Estimate(
         observable=FANO,
-        value=max(float(values.mean()), 0.0),
+        value=value,
         stderr=variance.stderr,
         neurons=size,
         degrees_of_freedom=variance.degrees_of_freedom,

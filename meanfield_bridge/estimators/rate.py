@@ -73,9 +73,9 @@ def rate_sd(spikes: PopulationSpikes) -> Estimate:
     variance += Variance(beyond_noise(extrapolation) ** 2)
 
     # The square root is steep near zero: the error reaches the farther end of the interval.
-    square, reach = max(float(excess.mean()), 0.0), 2 * float(variance.stderr)
-    value = square**0.5
-    stderr = max((square + reach) ** 0.5 - value, value - max(square - reach, 0.0) ** 0.5) / 2
+    square = max(float(deviation.var() - max(noise.mean(), 0.0)), 0.0)
+    value, reach = square**0.5, 1.95 * float(variance.stderr)
+    stderr = max((square + reach) ** 0.5 - value, value - max(square - reach, 0.0) ** 0.5) / 1.95
     return Estimate(
         observable=RATE_SD,
         value=value,

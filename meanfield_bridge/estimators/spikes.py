@@ -74,6 +74,15 @@ class Spikes:
     def counts(self) -> Integers:
         return np.bincount(self.neurons, minlength=self.size)
 
+    @property
+    def unseen(self) -> int:
+        """Roughly how many silent neurons a longer record would see fire.
+
+        As with unseen species, those seen only once or twice tell.
+        """
+        silent, once, twice = np.bincount(self.counts, minlength=3)[:3]
+        return int(min(silent, 2 * (once + twice)))
+
     def binned(self, width: int) -> Integers:
         """Counts by neuron and bin of `width` ticks, without an incomplete last bin."""
         bins = self.window.length // width

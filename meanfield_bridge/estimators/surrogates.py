@@ -19,6 +19,9 @@ def renewal_trains(
     while times[:, -1].min() < window.length:
         more = np.cumsum(generator.gamma(shape, scale, (size, batch)), axis=1)
         times = np.hstack([times, times[:, -1:] + more])
+    # A neuron fires at most once in a step. An interval of 0 would move spike-contrast's bins.
+    rank = np.arange(times.shape[1])
+    times = np.maximum.accumulate(np.floor(times) - rank, axis=1) + rank
     inside = times < window.length
     return Sample(
         window=window,

@@ -8,7 +8,11 @@ from meanfield_bridge.estimators.spikes import Sample
 
 _BINS = (1e-3, 5e-3, 25e-3)
 _MIN_BINS = 20
-_FALSE_ALARMS = 1e-4
+# Three spikes in one bin are three pairs, so the true rate of false alarms is higher.
+_FALSE_ALARMS = 1e-7
+# Trains that coincide in nearly every spike need less evidence.
+_NEARLY_IDENTICAL = 0.99
+_FALSE_ALARMS_IF_IDENTICAL = 1e-4
 _CELLS = 500_000
 
 
@@ -40,14 +44,16 @@ def _in_bins(sample: Sample, width: int) -> float | None:
     chance = (index.size**2 / bins - own_chance) / 2
     unit = _coincidences_at_once(sample, width)
 
-    def significant(pairs: float) -> bool:
-        return bool(gammainc(pairs / unit, chance / unit) < _FALSE_ALARMS)
+    def probability(pairs: float) -> float:
+        return float(gammainc(pairs / unit, chance / unit))
 
-    if own <= own_chance or not significant(chance * own / own_chance):
+    if own <= own_chance or probability(chance * own / own_chance) > _FALSE_ALARMS_IF_IDENTICAL:
         return None
-    if observed <= chance or not significant(observed):
+    if observed <= chance:
         return 0.0
-    return min((1 - chance / observed) / (1 - own_chance / own), 1.0)
+    value = min((1 - chance / observed) / (1 - own_chance / own), 1.0)
+    limit = _FALSE_ALARMS_IF_IDENTICAL if value > _NEARLY_IDENTICAL else _FALSE_ALARMS
+    return value if probability(observed) <= limit else 0.0
 
 
 def _coincidences_at_once(sample: Sample, width: int) -> float:

@@ -87,8 +87,8 @@ def variance_of_mean(
         in_time.value > _SHARED_THRESHOLD * independent, in_time.value - independent, 0.0
     )
     if noise is not None and own > independent > 0:
-        # What the blocks miss of each neuron's noise, they miss of the shared part too.
-        shared = shared * own / independent
+        # What the blocks miss of each neuron's noise, they partly miss of the shared too.
+        shared = shared * np.sqrt(own / independent)
     return (
         Variance(np.minimum(own, spread), neurons - 1)
         + Variance(shared, in_time.degrees_of_freedom)
