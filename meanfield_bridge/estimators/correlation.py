@@ -37,9 +37,8 @@ def correlation(sample: Sample) -> Estimate:
         # Elephant 1.2 uses numpy.matrix, and an argument that quantities has deprecated.
         warnings.simplefilter("ignore", PendingDeprecationWarning)
         warnings.simplefilter("ignore", quantities.QuantitiesDeprecationWarning)
-        binned = BinnedSpikeTrain(
-            counts, bin_size=width * window.tick * quantities.s, t_start=0 * quantities.s
-        )
+        # The width is immaterial to counts, and a true one makes Elephant log its rounding.
+        binned = BinnedSpikeTrain(counts, bin_size=1 * quantities.s, t_start=0 * quantities.s)
         by_neuron = (np.asarray(correlation_coefficient(binned)).sum(axis=1) - 1) / (size - 1)
 
     scores = (counts - counts.mean(axis=1, keepdims=True)) / counts.std(axis=1, keepdims=True)

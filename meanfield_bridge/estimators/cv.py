@@ -23,7 +23,7 @@ _MAX_LEFT_OUT = 0.5
 _MIN_MEDIAN_INTERVALS = 6
 _MAX_CORRECTION = 0.4
 # Chosen so that the intervals cover for dead-time, inverse Gaussian, log-normal and bursty trains.
-_RESIDUAL_WEIGHT = 0.5
+_RESIDUAL_WEIGHT = 14.0
 _SHAPE_WEIGHT = 8.0
 # Those left out are slower still; chosen on Brian2's CUBA network.
 _LEFT_OUT_WEIGHT = 1.4
@@ -100,7 +100,7 @@ def long_record_cv(sample: Sample) -> Estimate:
     # Shared fluctuations make the checks below noisier, as they do the value.
     shared = max(float(variance.value) * size / noise, 1.0) if noise else 1.0
     shape = max(
-        _RESIDUAL_WEIGHT * beyond_noise(residual, shared),
+        max(_RESIDUAL_WEIGHT * correction, 0.5) * beyond_noise(residual, shared),
         _SHAPE_WEIGHT * correction**1.5 * beyond_noise(corrected - pairs, shared),
     )
     # Neurons with too few spikes may differ from the rest as the slowest that entered do.
