@@ -8,6 +8,7 @@ __all__ = [
     "COUNT_BIN",
     "CV",
     "FANO",
+    "FANO_TRIALS",
     "FANO_WINDOW",
     "ISI_DENSITY",
     "NEURON_SPECTRUM",
@@ -16,6 +17,7 @@ __all__ = [
     "POPULATION_SPECTRUM",
     "RATE",
     "RATE_SD",
+    "RATE_TRACE",
     "SPIKE_CONTRAST",
     "V_MEAN",
     "V_SD",
@@ -139,6 +141,20 @@ V_SD = Observable(
     unit="V",
     definition="Standard deviation of each neuron's potential in time, averaged over neurons.",
 )
+RATE_TRACE = Observable(
+    name="rate_trace",
+    label="rate in time",
+    unit="Hz",
+    x_unit="s",
+    definition="The population rate in bins of time, averaged over trials.",
+)
+FANO_TRIALS = Observable(
+    name="fano_trials",
+    label="Fano factor across trials",
+    unit="",
+    floor=0.1,
+    definition="Of each neuron's count in a 100 ms window across trials, averaged over both.",
+)
 
 OBSERVABLES = {
     observable.name: observable
@@ -156,6 +172,8 @@ OBSERVABLES = {
         ISI_DENSITY,
         V_MEAN,
         V_SD,
+        RATE_TRACE,
+        FANO_TRIALS,
     )
 }
 """Every observable by name, in the order in which reports list them."""

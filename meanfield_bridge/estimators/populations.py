@@ -16,8 +16,11 @@ from meanfield_bridge.estimators.rate import rate, rate_sd
 from meanfield_bridge.estimators.spectra import neuron_spectrum, population_spectrum
 from meanfield_bridge.estimators.spikes import PopulationSpikes, Window
 from meanfield_bridge.estimators.synchrony import synchrony
-from meanfield_bridge.observables import FANO_WINDOW, OBSERVABLES
+from meanfield_bridge.observables import FANO_TRIALS, FANO_WINDOW, OBSERVABLES, RATE_TRACE
 from meanfield_bridge.recording import PopulationRecording, Recording
+
+STEADY = {name: o for name, o in OBSERVABLES.items() if o not in (RATE_TRACE, FANO_TRIALS)}
+"""The observables of one stationary record. The others are estimated over repeats."""
 
 # A sample has as many neurons, within these bounds, as have this many spikes and windows.
 _SAMPLE_NEURONS = (200, 2000)
@@ -25,7 +28,7 @@ _SAMPLE_ENTRIES = 1_000_000
 
 
 def measure(recording: Recording, *, transient: float, seed: int) -> Measurement:
-    """Estimate every observable of every population, leaving out the first `transient` seconds.
+    """Estimate each steady observable of every population, leaving out the first `transient` seconds.
 
     `seed` chooses the sampled neurons and the surrogates.
     """
@@ -85,7 +88,7 @@ def _measure_population(
         name=population.name,
         estimates={
             name: by_name.get(name) or Estimate.missing(observable, "No neuron fired.")
-            for name, observable in OBSERVABLES.items()
+            for name, observable in STEADY.items()
         },
         rates=spikes.counts / window.duration,
         cvs=cvs,

@@ -1,5 +1,17 @@
-"""The protocols for plugins, and the checks that their authors can run."""
+"""The protocols for plugins, the tools that they share, and the checks their authors can run."""
 
+from meanfield_bridge.extension.backend import (
+    Backend,
+    Capture,
+    Choice,
+    LiveNetwork,
+    Outcome,
+    Reader,
+    Request,
+    Simulation,
+    Simulator,
+)
+from meanfield_bridge.extension.contract import ConformanceError
 from meanfield_bridge.extension.prediction import Assumption, Prediction, State, Status, Value
 from meanfield_bridge.extension.predictor import (
     Context,
@@ -10,18 +22,42 @@ from meanfield_bridge.extension.predictor import (
     Plan,
     Predictor,
 )
+from meanfield_bridge.script.host import Execution, Host, Watcher, execute_script
+from meanfield_bridge.script.script import Script
+from meanfield_bridge.script.source import users_frames
+from meanfield_bridge.script.worker import Progress, WorkerError, child_process, run_worker
 
 __all__ = [
     "Assumption",
+    "Backend",
+    "Capture",
+    "Choice",
+    "ConformanceError",
     "Context",
     "Decline",
+    "Execution",
+    "Host",
     "Kind",
+    "LiveNetwork",
     "Option",
     "Options",
+    "Outcome",
     "Plan",
     "Prediction",
     "Predictor",
+    "Progress",
+    "Reader",
+    "Request",
+    "Script",
+    "Simulation",
+    "Simulator",
     "State",
     "Status",
     "Value",
+    "Watcher",
+    "WorkerError",
+    "child_process",
+    "execute_script",
+    "run_worker",
+    "users_frames",
 ]

@@ -1,33 +1,64 @@
 """A network as theory sees it: populations, receptors, projections and drives, in SI units."""
 
-from meanfield_bridge.model.drives import Drive, PoissonDrive, WhiteNoise
+from meanfield_bridge.model.drives import (
+    Drive,
+    PoissonDrive,
+    SpikeInput,
+    Stimulus,
+    TimeCourse,
+    WhiteNoise,
+)
 from meanfield_bridge.model.features import Feature
 from meanfield_bridge.model.network import NetworkModel, Unread
-from meanfield_bridge.model.populations import (
+from meanfield_bridge.model.neurons import (
+    Adaptation,
+    AdaptationKind,
+    EscapeNoiseNeuron,
+    ExponentialNeuron,
     GeneralNeuron,
-    Kernel,
     LeakyNeuron,
-    Population,
-    Receptor,
+    Neuron,
+    QuadraticNeuron,
 )
-from meanfield_bridge.model.projections import ConnectionRule, Edges, Projection, RuleKind
+from meanfield_bridge.model.populations import Population
+from meanfield_bridge.model.projections import (
+    Connection,
+    ConnectionRule,
+    Edges,
+    Plasticity,
+    Projection,
+    RuleKind,
+)
+from meanfield_bridge.model.receptors import Kernel, Receptor, VoltageBlock
 from meanfield_bridge.model.spread import Spread
 
 __all__ = [
+    "Adaptation",
+    "AdaptationKind",
+    "Connection",
     "ConnectionRule",
     "Drive",
     "Edges",
+    "EscapeNoiseNeuron",
+    "ExponentialNeuron",
     "Feature",
     "GeneralNeuron",
     "Kernel",
     "LeakyNeuron",
     "NetworkModel",
+    "Neuron",
+    "Plasticity",
     "PoissonDrive",
     "Population",
     "Projection",
+    "QuadraticNeuron",
     "Receptor",
     "RuleKind",
+    "SpikeInput",
     "Spread",
+    "Stimulus",
+    "TimeCourse",
     "Unread",
+    "VoltageBlock",
     "WhiteNoise",
 ]

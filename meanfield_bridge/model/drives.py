@@ -1,52 +1,86 @@
-"""Input from outside the network. A constant drive is part of the neuron's `rest`."""
+"""Input from outside the network. A constant drive is part of the neuron."""
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, field
 
-from meanfield_bridge.model.projections import ConnectionRule
+import numpy as np
+
+from meanfield_bridge.arrays import Floats
+from meanfield_bridge.model.projections import Connection
 from meanfield_bridge.model.spread import Spread
 
 
 @dataclass(frozen=True, kw_only=True)
-class PoissonDrive:
+class TimeCourse:
+    """The expectation of something that changes with the script's time.
+
+    `values(times)` has a row for each time. Its columns sample the neurons, and there is just
+    one if they are all alike. `text` is the script's expression.
+    """
+
+    text: str
+    values: Callable[[Floats], Floats] = field(compare=False, repr=False)
+
+    def at(self, time: float) -> Spread:
+        return Spread.of(self.values(np.array([time])))
+
+
+@dataclass(frozen=True, kw_only=True)
+class PoissonDrive(Connection):
     """`in_degree` sources for each neuron, each asked to fire at `rate`.
 
     A simulator that is `once_per_step` lets a source fire in a step with probability
     min(rate * time step, 1), which has less variance than a Poisson process. Sources are
-    `shared` if one reaches several neurons. `weight`, `rule` and `before_threshold` are as
-    in a Projection.
+    `shared` if one reaches several neurons. Where the rate or the weight has a course, the plain
+    field has its value at the start. Rates that are `redrawn_every` so many seconds have the
+    spread of those draws.
     """
 
-    name: str
-    target: str
-    receptor: str
     rate: Spread
-    in_degree: Spread
-    weight: Spread
-    rule: ConnectionRule
     shared: bool = False
     once_per_step: bool = True
-    before_threshold: bool = False
-    place: str = ""
+    rate_course: TimeCourse | None = None
+    weight_course: TimeCourse | None = None
+    redrawn_every: float | None = None
 
-    @property
-    def nominal_in_degree(self) -> float:
-        """The rule's expected in-degree, or the realised mean where the rule gives none."""
-        return self.in_degree.mean if self.rule.in_degree is None else self.rule.in_degree
+
+@dataclass(frozen=True, kw_only=True)
+class SpikeInput(Connection):
+    """Sources with given spike times. `rate_course` is their mean rate while they last."""
+
+    rate_course: TimeCourse
+    shared: bool = False
 
 
 @dataclass(frozen=True, kw_only=True)
 class WhiteNoise:
-    """A private term sigma sqrt(tau) xi(t) in tau dV/dt, passed through `receptor`.
+    """A term sigma xi(t) / sqrt(tau) in dV/dt, passed through `receptor`.
 
-    Through a delta receptor it gives the free potential the standard deviation sigma / sqrt(2).
-    Through an exponential one it is low-pass filtered, with the same power at zero frequency.
+    tau is the neuron's time constant, or 1 s if it has none. Through a delta receptor the noise
+    gives a leaky neuron's free potential the standard deviation sigma / sqrt(2). Another
+    receptor filters it and keeps its power at zero frequency, as does holding each draw for
+    `held_for` seconds; onto a conductance it multiplies the driving force. Noise is `shared`
+    if several neurons get the same.
     """
 
     name: str
     target: str
     receptor: str
     sigma: Spread
+    shared: bool = False
+    held_for: float | None = None
     place: str = ""
 
 
-Drive = PoissonDrive | WhiteNoise
+@dataclass(frozen=True, kw_only=True)
+class Stimulus:
+    """A given term in dV/dt, passed through `receptor` as the noise of a WhiteNoise is."""
+
+    name: str
+    target: str
+    receptor: str
+    course: TimeCourse
+    place: str = ""
+
+
+Drive = PoissonDrive | SpikeInput | WhiteNoise | Stimulus

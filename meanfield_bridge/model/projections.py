@@ -7,6 +7,8 @@ from enum import StrEnum
 from meanfield_bridge.arrays import Floats, Integers
 from meanfield_bridge.model.spread import Spread
 
+_CERTAIN = Spread.of(1.0)
+
 
 class RuleKind(StrEnum):
     """How the script chose the pairs to connect."""
@@ -42,24 +44,35 @@ class Edges:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Projection:
-    """The synapses from one population onto one receptor of another.
+class Plasticity:
+    """Synapses whose effect changes with activity. Their weight is that of a first spike.
 
-    `weight` is the jump of the potential that a delta synapse of the same charge would cause,
-    so it does not depend on how the script scales its currents. `in_degree`, `weight` and
-    `delay` describe the realised graph, which `edges()` loads. `before_threshold` says whether
-    the threshold test of a step sees that step's input.
+    `long_term` changes last; short-term ones fade without spikes.
+    """
+
+    long_term: bool
+    equations: str
+
+
+@dataclass(frozen=True, kw_only=True)
+class Connection:
+    """What all spiking input to a receptor of the population `target` has.
+
+    `in_degree` and `weight` describe the realised synapses; the Receptor defines the weight.
+    Each spike acts with `release_probability`. `before_threshold` says whether the threshold
+    test of a step sees that step's input. `shares_synapses` if the same spikes also act on
+    another receptor, so that the two inputs are correlated.
     """
 
     name: str
-    source: str
     target: str
     receptor: str
     rule: ConnectionRule
     in_degree: Spread
     weight: Spread
-    delay: Spread
-    edges: Callable[[], Edges] = field(compare=False, repr=False)
+    release_probability: Spread = _CERTAIN
+    plasticity: Plasticity | None = None
+    shares_synapses: bool = False
     before_threshold: bool = False
     place: str = ""
 
@@ -67,3 +80,12 @@ class Projection:
     def nominal_in_degree(self) -> float:
         """The rule's expected in-degree, or the realised mean where the rule gives none."""
         return self.in_degree.mean if self.rule.in_degree is None else self.rule.in_degree
+
+
+@dataclass(frozen=True, kw_only=True)
+class Projection(Connection):
+    """The synapses from the population `source`. `edges()` loads the realised graph."""
+
+    source: str
+    delay: Spread
+    edges: Callable[[], Edges] = field(compare=False, repr=False)

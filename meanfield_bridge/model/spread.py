@@ -1,6 +1,6 @@
 """A parameter that may differ among neurons or synapses."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields, is_dataclass
 from typing import Self
 
 import numpy as np
@@ -37,3 +37,22 @@ class Spread:
     @property
     def mean_square(self) -> float:
         return self.mean**2 + self.sd**2
+
+    def shifted(self, other: "Spread", factor: float) -> "Spread":
+        """The sum with `factor` times another parameter that is uncorrelated with this one."""
+        ends = sorted((factor * other.minimum, factor * other.maximum))
+        return Spread(
+            mean=self.mean + factor * other.mean,
+            sd=float(np.hypot(self.sd, factor * other.sd)),
+            minimum=self.minimum + ends[0],
+            maximum=self.maximum + ends[1],
+        )
+
+
+def varies(value: object) -> bool:
+    """Whether any Spread in this value, however deep, varies."""
+    if isinstance(value, Spread):
+        return value.varies
+    if is_dataclass(value):
+        return any(varies(getattr(value, each.name)) for each in fields(value))
+    return isinstance(value, tuple) and any(map(varies, value))

@@ -10,7 +10,7 @@ from pytest import approx
 
 from meanfield_bridge.errors import InputError
 from meanfield_bridge.estimators import measure
-from meanfield_bridge.observables import OBSERVABLES
+from meanfield_bridge.estimators.populations import STEADY
 from tests.estimators import processes as p
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -18,7 +18,7 @@ pytestmark = pytest.mark.filterwarnings("error")
 
 def given_values(result):
     """The names of the estimates that have a value, once every estimate is seen to be sound."""
-    assert list(result.estimates) == list(OBSERVABLES)
+    assert list(result.estimates) == list(STEADY)
     for name, estimate in result.estimates.items():
         if estimate.value is None:
             assert estimate.stderr is None and estimate.note, name
@@ -50,7 +50,7 @@ def test_an_empty_population_has_nothing():
 def test_one_neuron_has_nothing_that_needs_a_pair():
     result = p.measured(p.poisson(np.random.default_rng(1), 30.0, 1, 5.0))
     lacking = {"rate_sd", "spike_contrast", "correlation", "peak_frequency", "v_mean", "v_sd"}
-    assert given_values(result) == set(OBSERVABLES) - lacking
+    assert given_values(result) == set(STEADY) - lacking
     assert result.synchrony is None
 
 
@@ -116,7 +116,7 @@ def test_a_step_too_coarse_for_the_bins_is_named():
 def test_the_seed_chooses_the_sample_and_leaves_the_rate():
     recording = p.poisson(np.random.default_rng(6), 20.0, 2100, 0.6)
     first, again, other = (p.measured(recording, seed=seed).estimates for seed in (1, 1, 2))
-    for name in OBSERVABLES:
+    for name in STEADY:
         assert np.array_equal(first[name].value, again[name].value)
         assert np.array_equal(first[name].stderr, again[name].stderr)
     assert first["rate"].value == other["rate"].value

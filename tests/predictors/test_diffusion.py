@@ -263,7 +263,6 @@ GROWING = population(currents={"i": -1 * MS})
         (network(GROWING, noise(GROWING, MV, receptor="i")), "noise->cells, the synaptic time"),
         (network(CELLS, poisson(CELLS, 10, -1, MV)), "rate, -1 Hz"),
         (network(CELLS, projection(CELLS, CELLS, 1, MV, kind=RuleKind.ONE_TO_ONE)), "one source"),
-        (replace(network(CELLS), stationary=False), "stationary"),
         (network(), "no population"),
     ],
 )

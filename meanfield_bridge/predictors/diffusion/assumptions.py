@@ -8,9 +8,9 @@ from collections.abc import Iterator, Sequence
 from functools import partial
 
 from meanfield_bridge.extension import Assumption
-from meanfield_bridge.model import Drive, PoissonDrive, Projection, RuleKind, WhiteNoise
+from meanfield_bridge.model import PoissonDrive, Projection, RuleKind, WhiteNoise
 from meanfield_bridge.observables import RATE
-from meanfield_bridge.predictors.diffusion.translation import Translation
+from meanfield_bridge.predictors.diffusion.translation import Part, Translation
 from meanfield_bridge.theory.diffusion import Input, SpikeTrain, firing_rate
 
 # -zeta(1/2) / sqrt(2 pi): how far a sampled diffusion overshoots, in units of its step.
@@ -116,7 +116,7 @@ def _step_effect(
     return abs(stepped - train.rate) / max(train.rate, RATE.floor) + train.rate * time_step
 
 
-def _overlap(translation: Translation, part: Projection | Drive) -> float:
+def _overlap(translation: Translation, part: Part) -> float:
     """The share of one neuron's sources that another neuron has too."""
     if isinstance(part, Projection):
         return min(part.in_degree.mean / translation.model.population(part.source).size, 1.0)

@@ -5,7 +5,6 @@ from dataclasses import dataclass
 
 from meanfield_bridge.extension import Decline, Options
 from meanfield_bridge.model import (
-    Drive,
     LeakyNeuron,
     NetworkModel,
     PoissonDrive,
@@ -16,6 +15,8 @@ from meanfield_bridge.model import (
 )
 from meanfield_bridge.theory.diffusion import Input, Network, Neuron, Wiring
 
+Part = Projection | PoissonDrive | WhiteNoise
+
 
 @dataclass(frozen=True, kw_only=True)
 class Translation:
@@ -24,18 +25,19 @@ class Translation:
     model: NetworkModel
     textbook: bool
     network: Network
-    parts: tuple[tuple[Projection | Drive, Input], ...]
+    parts: tuple[tuple[Part, Input], ...]
 
 
 def translate(model: NetworkModel, options: Options) -> Translation:
     """Raises Decline, naming the part, for a model that the theory does not describe."""
     if not model.populations:
         raise Decline("the network has no population")
-    if not model.stationary:
-        raise Decline("needs a stationary network; this one changes with time")
     neurons, rests, parts = [], [], []
-    owner: Population | Projection | Drive
-    synapses_and_noise: list[Projection | Drive] = [*model.projections, *model.drives]
+    owner: Population | Part
+    drives = [each for each in model.drives if isinstance(each, PoissonDrive | WhiteNoise)]
+    if len(drives) < len(model.drives):
+        raise Decline("it knows no drive but Poisson input and noise")
+    synapses_and_noise: list[Part] = [*model.projections, *drives]
     try:
         for index, owner in enumerate(model.populations):
             neuron, rest = _neuron(owner)
@@ -67,7 +69,7 @@ def _neuron(population: Population) -> tuple[Neuron, float]:
     return neuron, leaky.rest.mean
 
 
-def _input(model: NetworkModel, part: Projection | Drive, *, textbook: bool) -> Input:
+def _input(model: NetworkModel, part: Part, *, textbook: bool) -> Input:
     names = [population.name for population in model.populations]
     target = model.population(part.target)
     synaptic = target.receptor(part.receptor).time_constant.mean

@@ -1,0 +1,142 @@
+"""What a backend implements: a reader of scripts, simulators, or both."""
+
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, field
+from enum import StrEnum
+from pathlib import Path
+from typing import Any, Protocol
+
+from meanfield_bridge.model import NetworkModel
+from meanfield_bridge.recording import Recording
+from meanfield_bridge.script.script import Script
+from meanfield_bridge.script.worker import Progress
+
+
+@dataclass(frozen=True, kw_only=True)
+class LiveNetwork:
+    """A simulator's own network object, with the names in reach of the code that passed it."""
+
+    network: Any
+    namespace: Mapping[str, Any] = field(repr=False)
+    duration: float
+
+
+@dataclass(frozen=True, kw_only=True)
+class Capture:
+    """What the backend named `backend` wrote to `directory` of the network in `origin`.
+
+    Only that backend, and simulators that list it as a source, know the files. Simulators may
+    keep their work in the same folder, which is deleted when the command ends.
+    """
+
+    backend: str
+    directory: Path
+    origin: Script | LiveNetwork
+    seed: int
+
+
+@dataclass(frozen=True, kw_only=True)
+class Choice:
+    """Which run to analyse, counting from 1. `run` counts within `network` if that is given.
+
+    Without `run` it is the last one before the script first reads a result. Runs that precede
+    the chosen one are only logged, unless the script needs their results. A watcher then
+    answers {"execute": N}, and the script starts again with its first N runs `executed`.
+    """
+
+    network: int | None = None
+    run: int | None = None
+    executed: int = 0
+
+
+class Reader(Protocol):
+    """Captures a network and reads it into a NetworkModel."""
+
+    @property
+    def watcher(self) -> str:
+        """The "module:name" of a Watcher, made with the settings `directory` and `choice`.
+
+        `choice` has the fields of a Choice. The watcher writes the capture to the folder and
+        answers {}, or answers None if the script ran no network of its kind.
+        """
+
+    def capture_live(self, live: LiveNetwork, directory: Path) -> bool:
+        """Write the capture of a live network; return False if it is another simulator's."""
+
+    def read(self, capture: Capture) -> NetworkModel: ...
+
+
+@dataclass(frozen=True, kw_only=True)
+class Request:
+    """How to simulate the analysed run. The same request gives the same recording.
+
+    `seed` is for the noise; the capture has the network. The run stops at `spike_limit`.
+    Potentials are wanted of `sampled_neurons` of each population, every `sampling_interval`.
+    """
+
+    duration: float
+    seed: int
+    threads: int = 1
+    spike_limit: int = 50_000_000
+    sampled_neurons: int = 100
+    sampling_interval: float = 0.001
+
+
+class Outcome(StrEnum):
+    """How a run ended."""
+
+    COMPLETE = "complete"
+    DIVERGED = "diverged"
+    """Some of the state turned NaN or infinite."""
+    SPIKE_LIMIT = "spike limit"
+    STOPPED = "stopped"
+    """The script itself ended the run early."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Simulation:
+    """A recording of every population of the model, and how it was made.
+
+    `run_seconds` is the CPU time of the simulation loop. `checks` say how the simulated network
+    was shown to be the script's. `diverged` names the variables that turned NaN or infinite.
+    """
+
+    recording: Recording
+    compiled: bool
+    run_seconds: float
+    outcome: Outcome = Outcome.COMPLETE
+    diverged: tuple[str, ...] = ()
+    checks: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
+
+
+class Simulator(Protocol):
+    """Runs a captured network.
+
+    If its conventions within a step are not those of the model as read, it also has a method
+    `as_simulated(model)`, which returns the model that theory should see.
+    """
+
+    @property
+    def sources(self) -> Collection[str]:
+        """The backends whose captures it can run."""
+
+    def simulate(
+        self, capture: Capture, model: NetworkModel, request: Request, progress: Progress
+    ) -> Simulation: ...
+
+    def cost(self, capture: Capture, spikes_per_second: Mapping[str, float]) -> float:
+        """CPU seconds for one simulated second, given each group's spikes; never from a clock."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Backend:
+    """What an entry point in the group `meanfield_bridge.backends` names.
+
+    Loading it should import no simulator. `distributions` are those whose versions a result
+    records.
+    """
+
+    reader: Reader | None = None
+    simulators: Mapping[str, Simulator] = field(default_factory=dict)
+    distributions: tuple[str, ...] = ()

@@ -1,0 +1,108 @@
+"""Which features each part of a network has."""
+
+from collections.abc import Iterator
+
+from meanfield_bridge.model import neurons
+from meanfield_bridge.model.drives import Drive, PoissonDrive, SpikeInput, Stimulus, WhiteNoise
+from meanfield_bridge.model.features import Feature
+from meanfield_bridge.model.populations import Population
+from meanfield_bridge.model.projections import Connection, Projection, RuleKind
+from meanfield_bridge.model.receptors import Kernel, Receptor
+from meanfield_bridge.model.spread import varies
+
+_NEURONS = {
+    neurons.LeakyNeuron: Feature.LEAKY_NEURON,
+    neurons.ExponentialNeuron: Feature.EXPONENTIAL_NEURON,
+    neurons.QuadraticNeuron: Feature.QUADRATIC_NEURON,
+    neurons.EscapeNoiseNeuron: Feature.ESCAPE_NOISE_NEURON,
+    neurons.GeneralNeuron: Feature.GENERAL_NEURON,
+}
+_ADAPTATION = {
+    neurons.AdaptationKind.CURRENT: Feature.ADAPTATION_CURRENT,
+    neurons.AdaptationKind.CONDUCTANCE: Feature.ADAPTATION_CONDUCTANCE,
+    neurons.AdaptationKind.THRESHOLD: Feature.ADAPTIVE_THRESHOLD,
+}
+_KERNELS = {
+    Kernel.DELTA: Feature.DELTA_SYNAPSE,
+    Kernel.EXPONENTIAL: Feature.EXPONENTIAL_SYNAPSE,
+    Kernel.ALPHA: Feature.ALPHA_SYNAPSE,
+    Kernel.TWO_STAGE: Feature.TWO_STAGE_SYNAPSE,
+    Kernel.RECTANGULAR: Feature.RECTANGULAR_SYNAPSE,
+    Kernel.ELECTRICAL: Feature.GAP_JUNCTION,
+    Kernel.GENERAL: Feature.GENERAL_SYNAPSE,
+}
+
+
+def _present(conditions: dict[Feature, object]) -> Iterator[Feature]:
+    return (feature for feature, condition in conditions.items() if condition)
+
+
+def population_features(population: Population) -> Iterator[Feature]:
+    neuron = population.neuron
+    yield _NEURONS[type(neuron)]
+    if varies(neuron) or varies(population.receptors):
+        yield Feature.HETEROGENEOUS_NEURONS
+    if isinstance(neuron, neurons.GeneralNeuron):
+        return
+    yield from (_ADAPTATION[each.kind] for each in neuron.adaptation)
+    if neuron.refractory_period.maximum > 0:
+        yield Feature.CLAMPED_REFRACTORINESS if neuron.clamped else Feature.FREE_REFRACTORINESS
+
+
+def input_features(part: Projection | Drive, target: Population) -> Iterator[Feature]:
+    receptor = target.receptor(part.receptor)
+    yield from _present(
+        {
+            Feature.CONDUCTANCE: receptor.reversal_potential,
+            Feature.VOLTAGE_BLOCK: receptor.block,
+            Feature.SATURATION: receptor.saturation,
+        }
+    )
+    if isinstance(part, Connection):
+        yield from _connection_features(part, receptor)
+    match part:
+        case Projection():
+            yield from _present(
+                {Feature.DELAY: part.delay.maximum > 0, Feature.SPREAD_DELAYS: part.delay.varies}
+            )
+        case PoissonDrive():
+            yield from _present(
+                {
+                    Feature.POISSON_DRIVE: True,
+                    Feature.SHARED_DRIVE: part.shared,
+                    Feature.HETEROGENEOUS_DRIVE: part.rate.varies and not part.redrawn_every,
+                    Feature.REDRAWN_RATES: part.redrawn_every,
+                    Feature.TIME_VARYING_DRIVE: part.rate_course or part.weight_course,
+                }
+            )
+        case SpikeInput():
+            yield Feature.SPIKE_INPUT
+        case WhiteNoise():
+            yield Feature.WHITE_NOISE if receptor.kernel is Kernel.DELTA else Feature.FILTERED_NOISE
+            if receptor.kernel not in (Kernel.DELTA, Kernel.EXPONENTIAL):
+                yield _KERNELS[receptor.kernel]
+            yield from _present(
+                {
+                    Feature.HETEROGENEOUS_DRIVE: part.sigma.varies,
+                    Feature.HELD_NOISE: part.held_for,
+                    Feature.SHARED_NOISE: part.shared,
+                }
+            )
+        case Stimulus():
+            yield from (Feature.STIMULUS, Feature.TIME_VARYING_DRIVE)
+
+
+def _connection_features(part: Connection, receptor: Receptor) -> Iterator[Feature]:
+    plasticity = part.plasticity
+    return _present(
+        {
+            _KERNELS[receptor.kernel]: True,
+            Feature.SPREAD_WEIGHTS: part.weight.varies,
+            Feature.SPREAD_IN_DEGREE: part.in_degree.varies,
+            Feature.STRUCTURED_CONNECTIVITY: part.rule.kind is RuleKind.STRUCTURED,
+            Feature.RELEASE_PROBABILITY: part.release_probability.minimum < 1,
+            Feature.SHARED_SYNAPSES: part.shares_synapses,
+            Feature.SHORT_TERM_PLASTICITY: plasticity and not plasticity.long_term,
+            Feature.LONG_TERM_PLASTICITY: plasticity and plasticity.long_term,
+        }
+    )

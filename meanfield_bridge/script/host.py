@@ -1,0 +1,187 @@
+"""Executes a script in a worker, under the eyes of watchers that backends supply."""
+
+import builtins
+import dataclasses
+import os
+import re
+import sys
+import tempfile
+import traceback
+import types
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from pkgutil import resolve_name
+from typing import Any, NoReturn, Protocol
+
+from meanfield_bridge.errors import InputError
+from meanfield_bridge.script import source
+from meanfield_bridge.script.assignments import HOOK, Assignments
+from meanfield_bridge.script.files import FileGuard
+from meanfield_bridge.script.script import Script
+from meanfield_bridge.script.seeds import Seeds
+from meanfield_bridge.script.worker import (
+    Progress,
+    WorkerError,
+    conclude,
+    no_progress,
+    report_progress,
+    run_worker,
+)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Host:
+    """What a watcher may ask of the process in which the script runs.
+
+    `stop` ends the script at once. `offer_names` adds names, such as units, that the values of
+    `--set` may use even if the script does not import them.
+    """
+
+    stop: Callable[[], NoReturn]
+    progress: Progress
+    offer_names: Callable[[Mapping[str, object]], None]
+
+
+class Watcher(Protocol):
+    """Hooks itself into a simulator when it is made, as `Watcher(host, **settings)`."""
+
+    def finish(self) -> Any:
+        """Called once the script has ended or was stopped. Returns JSON; None if it saw nothing."""
+
+    def explain(self, error: BaseException) -> str | None:
+        """A message for an error of its simulator, beginning with the place; else None."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Execution:
+    """The answer of each watcher. Executing `script` again repeats the same random draws."""
+
+    answers: tuple[Any, ...]
+    script: Script
+    seed: int
+    warnings: tuple[str, ...]
+
+
+def execute_script(
+    script: Script,
+    watchers: Sequence[tuple[str, Mapping[str, Any]]],
+    *,
+    directory: Path,
+    progress: Progress = no_progress,
+) -> Execution:
+    """Run the script in a new process. Each watcher is "module:name" and its JSON settings."""
+    fields = dataclasses.asdict(script)
+    fields.update(path=str(script.path), working_directory=str(script.working_directory))
+    try:
+        answer = run_worker(
+            f"{__name__}:host_script",
+            {"fields": fields, "watchers": watchers, "directory": str(directory)},
+            directory=directory,
+            working_directory=script.working_directory,
+            progress=progress,
+        )
+    except WorkerError as error:
+        if str(error).startswith("Traceback"):
+            raise
+        raise InputError(f"{script.path.name} did not finish. {error}") from None
+    return Execution(
+        answers=tuple(answer["answers"]),
+        script=dataclasses.replace(script, replayed_seeds=tuple(answer["seeds"])),
+        seed=answer["seed"],
+        warnings=tuple(answer["warnings"]),
+    )
+
+
+def host_script(fields: dict[str, Any], watchers: list[Any], directory: str) -> NoReturn:
+    """The worker's side of `execute_script`."""
+    script = Script(**{**fields, "path": Path(fields["path"])})
+    pieces = source.read_script(script.path)
+    assignments = Assignments(script.assignments)
+    assignments.plant(pieces)
+    seeds = Seeds(script)
+    shadow = Path(tempfile.mkdtemp(prefix="files-", dir=directory))
+    guard = FileGuard(shadow, script.path.parent, Path(directory))
+    process = os.getpid()
+
+    def end(error: BaseException | None = None) -> NoReturn:
+        def answer() -> dict[str, Any]:
+            guard.tidy()
+            if os.getpid() != process:
+                raise InputError(
+                    f"{script.path.name} simulates in a process of its own, where it cannot be "
+                    "captured. Call its simulation function directly, for one set of parameters."
+                )
+            if error is not None:
+                raise InputError(_message(error, watching, script))
+            answers = [watcher.finish() for watcher in watching]
+            warnings = assignments.conclude() if any(each is not None for each in answers) else []
+            return {
+                "answers": answers,
+                "seed": seeds.seed,
+                "seeds": seeds.given,
+                "warnings": warnings,
+            }
+
+        conclude(answer)
+
+    host = Host(stop=end, progress=report_progress, offer_names=assignments.extra_names.update)
+    watching: list[Watcher] = [resolve_name(name)(host, **settings) for name, settings in watchers]
+    _make_plots_headless()
+    seeds.install()
+    guard.install()
+    setattr(builtins, HOOK, assignments)
+    try:
+        _run_as_main(script, pieces)
+    except SystemExit as error:
+        end(error if error.code else None)
+    except BaseException as error:
+        end(error)
+    end()
+
+
+def _run_as_main(script: Script, pieces: Sequence[source.Piece]) -> None:
+    module = types.ModuleType("__main__")
+    module.__file__ = str(script.path)
+    sys.modules["__main__"] = module
+    sys.argv = [str(script.path), *script.arguments]
+    sys.path.insert(0, str(script.path.parent))
+    sys.dont_write_bytecode = True
+    for piece in pieces:
+        exec(compile(piece.tree, piece.filename, "exec", dont_inherit=True), vars(module))
+
+
+def _make_plots_headless() -> None:
+    """The environment selects a backend without windows; keep the script from changing it."""
+    import matplotlib
+
+    matplotlib.use = lambda *arguments, **keywords: None
+
+
+def _message(error: BaseException, watchers: Sequence[Watcher], script: Script) -> str:
+    for watcher in watchers:
+        if explained := watcher.explain(error):
+            return explained
+    frames = traceback.extract_tb(error.__traceback__)
+    users = source.users_frames((each.filename, each.lineno) for each in frames)
+    where = source.place(*users[-1]) if users else script.path.name
+    if isinstance(error, InputError):
+        return str(error) if re.match(r".+?:\d+: ", str(error)) else f"{where}: {error}"
+    if source.is_our_file(frames[-1].filename) and not isinstance(error, OSError | SyntaxError):
+        raise error
+    if isinstance(error, SystemExit):
+        return f"{where}: the script exited with {error.code!r}.{_usage(error)}"
+    hint = ""
+    if isinstance(error, IndexError) and "argv" in (frames[-1].line or ""):
+        hint = " The script's own arguments go after --."
+    elif isinstance(error, EOFError):
+        hint = " The script cannot ask for input here."
+    return f"{where}: {type(error).__name__}: {str(error).strip()}{hint}"
+
+
+def _usage(error: SystemExit) -> str:
+    """What argparse complained of, which it prints rather than raises."""
+    for frame, _ in traceback.walk_tb(error.__traceback__):
+        if frame.f_globals.get("__name__") == "argparse" and frame.f_code.co_name == "error":
+            return f" It says: {frame.f_locals['message']}. Its own arguments go after --."
+    return ""

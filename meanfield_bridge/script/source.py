@@ -1,0 +1,84 @@
+"""Reads a script into syntax trees, and names places in it."""
+
+import ast
+import linecache
+import sysconfig
+import tokenize
+from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import cache
+from pathlib import Path
+
+from meanfield_bridge.errors import InputError
+
+_OWN_FOLDER = Path(__file__).resolve().parents[1]
+
+
+@dataclass(frozen=True)
+class Piece:
+    """Code that is compiled in one go."""
+
+    filename: str
+    tree: ast.Module
+
+
+def check_exists(path: Path) -> None:
+    if path.is_dir():
+        raise InputError(f"{path} is a folder. Name the script inside it.")
+    if not path.exists():
+        raise InputError(f"{path}: no such file.")
+
+
+def read_script(path: Path) -> list[Piece]:
+    try:
+        with tokenize.open(path) as file:
+            text = file.read()
+    except (SyntaxError, UnicodeError):
+        raise InputError(
+            f"{path.name} is not Python source in UTF-8 or in the encoding that it declares."
+        ) from None
+    except OSError as error:
+        raise InputError(f"{path}: cannot be read: {error.strerror}.") from None
+    return [_parse(text, str(path))]
+
+
+def _parse(text: str, filename: str) -> Piece:
+    try:
+        tree = ast.parse(text, filename)
+    except SyntaxError as error:
+        where = place(filename, error.lineno) if error.lineno else Path(filename).name
+        raise InputError(f"{where}: SyntaxError: {error.msg}") from None
+    except ValueError as error:
+        raise InputError(f"{Path(filename).name} is not Python source: {error}") from None
+    linecache.cache[filename] = (len(text), None, text.splitlines(keepends=True), filename)
+    return Piece(filename, tree)
+
+
+def place(filename: str, line: int) -> str:
+    """A place as messages give it: "net.py:12"."""
+    return f"{Path(filename).name}:{line}"
+
+
+@cache
+def is_users_file(filename: str) -> bool:
+    """Whether code from this file is the user's, and not Python's, a library's or ours."""
+    if filename.startswith("<"):
+        return not filename.startswith(("<frozen", "<string>", "<lambdifygenerated"))
+    path = Path(filename).resolve()
+    if {"site-packages", "dist-packages"} & set(path.parts):
+        return False
+    if path.is_relative_to(Path(sysconfig.get_path("stdlib")).resolve()):
+        return False
+    return path.suffix != ".pyx" and not is_our_file(filename)
+
+
+def is_our_file(filename: str) -> bool:
+    """Whether it is in this package or one of its backends, installed or in a checkout."""
+    beside = _OWN_FOLDER.parent
+    folders = (*beside.glob("meanfield_*/"), *beside.glob("backends/meanfield_*/"))
+    return any(Path(filename).resolve().is_relative_to(folder) for folder in folders)
+
+
+def users_frames(frames: Iterable[tuple[str, int | None]]) -> list[tuple[str, int]]:
+    """Those of these files and lines that are the user's own."""
+    return [(name, line) for name, line in frames if line and is_users_file(name)]

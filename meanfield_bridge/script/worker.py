@@ -1,0 +1,139 @@
+"""Runs a function in a child process that cannot outlive its parent."""
+
+import contextlib
+import json
+import os
+import signal
+import subprocess
+import sys
+import tempfile
+import threading
+import traceback
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from pathlib import Path
+from pkgutil import resolve_name
+from typing import Any, NoReturn
+
+from meanfield_bridge.errors import InputError
+
+Progress = Callable[[str, float | None], None]
+"""Takes the name of the work under way and the fraction done, or None if that is unknown."""
+
+_CHANNEL = "MEANFIELD_BRIDGE_CHANNEL"
+# With two noise terms in an equation, Brian2's seeded result depends on Python's hash seed.
+_ENVIRONMENT = {"PYTHONHASHSEED": "0", "MPLBACKEND": "Agg", "PYTHONUNBUFFERED": "1"}
+
+
+class WorkerError(RuntimeError):
+    """A child process failed for a reason other than bad input."""
+
+
+def no_progress(stage: str, fraction: float | None) -> None:
+    """The Progress of work that nobody watches."""
+
+
+@contextlib.contextmanager
+def child_process(command: Sequence[str], **options: Any) -> Iterator["subprocess.Popen[str]"]:
+    """A process that is killed, with all that it started, when the block ends."""
+    with subprocess.Popen(
+        command, start_new_session=True, text=True, errors="replace", **options
+    ) as process:
+        try:
+            yield process
+        finally:
+            with contextlib.suppress(ProcessLookupError, PermissionError):
+                os.killpg(process.pid, signal.SIGKILL)
+
+
+def describe_exit(status: int) -> str:
+    if status == -signal.SIGKILL:
+        return "was killed, most likely for want of memory"
+    if status < 0:
+        return f"crashed with {signal.Signals(-status).name}"
+    return f"ended with status {status}"
+
+
+def run_worker(
+    function: str,
+    arguments: Mapping[str, Any],
+    *,
+    directory: Path,
+    working_directory: Path | None = None,
+    progress: Progress = no_progress,
+) -> Any:
+    """Call "module:name" with JSON keyword arguments in a new process; return its JSON answer.
+
+    An InputError in the child is raised again here. The child's output goes to a file in
+    `directory`.
+    """
+    folder = Path(tempfile.mkdtemp(prefix="worker-", dir=directory))
+    request = folder / "request.json"
+    request.write_text(json.dumps({"function": function, "arguments": arguments}))
+    log = folder / "output.txt"
+    reading, writing = os.pipe()
+    with (
+        log.open("w") as output,
+        os.fdopen(reading) as channel,
+        child_process(
+            [sys.executable, "-P", "-c", f"import {__name__} as w; w.serve()", str(request)],
+            cwd=working_directory or folder,
+            env={**os.environ, **_ENVIRONMENT, _CHANNEL: str(writing)},
+            stdin=subprocess.PIPE,
+            stdout=output,
+            stderr=subprocess.STDOUT,
+            pass_fds=[writing],
+        ) as process,
+    ):
+        os.close(writing)
+        for line in channel:
+            kind, content = json.loads(line)
+            if kind == "progress":
+                progress(*content)
+            elif kind == "answer":
+                return content
+            else:
+                raise InputError(content) if kind == "bad input" else WorkerError(content)
+        status = process.wait()
+    last_words = "\n".join(log.read_text(errors="replace").splitlines()[-10:])
+    raise WorkerError(f"The process {describe_exit(status)}.\n{last_words}".strip())
+
+
+def _send(kind: str, content: object) -> None:
+    message = (json.dumps([kind, content]) + "\n").encode()
+    while message:
+        message = message[os.write(int(os.environ[_CHANNEL]), message) :]
+
+
+def report_progress(stage: str, fraction: float | None) -> None:
+    """The Progress of code that runs in a worker."""
+    _send("progress", [stage, fraction])
+
+
+def conclude(work: Callable[[], object]) -> NoReturn:
+    """End the worker with the answer or error of `work`, at once: nothing can catch this."""
+    try:
+        _send("answer", work())
+    except InputError as error:
+        _send("bad input", str(error))
+    except BaseException:
+        _send("fault", traceback.format_exc())
+    os._exit(0)
+
+
+def _end_with_parent() -> None:
+    """The parent holds our standard input open for as long as it lives."""
+    lifeline = os.dup(0)
+    os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
+
+    def wait() -> None:
+        os.read(lifeline, 1)
+        os.killpg(0, signal.SIGKILL)
+
+    threading.Thread(target=wait, daemon=True).start()
+
+
+def serve() -> NoReturn:
+    """The child's main program."""
+    _end_with_parent()
+    request = json.loads(Path(sys.argv[1]).read_text())
+    conclude(lambda: resolve_name(request["function"])(**request["arguments"]))

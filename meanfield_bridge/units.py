@@ -1,0 +1,66 @@
+"""Times as people type them, and SI numbers as people read them."""
+
+import math
+import re
+
+from meanfield_bridge.errors import InputError
+
+_SECONDS = {
+    **dict.fromkeys(("us", "µs", "μs", "usecond"), 1e-6),
+    **dict.fromkeys(("ms", "msec", "msecond"), 1e-3),
+    **dict.fromkeys(("s", "sec", "second", "seconds"), 1.0),
+    **dict.fromkeys(("min", "minute", "minutes"), 60.0),
+    **dict.fromkeys(("h", "hour", "hours"), 3600.0),
+}
+_TIME = re.compile(r"\s*([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)\s*\*?\s*(\S*)\s*")
+_PREFIXES = {-12: "p", -9: "n", -6: "µ", -3: "m", 0: "", 3: "k", 6: "M"}
+
+
+def seconds(value: object, option: str) -> float:
+    """A time in seconds from text ("500ms"), a Brian2 or neo quantity, or a number of seconds."""
+    if isinstance(value, str):
+        result = _parse(value, option)
+    elif hasattr(value, "rescale"):
+        try:
+            result = float(value.rescale("s"))
+        except (TypeError, ValueError):
+            raise InputError(f"{option} must be a time, not {value}.") from None
+    elif hasattr(value, "dim") and str(value.dim) != "s":
+        raise InputError(f"{option} must be a time, not {value}.")
+    else:
+        try:
+            result = float(value)  # type: ignore[arg-type]
+        except (TypeError, ValueError):
+            raise InputError(f"{option} must be a time such as '2s', not {value!r}.") from None
+    if not (math.isfinite(result) and result >= 0):
+        raise InputError(f"{option} must be finite and not negative, but is {value}.")
+    return result
+
+
+def _parse(text: str, option: str) -> float:
+    match = _TIME.fullmatch(text)
+    if match is None:
+        raise InputError(f"{option} must be a time such as 2s or 500ms, not {text!r}.")
+    number, unit = float(match[1]), match[2]
+    if not unit and number != 0:
+        raise InputError(f"{option} {text} has no unit. Write {match[1]}s or {match[1]}ms.")
+    if unit and unit not in _SECONDS:
+        raise InputError(f"{option} must be a time in us, ms, s, min or h, not {text!r}.")
+    return number * _SECONDS.get(unit, 1.0)
+
+
+def display_scale(magnitude: float, unit: str) -> tuple[float, str]:
+    """The factor by which to divide SI values of about this size, and the prefixed unit."""
+    if unit == "V":
+        return 1e-3, "mV"
+    if unit not in ("s", "A", "S", "F", "Hz") or not 0 < magnitude < math.inf:
+        return 1.0, unit
+    low, high = {"s": (-3, 0), "Hz": (0, 3)}.get(unit, (-12, 6))
+    exponent = min(max(3 * math.floor(math.log10(magnitude * (1 + 1e-9)) / 3), low), high)
+    return 10.0**exponent, _PREFIXES[exponent] + unit
+
+
+def quantity(value: float, unit: str, digits: int = 4) -> str:
+    """An SI value with a fitting prefix: 0.02 s becomes "20 ms"."""
+    scale, shown = display_scale(abs(value), unit)
+    return f"{value / scale + 0.0:.{digits}g} {shown}".rstrip()
