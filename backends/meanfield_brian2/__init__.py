@@ -1,0 +1,33 @@
+"""The Brian2 backend of meanfield-bridge. Importing it does not import Brian2."""
+
+import sys
+from pathlib import Path
+
+from meanfield_brian2.simulation.simulator import Brian2Simulator
+from meanfield_bridge.extension import Backend, Capture, LiveNetwork
+from meanfield_bridge.model import NetworkModel
+
+__all__ = ["BACKEND"]
+
+
+class _Reader:
+    watcher = "meanfield_brian2.capture.watcher:Capturing"
+
+    def capture_live(self, live: LiveNetwork, directory: Path) -> bool:
+        brian2 = sys.modules.get("brian2")
+        if brian2 is None or not isinstance(live.network, brian2.Network):
+            return False
+        from meanfield_brian2.capture.live import capture_live
+
+        capture_live(live, directory)
+        return True
+
+    def read(self, capture: Capture) -> NetworkModel:
+        from meanfield_brian2.reading import read_model
+
+        return read_model(capture.directory)
+
+
+BACKEND = Backend(
+    reader=_Reader(), simulators={"brian2": Brian2Simulator()}, distributions=("brian2",)
+)

@@ -1,0 +1,142 @@
+"""The runs of one network, and what the script does to it between them."""
+
+import copy
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Any, Self
+
+import brian2
+import numpy as np
+from brian2.utils.stringtools import get_identifiers
+
+from meanfield_brian2 import bundle, objects
+from meanfield_brian2.capture import labels
+from meanfield_brian2.capture.snapshot import Snapshot
+
+MOST_RUNS = 20
+"""Each run gets code of its own, so compiling a longer sequence would cost more than it saves."""
+
+_PREFERENCES = (
+    "legacy.refractory_timing",
+    "core.default_float_dtype",
+    "core.default_integer_dtype",
+    "codegen.loop_invariant_optimisations",
+    "codegen.generators.cpp.flush_denormals",
+)
+
+
+class History:
+    """Holds no Brian2 object, so that a network the script drops is freed."""
+
+    def __init__(self, directory: Path) -> None:
+        self._directory = directory
+        self._notes: dict[str, Any] = {}
+        self.runs: list[bundle.Run] = []
+        self.calls: list[int] = []
+        self.evolved: set[str] = set()
+        self.writes: list[bundle.Write] = []
+        self.obstacles: list[str] = []
+
+    def copy(self) -> Self:
+        other = copy.copy(self)
+        for name in ("runs", "calls", "evolved", "writes", "obstacles"):
+            setattr(other, name, copy.copy(getattr(self, name)))
+        return other
+
+    def add_run(
+        self,
+        network: Any,
+        duration: float,
+        namespace: Mapping[str, Any],
+        call: int,
+        connects: Mapping[Any, list[bundle.Connect]],
+    ) -> None:
+        """Log a run of a network whose `before_run` has just been called."""
+        live = list(network.sorted_objects)
+        snapshot = Snapshot(network, namespace, self._directory)
+        variables = objects.arrays(live)
+        written = {id(variable) for variable in objects.written_variables(live)}
+        run = bundle.Run(
+            call=call,
+            start=float(network.t_),
+            duration=duration,
+            network=snapshot.network,
+            arrays={key: self._array(key, variables[key]) for key in sorted(variables)},
+            evolved=tuple(sorted(self.evolved)),
+            written=tuple(sorted(key for key, each in variables.items() if id(each) in written)),
+            writes=tuple(self.writes),
+            code=objects.fingerprint(live, namespace),
+        )
+        origins, parts = labels.name_objects(live, namespace)
+        self._notes = {
+            "origins": origins,
+            "parts": parts,
+            "sources": labels.sources(live),
+            "connects": {each.name: tuple(connects[each]) for each in live if each in connects},
+            "foreign": tuple(snapshot.foreign),
+            "preferences": {name: _preference(brian2.prefs[name]) for name in _PREFERENCES},
+        }
+        self.obstacles += [f"the network has {each.what}" for each in snapshot.foreign]
+        self.obstacles += self._new_obstacles(run)
+        self.runs = [run] if self.obstacles else [*self.runs, run]
+        self.calls.append(call)
+        self.evolved |= set(run.written)
+        self.writes = []
+
+    def _array(self, key: str, variable: Any) -> bundle.Array:
+        values = variable.get_value()
+        earlier = self.runs[-1].arrays.get(key) if self.runs else None
+        settled = key in self.evolved or key.endswith(("._synaptic_pre", "._synaptic_post"))
+        if settled and earlier is not None and earlier.shape == values.shape:
+            return earlier
+        return bundle.Array.store(values, self._directory)
+
+    def _new_obstacles(self, run: bundle.Run) -> Iterator[str]:
+        for synapses in run.network.synapses.values():
+            if name := _reads_undecayed_value(synapses):
+                yield (
+                    f"Brian2's C++ would evaluate the subexpression {name} before the event-driven "
+                    "variable in it has decayed"
+                )
+        if len(self.calls) >= MOST_RUNS:
+            yield f"the analysed run follows {MOST_RUNS} or more others"
+        if not self.runs:
+            return
+        before = self.runs[-1]
+        if _structure(before) != _structure(run):
+            yield "the script changes the network's objects, synapses or time step between runs"
+
+    def bundle(self, *, executed: int = 0, warnings: tuple[str, ...] = ()) -> bundle.Bundle:
+        return bundle.Bundle(
+            runs=tuple(self.runs),
+            calls=tuple(self.calls),
+            executed=executed,
+            obstacles=tuple(dict.fromkeys(self.obstacles)),
+            warnings=warnings,
+            **self._notes,
+        )
+
+
+def _preference(value: Any) -> bool | str:
+    return value if isinstance(value, bool) else np.dtype(value).name
+
+
+def _structure(run: bundle.Run) -> object:
+    """What must stay the same from run to run for one build to serve them all."""
+    network = run.network
+    return (
+        network.model_copy(update={"slots": {}, "namespaces": {}, "schedule": ()}),
+        {name: slot.clock for name, slot in network.slots.items()},
+        {key: array.shape for key, array in run.arrays.items()},
+    )
+
+
+def _reads_undecayed_value(synapses: bundle.Synapses) -> str | None:
+    tainted = {each.name for each in synapses.equations if "event-driven" in each.flags}
+    subexpressions = [each for each in synapses.equations if each.kind == "subexpression"]
+    for _ in subexpressions:
+        tainted |= {
+            each.name for each in subexpressions if get_identifiers(each.expression) & tainted
+        }
+    used = set().union(*(get_identifiers(each.code) for each in synapses.pathways))
+    return next((each.name for each in subexpressions if each.name in tainted & used), None)

@@ -1,0 +1,297 @@
+"""Writes down the objects of a live network as plain data."""
+
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Any
+
+import brian2
+import numpy as np
+from brian2.core.namespace import DEFAULT_CONSTANTS, DEFAULT_UNITS
+from brian2.core.variables import ArrayVariable, Constant, Subexpression
+from brian2.groups.group import CodeRunner
+from brian2.groups.subgroup import Subgroup
+from brian2.utils.stringtools import word_substitute
+
+from meanfield_brian2 import bundle, internals, objects
+
+_GROUPS = (brian2.NeuronGroup, brian2.PoissonGroup, brian2.SpikeGeneratorGroup)
+
+
+def part(group: Any) -> bundle.Part:
+    if isinstance(group, Subgroup):
+        return bundle.Part(group=group.source.name, start=group.start, stop=group.stop, sliced=True)
+    size = len(group) if isinstance(group, _GROUPS) else 0
+    return bundle.Part(group=group.name, start=0, stop=size, sliced=False)
+
+
+def constant(value: Any, dimension: Any) -> bundle.Constant:
+    return bundle.Constant(
+        value=np.asarray(value).item(), dimensions=internals.dimensions(dimension)
+    )
+
+
+def external_names(owner: Any, resolved: Mapping[str, Any], directory: Path) -> bundle.Namespace:
+    """Those of the resolved names that come from the script's namespace."""
+    found: bundle.Namespace = {}
+    for name, variable in sorted(resolved.items()):
+        if name in owner.variables or name in DEFAULT_CONSTANTS:
+            continue
+        if isinstance(variable, Constant):
+            found[name] = constant(variable.value, variable.dim)
+        elif isinstance(variable, brian2.TimedArray):
+            found[name] = bundle.Timed(
+                values=bundle.Array.store(variable.values, directory),
+                dt=variable.dt,
+                dimensions=internals.dimensions(variable.dim),
+            )
+    return found
+
+
+def unit_names() -> dict[str, Any]:
+    return dict(DEFAULT_UNITS)
+
+
+class Snapshot:
+    """`network` as data, after `before_run`, and in `foreign` all that data cannot express."""
+
+    def __init__(self, live: Any, namespace: Mapping[str, Any], directory: Path) -> None:
+        self._objects = list(live.sorted_objects)
+        self._namespace = namespace
+        self._directory = directory
+        self._namespaces: dict[str, bundle.Namespace] = {}
+        self.foreign: list[bundle.Foreign] = []
+
+        groups = {each.name: self._group(each) for each in self._of_type(_GROUPS)}
+        synapses = {each.name: self._synapses(each) for each in self._of_type(brian2.Synapses)}
+        inputs = {each.name: self._input(each) for each in self._of_type(brian2.PoissonInput)}
+        operations = {
+            each.name: self._operation(each) for each in self._objects if type(each) is CodeRunner
+        }
+        acting = [
+            each for each in self._objects if not isinstance(each, (*objects.MONITORS, Subgroup))
+        ]
+        self._note_strangers(acting)
+        self.network = bundle.Network(
+            groups=groups,
+            synapses=synapses,
+            inputs=inputs,
+            operations=operations,
+            clocks={each.clock.name: _clock(each.clock) for each in acting},
+            slots={
+                each.name: bundle.Slot(
+                    clock=each.clock.name, when=each.when, order=each.order, active=each.active
+                )
+                for each in acting
+            },
+            namespaces=self._namespaces,
+            schedule=tuple(live.schedule),
+        )
+
+    def _of_type(self, kind: Any) -> list[Any]:
+        return sorted((o for o in self._objects if isinstance(o, kind)), key=lambda o: o.name)
+
+    def _note(self, owner: Any, what: str) -> None:
+        note = bundle.Foreign(name=owner.name, what=what)
+        if note not in self.foreign:
+            self.foreign.append(note)
+
+    def _note_strangers(self, acting: list[Any]) -> None:
+        known = (*_GROUPS, brian2.Synapses, brian2.PoissonInput)
+        own_parts = ("brian2.groups.neurongroup", "brian2.synapses.synapses", "brian2.groups.group")
+        for each in acting:
+            if not each.active:
+                continue
+            if isinstance(each, brian2.NetworkOperation):
+                name = getattr(each.function, "__name__", each.name)
+                self._note(each, f"the Python callback {name}() (a network_operation)")
+            elif isinstance(each, brian2.SpatialNeuron):
+                self._note(each, "a SpatialNeuron")
+            elif type(each).__module__.startswith("brian2.spatialneuron"):
+                continue
+            elif not isinstance(each, known) and type(each).__module__ not in own_parts:
+                self._note(each, f"an object of the class {type(each).__name__}")
+
+    def _collect(self, owner: Any, texts: Iterable[str | None]) -> None:
+        """Keep the constants that these texts take from the script."""
+        resolved = objects.resolve(owner, [text for text in texts if text], self._namespace)
+        root = owner.source.name if isinstance(owner, Subgroup) else owner.name
+        found = external_names(owner, resolved, self._directory)
+        self._namespaces[root] = {**self._namespaces.get(root, {}), **found}
+        for name, variable in resolved.items():
+            if objects.is_users_function(name, variable):
+                self._note(owner, f"the user-defined function {name}()")
+
+    def _group(self, group: Any) -> bundle.Group:
+        if isinstance(group, brian2.PoissonGroup):
+            expression = getattr(group.variables["rates"], "expr", None)
+            self._collect(group, [expression])
+            return bundle.PoissonSource(name=group.name, size=len(group), expression=expression)
+        if isinstance(group, brian2.SpikeGeneratorGroup):
+            neurons, times = internals.generated_spikes(group)
+            return bundle.SpikeSource(
+                name=group.name,
+                size=len(group),
+                neurons=bundle.Array.store(np.asarray(neurons, np.int32), self._directory),
+                times=bundle.Array.store(np.asarray(times, float), self._directory),
+                period=group.variables["period"].get_value().item(),
+            )
+        period = internals.refractory(group)
+        period = getattr(period, "code", period)
+        refractory = (
+            None if period is False else period if isinstance(period, str) else float(period)
+        )
+        codes = {event: str(code) for event, code in group.event_codes.items()}
+        self._collect(group, [*group.events.values(), *codes.values(), str(refractory)])
+        return bundle.Neurons(
+            **self._dynamics(group, group.user_equations.values(), group.state_updater),
+            size=len(group),
+            events=dict(group.events),
+            event_codes=codes,
+            refractory=refractory,
+        )
+
+    def _synapses(self, synapses: Any) -> bundle.Synapses:
+        # `equations` lacks the event-driven, summed and once-a-step lines.
+        equations = {**synapses.equations, **(synapses.event_driven or {})}
+        equations.pop(synapses.multisynaptic_index, None)
+        late = [
+            _derived(name, each.expression.code, synapses.variables[f"_summed_{name}"], "summed")
+            for name, each in synapses.summed_updaters.items()
+        ]
+        if synapses.subexpression_updater is not None:
+            for line in synapses.subexpression_updater.abstract_code.splitlines():
+                name, _, expression = (piece.strip() for piece in line.partition("="))
+                flags = ("constant over dt", *equations.pop(name).flags)
+                late.append(_derived(name, expression, synapses.variables[name], *flags))
+        pathways = tuple(
+            bundle.Pathway(
+                name=each.name,
+                key=each.objname,
+                side=each.prepost,
+                code=str(each.code),
+                event=each.event,
+                scalar_delay=each.variables["delay"].scalar,
+            )
+            for each in internals.pathways(synapses)
+        )
+        self._collect(synapses, [each.code for each in pathways])
+        for end in (synapses.source, synapses.target):
+            if not isinstance(end, (*_GROUPS, Subgroup)):
+                self._note(synapses, f"synapses that end on a {end.__class__.__name__}")
+        return bundle.Synapses(
+            **self._dynamics(synapses, equations.values(), synapses.state_updater, late),
+            source=part(synapses.source),
+            target=part(synapses.target),
+            pathways=pathways,
+            multisynaptic_index=synapses.multisynaptic_index,
+        )
+
+    def _dynamics(
+        self,
+        owner: Any,
+        equations: Iterable[Any],
+        updater: Any,
+        more: Iterable[bundle.Equation] = (),
+    ) -> dict[str, Any]:
+        written = (*map(_equation, equations), *more)
+        self._collect(owner, [equation.expression for equation in written])
+        method = "" if updater is None else updater.method_choice
+        options = None if updater is None else updater.method_options
+        names = [method] if isinstance(method, str) or callable(method) else list(method)
+        if not all(isinstance(name, str) and not name.startswith("gsl") for name in names):
+            self._note(owner, "an integration method that is not one of Brian2's plain ones")
+            method, options = "custom", None
+        variables = {name: owner.variables.get(name) for name in (e.name for e in written)}
+        links = {name: self._link(owner, name) for name in sorted(internals.linked_names(owner))}
+        return {
+            "name": owner.name,
+            "equations": written,
+            "method": method if isinstance(method, str) else tuple(method),
+            "method_options": options,
+            "dtypes": {n: np.dtype(v.dtype).name for n, v in variables.items() if v is not None},
+            "links": {name: link for name, link in links.items() if link is not None},
+        }
+
+    def _link(self, owner: Any, name: str) -> bundle.Link | None:
+        if name not in owner.variables:
+            return None
+        source = self._linked_source(name, owner.variables[name])
+        if source is None:
+            self._note(owner, f"the variable {name}, linked to something outside the network")
+            return None
+        index_name = owner.variables.indices[name]
+        index: str | bundle.Array | None = index_name
+        if index_name in ("_idx", "0"):
+            index = None
+        elif index_name.startswith("_"):
+            index = bundle.Array.store(owner.variables[index_name].get_value(), self._directory)
+        return bundle.Link(owner=source[0], variable=source[1], index=index)
+
+    def _linked_source(self, name: str, linked: Any) -> tuple[str, str] | None:
+        """A linked array is the source's own. A linked subexpression is a copy with new names."""
+        for owner in self._of_type((*_GROUPS, brian2.Synapses)):
+            for key, variable in owner.variables.items():
+                if objects.owner_name(variable) != owner.name or key != variable.name:
+                    continue
+                if isinstance(variable, ArrayVariable) and variable is linked:
+                    return owner.name, key
+                if isinstance(variable, Subexpression) and isinstance(linked, Subexpression):
+                    renamed = {
+                        each: f"_{name}_{owner.name}_{each}"
+                        for each in variable.identifiers
+                        if each in owner.variables
+                    }
+                    copy = word_substitute(variable.expr, renamed)
+                    if variable is not linked and copy == linked.expr:
+                        return owner.name, key
+        return None
+
+    def _input(self, source: Any) -> bundle.Input:
+        weight = source.weight
+        if isinstance(weight, str):
+            self._collect(source.group, [weight])
+        else:
+            weight = constant(weight, brian2.get_dimensions(weight))
+        return bundle.Input(
+            name=source.name,
+            target=part(source.group),
+            variable=source.target_var,
+            count=np.asarray(source.N).item(),
+            rate=float(source.rate),
+            weight=weight,
+        )
+
+    def _operation(self, runner: Any) -> bundle.Operation:
+        code = str(runner.abstract_code)
+        self._collect(runner.group, [code])
+        owner = runner.group
+        on_neurons = isinstance(owner, (*_GROUPS, Subgroup))
+        return bundle.Operation(
+            name=runner.name, owner=part(owner) if on_neurons else owner.name, code=code
+        )
+
+
+def _clock(clock: Any) -> float | tuple[float, ...]:
+    return float(clock.dt_) if "dt" in clock.variables else tuple(internals.event_times(clock))
+
+
+def _equation(equation: Any) -> bundle.Equation:
+    return bundle.Equation(
+        name=equation.varname,
+        kind=equation.type,
+        dimensions=internals.dimensions(equation.dim),
+        variable_type=equation.var_type,
+        expression=None if equation.expr is None else equation.expr.code,
+        flags=tuple(equation.flags),
+    )
+
+
+def _derived(name: str, expression: str, variable: Any, *flags: str) -> bundle.Equation:
+    return bundle.Equation(
+        name=name,
+        kind="subexpression",
+        dimensions=internals.dimensions(variable.dim),
+        variable_type={"b": "boolean", "i": "integer"}.get(np.dtype(variable.dtype).kind, "float"),
+        expression=expression,
+        flags=flags,
+    )

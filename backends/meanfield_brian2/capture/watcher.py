@@ -1,0 +1,214 @@
+"""Follows a script without simulating, up to the run that is to be analysed."""
+
+import contextlib
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Any
+from weakref import WeakKeyDictionary, WeakSet
+
+import brian2
+import numpy as np
+from brian2.core.namespace import get_local_namespace
+from brian2.core.variables import VariableView
+from brian2.devices.device import RuntimeDevice
+
+from meanfield_brian2 import bundle, internals, objects
+from meanfield_brian2.capture.connects import log_connects
+from meanfield_brian2.capture.history import History
+from meanfield_brian2.capture.hooks import Interceptor, NoiseStream
+from meanfield_bridge import InputError
+from meanfield_bridge.extension import Choice, Host
+
+MOST_CALLS = 2000
+
+
+class Capturing(Interceptor):
+    """Logs each run and skips it. The script stops when it asks for what a run would give."""
+
+    def __init__(self, host: Host, directory: str, choice: Mapping[str, Any]) -> None:
+        super().__init__(host)
+        self._directory = Path(directory)
+        self._choice = Choice(**choice)
+        self._connects = log_connects(self._directory)
+        self._histories: dict[Any, History] = {}
+        self._runs_of: dict[Any, int] = {}
+        self._stored: dict[tuple[Any, ...], History] = {}
+        self._chosen: History | None = None
+        self._results: WeakSet[Any] = WeakSet()
+        self._homes: WeakKeyDictionary[Any, tuple[Any, str]] = WeakKeyDictionary()
+        self._warnings: list[str] = []
+        self._noise = NoiseStream(0)
+        self._busy = False
+        self._needs_results = False
+        self._watch_reads()
+        self._watch_writes()
+        self._watch_store_and_restore()
+
+    @contextlib.contextmanager
+    def _own_work(self) -> Iterator[None]:
+        """Reads made by Brian2 or by us are not the script's."""
+        before, self._busy = self._busy, True
+        try:
+            yield
+        finally:
+            self._busy = before
+
+    def on_empty_run(self, network: Any, namespace: Mapping[str, Any]) -> None:
+        with self._own_work():
+            super().on_empty_run(network, namespace)
+
+    def on_run(self, network: Any, duration: Any, namespace: Mapping[str, Any], call: int) -> None:
+        if call >= MOST_CALLS:
+            raise InputError(
+                f"The script calls run() more than {MOST_CALLS} times without reading a result. "
+                "Choose one with --run."
+            )
+        choice, identity = self._choice, network.id
+        self._runs_of[identity] = self._runs_of.get(identity, 0) + 1
+        wanted = choice.network in (None, list(self._runs_of).index(identity) + 1)
+        if not wanted and self._chosen is not None and choice.run is None:
+            self.host.stop()
+        history = self._histories.setdefault(identity, History(self._directory))
+        with self._own_work():
+            if call < choice.executed:
+                self._noise.run(lambda: self.execute(network, duration, namespace))
+                history.obstacles.append(
+                    "the script needs the results of this network's earlier runs"
+                )
+                return
+            internals.prepare_run(network, duration, namespace)
+            history.add_run(network, float(duration), namespace, call, self._connects)
+            live = network.sorted_objects
+            self._homes.update({v: (identity, key) for key, v in objects.arrays(live).items()})
+            self._results.update(objects.written_variables(live))
+            internals.skip_run(network, duration)
+        number = self.calls if choice.network is None else self._runs_of[identity]
+        if wanted and choice.run in (None, number):
+            self._chosen = history.copy()
+            if choice.run is not None:
+                self.host.stop()
+
+    def finish(self) -> dict[str, int] | None:
+        if self._chosen is None and self._needs_results:
+            return {"execute": self.calls}
+        if self._chosen is None and self.calls:
+            runs = ", ".join(map(str, self._runs_of.values()))
+            raise InputError(
+                f"The chosen run does not exist: the script runs {len(self._runs_of)} "
+                f"network(s), with {runs} run(s)."
+            )
+        if self._chosen is None:
+            return None
+        if len(self._runs_of) > 1 and self._choice.network is None and self._choice.run is None:
+            self._warnings.append(
+                f"The script runs {len(self._runs_of)} networks before it reads a result; "
+                "the last is analysed. Choose another with --network."
+            )
+        warnings = tuple(dict.fromkeys(self._warnings))
+        self._chosen.bundle(executed=self._choice.executed, warnings=warnings).save(self._directory)
+        return {}
+
+    def _result_wanted(self) -> None:
+        if not self._busy:
+            self._needs_results = True
+            self.host.stop()
+
+    def _watch_reads(self) -> None:
+        get_value, profiling = RuntimeDevice.get_value, brian2.Network.get_profiling_info
+
+        def watched_get_value(device: Any, variable: Any, access_data: bool = True) -> Any:
+            if variable in self._results:
+                self._result_wanted()
+            return get_value(device, variable, access_data)
+
+        def watched_profiling(network: Any) -> Any:
+            if self.calls > self._choice.executed:
+                self._result_wanted()
+            return profiling(network)
+
+        def insert_code(device: Any, slot: str, code: str) -> None:
+            self._warnings.append("C++ that the script gives to device.insert_code() is not run.")
+
+        def run_binary(device: Any, *arguments: Any, run_args: Any = None, **keywords: Any) -> None:
+            if run_args:
+                raise InputError(
+                    "values passed to the binary in run_args cannot be captured. "
+                    "Assign them before run() instead."
+                )
+
+        RuntimeDevice.get_value = watched_get_value
+        RuntimeDevice.insert_code = insert_code
+        RuntimeDevice.run = RuntimeDevice.build = run_binary
+        brian2.Network.get_profiling_info = watched_profiling
+
+    def _watch_writes(self) -> None:
+        set_item = VariableView.set_item
+
+        def watched(
+            view: Any, item: Any, value: Any, level: int = 0, namespace: Any = None
+        ) -> None:
+            if namespace is None:
+                namespace = get_local_namespace(level=level + 1)
+            identity, key = self._homes.get(view.variable, (None, ""))
+            texts = [text for text in (item, value) if isinstance(text, str)]
+            used = objects.resolve(view.group, texts, namespace) if texts and self._results else {}
+            from_results = any(each in self._results for each in used.values())
+            if from_results and identity is None:
+                self._result_wanted()
+            with self._own_work():
+                history = self._histories.get(identity)
+                if history is not None and from_results:
+                    history.obstacles.append(
+                        f"the script computes {view.name} from a run's results"
+                    )
+                    history.evolved.add(key)
+                if history is None or from_results or key not in history.evolved:
+                    set_item(view, item, value, namespace=namespace)
+                    return
+                with self._logging_write(history, key, view.variable.get_value(), item):
+                    set_item(view, item, value, namespace=namespace)
+
+        VariableView.set_item = watched
+
+    @contextlib.contextmanager
+    def _logging_write(self, history: History, key: str, array: Any, item: Any) -> Iterator[None]:
+        """Find what an assignment touches, even if it leaves the values as they were."""
+        before = array.copy()
+        if array.dtype.kind == "f":
+            array[:] = np.nan
+        elif not (isinstance(item, slice) and item == slice(None)):
+            history.obstacles.append(f"the script assigns to part of {key} between runs")
+        yield
+        untouched = np.isnan(array)
+        array[untouched] = before[untouched]
+        indices = np.flatnonzero(~untouched).astype(np.int32)
+        history.writes.append(
+            bundle.Write(
+                key=key,
+                indices=bundle.Array.store(indices, self._directory),
+                values=bundle.Array.store(array[indices], self._directory),
+            )
+        )
+
+    def _watch_store_and_restore(self) -> None:
+        store, restore = brian2.Network.store, brian2.Network.restore
+
+        def watched_store(network: Any, name: str = "default", filename: Any = None) -> None:
+            with self._own_work():
+                store(network, name, filename)
+            history = self._histories.get(network.id, History(self._directory))
+            self._stored[network.id, name, filename] = history.copy()
+
+        def watched_restore(
+            network: Any, name: str = "default", filename: Any = None, **keywords: Any
+        ) -> None:
+            with self._own_work():
+                restore(network, name, filename, **keywords)
+            history = self._stored.get((network.id, name, filename))
+            if history is None:
+                history = History(self._directory)
+                history.obstacles.append("the script restores a state from a file")
+            self._histories[network.id] = history.copy()
+
+        brian2.Network.store = watched_store
+        brian2.Network.restore = watched_restore

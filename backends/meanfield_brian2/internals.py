@@ -1,0 +1,80 @@
+"""Every use of Brian2's private attributes. Tested on each supported version."""
+
+import re
+from typing import Any
+
+from brian2.core.network import Network
+
+
+def dimensions(dimension: Any) -> tuple[float, ...]:
+    return tuple(float(power) for power in dimension._dims)
+
+
+def creation_frames(brian_object: Any) -> list[tuple[str, int]]:
+    """The files and lines through which an object was made, outermost first."""
+    stack = getattr(brian_object, "_full_creation_stack", "")
+    return [(file, int(line)) for file, line in re.findall(r"File '(.*)', line (\d+), in ", stack)]
+
+
+def failed_object_frames(error: Any) -> list[tuple[str, int]]:
+    """The same for the object that a BrianObjectException is about."""
+    found = re.findall(r"File '(.*)', line (\d+), in ", error._brian_objcreate)
+    return [(file, int(line)) for file, line in found]
+
+
+def refractory(group: Any) -> Any:
+    return group._refractory
+
+
+def linked_names(owner: Any) -> set[str]:
+    return set(getattr(owner, "_linked_variables", ()))
+
+
+def pathways(synapses: Any) -> list[Any]:
+    return list(synapses._pathways)
+
+
+def generated_spikes(generator: Any) -> tuple[Any, Any]:
+    return generator._neuron_index, generator._spike_time
+
+
+def event_times(clock: Any) -> list[float]:
+    return [float(time) for time in clock._times[:-1]]
+
+
+def rename(brian_object: Any, name: str) -> None:
+    """Names decide the order of execution, and PoissonInput takes none."""
+    brian_object._name = name
+
+
+def mark_connected(synapses: Any) -> None:
+    synapses._connect_called = True
+
+
+def prepare_run(network: Network, duration: Any, namespace: Any) -> None:
+    """Do what `Network.run` does before its first step: check units, generate code."""
+    network._clocks = {each.clock for each in network.sorted_objects}
+    for clock in network._clocks:
+        clock.set_interval(network.t, network.t + duration)
+    network.before_run(namespace)
+
+
+def skip_run(network: Network, duration: Any) -> None:
+    """Do what `Network.run` does after its last step, as if there had been steps."""
+    network.t_ = float(network.t + duration)
+    for clock in network._clocks:
+        clock.set_interval(network.t, network.t)
+    network.after_run()
+
+
+def forget_stored(network: Network, name: str) -> None:
+    del network._stored_state[name]
+
+
+def replace_run_call(device: Any, network: Network, lines: list[str]) -> None:
+    """On the standalone device, put these C++ lines in place of the latest call of `run`."""
+    code = next(
+        arguments[1] for kind, arguments in device.main_queue[::-1] if kind == "run_network"
+    )
+    (position,) = (n for n, line in enumerate(code) if line.startswith(f"{network.name}.run("))
+    code[position : position + 1] = lines

@@ -1,0 +1,139 @@
+"""Looks into live Brian2 objects: their arrays, the names in their code, and its fingerprint."""
+
+import hashlib
+import re
+from collections.abc import Iterable, Iterator, Mapping
+from typing import Any
+
+import brian2
+import numpy as np
+from brian2.core.functions import DEFAULT_FUNCTIONS, Function
+from brian2.core.variables import ArrayVariable, Constant, Subexpression
+from brian2.groups.group import CodeRunner
+from brian2.synapses.synapses import SummedVariableUpdater
+from brian2.utils.stringtools import get_identifiers
+
+from meanfield_brian2 import internals
+
+MONITORS = (brian2.EventMonitor, brian2.StateMonitor, brian2.PopulationRateMonitor)
+RANDOM = re.compile(r"\b(rand|randn|poisson|\w*binomial\w*)\(")
+_ASSIGNED = re.compile(r"(?:^|;)\s*(\w+)\s*(?:[-+*/%]|\*\*|//)?=(?!=)", re.MULTILINE)
+
+
+def arrays(objects: Iterable[Any]) -> dict[str, ArrayVariable]:
+    """The arrays that hold a network's graph, parameters and state, by "object.variable"."""
+    found: dict[str, ArrayVariable] = {}
+    for owner in objects:
+        delays = {}
+        if isinstance(owner, brian2.Synapses):
+            delays = {f"{p.name}.delay": p.variables["delay"] for p in internals.pathways(owner)}
+        elif not isinstance(owner, brian2.NeuronGroup | brian2.PoissonGroup):
+            continue
+        seen = {id(variable) for variable in delays.values()}
+        found.update(delays)
+        for variable in owner.variables.values():
+            if (
+                isinstance(variable, ArrayVariable)
+                and owner_name(variable) == owner.name
+                and id(variable) not in seen
+                and not re.fullmatch(r"i|_\w+space|_\w+_indices", variable.name)
+            ):
+                seen.add(id(variable))
+                found[f"{owner.name}.{variable.name}"] = variable
+    return found
+
+
+def owner_name(variable: Any) -> str | None:
+    try:
+        return getattr(variable.owner, "name", None)
+    except ReferenceError:
+        return None
+
+
+def resolve(
+    owner: Any, texts: Iterable[str], namespace: Mapping[str, Any], additional: Any = None
+) -> dict[str, Any]:
+    """What each name in these texts stands for, followed through subexpressions."""
+    resolved: dict[str, Any] = {}
+    pending = {name for text in texts for name in get_identifiers(text)}
+    while pending:
+        name = pending.pop()
+        try:
+            found = owner.resolve_all([name], namespace, set(), additional)[name]
+        except KeyError:
+            continue  # a temporary variable
+        resolved[name] = found
+        if isinstance(found, Subexpression):
+            pending |= set(found.identifiers) - resolved.keys()
+    return resolved
+
+
+def runners(objects: Iterable[Any]) -> Iterator[Any]:
+    """The objects whose code acts on the network, once `before_run` has generated it."""
+    for each in objects:
+        if isinstance(each, CodeRunner) and each.active and not isinstance(each, MONITORS):
+            yield each
+
+
+def _names_in_code(runner: Any, namespace: Mapping[str, Any]) -> dict[str, Any]:
+    additional = getattr(runner, "variables", None)
+    return resolve(runner.group, [runner.abstract_code], namespace, additional)
+
+
+def written_variables(objects: list[Any]) -> list[ArrayVariable]:
+    """Every array that a run may change, the monitors' too."""
+    written: list[Any] = []
+    for each in objects:
+        variables = getattr(each, "variables", {})
+        if isinstance(each, MONITORS):
+            written += [v for v in variables.values() if owner_name(v) == each.name]
+        elif isinstance(each, brian2.SpatialNeuron):
+            written.append(variables["v"])
+        written += [variables[name] for name in ("lastspike", "_spikespace") if name in variables]
+    for runner in runners(objects):
+        if isinstance(runner, SummedVariableUpdater):
+            written.append(runner.target_var)
+        variables = runner.group.variables
+        written += [variables[n] for n in _ASSIGNED.findall(runner.abstract_code) if n in variables]
+    return [variable for variable in written if isinstance(variable, ArrayVariable)]
+
+
+def fingerprint(objects: list[Any], namespace: Mapping[str, Any]) -> dict[str, str]:
+    """A hash of each code object, in order: its slot, its code, and what its names refer to."""
+    keys = {id(variable): key for key, variable in arrays(objects).items()}
+    prints = {}
+    for runner in runners(objects):
+        lines = [
+            *(line.strip() for line in runner.abstract_code.splitlines()),
+            *(f"{n}: {_meaning(v, keys)}" for n, v in _names_in_code(runner, namespace).items()),
+            f"{getattr(runner.clock, 'dt_', None)} {runner.when} {runner.order} {runner.template}",
+        ]
+        if isinstance(runner, brian2.PoissonInput):
+            # Its sampling function is numbered in order of creation, which does not matter.
+            lines = [re.sub(r"(poissoninput_binomial)_\d+", r"\1", line) for line in lines]
+            lines.append(f"{float(runner.N)} {float(runner.rate)}")
+        for end in ("group", "source", "target"):
+            part = getattr(runner, end, None)
+            lines.append(f"{end} {getattr(part, 'start', '')}:{getattr(part, 'stop', '')}")
+        prints[runner.name] = hashlib.sha256("\n".join(sorted(lines)).encode()).hexdigest()[:16]
+    return prints
+
+
+def _meaning(variable: Any, keys: Mapping[int, str]) -> str:
+    if isinstance(variable, Constant):
+        return f"{np.asarray(variable.value).item()!r} {variable.dim}"
+    if isinstance(variable, Subexpression):
+        return f"{variable.expr} {np.dtype(variable.dtype)}"
+    if isinstance(variable, ArrayVariable):
+        return f"{keys.get(id(variable), variable.name)} {np.dtype(variable.dtype)}"
+    if isinstance(variable, brian2.TimedArray):
+        return f"{hashlib.sha256(variable.values.tobytes()).hexdigest()} {variable.dt}"
+    return "function" if isinstance(variable, Function) else ""
+
+
+def is_users_function(name: str, variable: Any) -> bool:
+    return (
+        isinstance(variable, Function)
+        and not isinstance(variable, brian2.TimedArray)
+        and variable is not DEFAULT_FUNCTIONS.get(name)
+    )

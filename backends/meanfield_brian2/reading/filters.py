@@ -1,0 +1,81 @@
+"""The variables of a neuron, other than its potential, that obey linear equations."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import sympy
+
+from meanfield_brian2.reading.expressions import ZERO, Expr, linear_form, terms
+from meanfield_brian2.reading.kernels import closure
+from meanfield_brian2.reading.scope import TIME, Scope
+
+
+@dataclass(frozen=True, kw_only=True)
+class Filter:
+    """dx/dt = constant + stimulus(t) + the sum of each slope times its variable.
+
+    `slopes` are to filters, `from_potential` to the potential and `noises` to random numbers.
+    Each of the neuron's spikes adds `jump`.
+    """
+
+    constant: Expr
+    stimulus: Expr
+    slopes: dict[Expr, Expr]
+    from_potential: Expr
+    noises: dict[Expr, Expr]
+    jump: Expr
+    clamped: bool
+
+
+def read_filters(
+    derivatives: Mapping[Expr, Expr], resets: Mapping[Expr, Expr], potential: Expr, scope: Scope
+) -> dict[Expr, Filter]:
+    """Those that are linear, as are all which feed them. Only a lone one may adapt."""
+    filters = {}
+    for symbol, derivative in derivatives.items():
+        variables = scope.changing(derivative) - {TIME}
+        form = linear_form(derivative, variables)
+        jump = sympy.expand(resets.get(symbol, symbol) - symbol)
+        if symbol == potential or form is None or scope.changing(jump):
+            continue
+        constant, slopes = form
+        if any(slope.has(TIME) for slope in slopes.values()):
+            continue
+        stimulus = sum((term for term in terms(constant) if term.has(TIME)), ZERO)
+        filters[symbol] = Filter(
+            constant=constant - stimulus,
+            stimulus=stimulus,
+            slopes={s: v for s, v in slopes.items() if s != potential and s not in scope.draws},
+            from_potential=slopes.get(potential, ZERO),
+            noises={s: v for s, v in slopes.items() if s in scope.draws},
+            jump=jump,
+            clamped="unless refractory" in getattr(scope.equation(symbol), "flags", ()),
+        )
+
+    def usable(symbol: Expr) -> bool:
+        feeding = closure([symbol], lambda each: filters[each].slopes if each in filters else ())
+        if not feeding <= filters.keys() or _matrix(filters, sorted(feeding, key=str)).det() == 0:
+            return False
+        adapts = any(
+            filters[each].from_potential != 0 or filters[each].jump != 0 for each in feeding
+        )
+        return len(feeding) == 1 or not adapts
+
+    return {symbol: each for symbol, each in filters.items() if usable(symbol)}
+
+
+def _matrix(filters: Mapping[Expr, Filter], order: list[Expr]) -> Expr:
+    return sympy.Matrix([[filters[x].slopes.get(y, ZERO) for y in order] for x in order])
+
+
+def resting_values(filters: Mapping[Expr, Filter]) -> dict[Expr, Expr]:
+    """Where each filter settles on its constant alone."""
+    rest = {}
+    for symbol in filters:
+        order = sorted(closure([symbol], lambda each: filters[each].slopes), key=str)
+        constants = sympy.Matrix([filters[each].constant for each in order])
+        solved = (
+            constants if constants.is_zero_matrix else -_matrix(filters, order).LUsolve(constants)
+        )
+        rest[symbol] = solved[order.index(symbol)]
+    return rest

@@ -1,0 +1,347 @@
+"""What the names in a group's or a synapse's code stand for."""
+
+import ast
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from functools import cache, cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import sympy
+
+from meanfield_brian2 import bundle
+from meanfield_brian2.reading import expressions
+from meanfield_brian2.reading.expressions import Expr, Unreadable, Values, call, number
+
+TIME = sympy.Symbol("t")
+_CONSTANTS = {"pi": np.pi, "e": np.e, "inf": np.inf}
+
+Route = tuple[str, ...]
+"""The hops from the scope's own elements to a variable's: "pre", "post" or "group.link"."""
+
+
+@dataclass(frozen=True)
+class State:
+    """A variable that changes during the run."""
+
+    owner: str
+    name: str
+    route: Route
+
+    @property
+    def key(self) -> str:
+        return f"{self.owner}.{self.name}"
+
+
+@dataclass(frozen=True)
+class Draw:
+    """A random number: "white" noise, or a "uniform" or "normal" one that is `held` for a time."""
+
+    kind: str
+    text: str
+    held: float | None = None
+    shared: bool = False
+
+
+class Captured:
+    """The analysed run of a bundle, with its arrays."""
+
+    def __init__(self, directory: Path) -> None:
+        self.directory = directory
+        self.bundle = bundle.Bundle.load(directory)
+        self.run = self.bundle.analysed
+        self.network = self.run.network
+        self.changing = {*self.run.written, *self.run.evolved}
+        self.array = cache(self._array)
+        self.constant = cache(self._constant)
+
+    def _array(self, key: str) -> np.ndarray:
+        return self.run.arrays[key].load(self.directory)
+
+    def _constant(self, key: str) -> float | None:
+        values = expressions.uniform(self.array(key))
+        return values if isinstance(values, float) else None
+
+    def spec(self, name: str) -> bundle.Group | bundle.Synapses:
+        found = self.network.groups.get(name) or self.network.synapses.get(name)
+        if found is None:
+            raise Unreadable(f"{name} is not part of the network")
+        return found
+
+    def is_active(self, name: str) -> bool:
+        return name in self.network.slots and self.network.slots[name].active
+
+    def equations(self, name: str) -> dict[str, bundle.Equation]:
+        return {each.name: each for each in getattr(self.spec(name), "equations", ())}
+
+    def size(self, name: str) -> int:
+        spec = self.spec(name)
+        if isinstance(spec, bundle.Synapses):
+            return self.run.arrays[f"{name}._synaptic_pre"].shape[0]
+        return spec.size
+
+
+class Scope:
+    """Turns the code of the group or synapses `owner` into expressions.
+
+    Constants become numbers. A fixed variable that differs among the elements becomes a
+    parameter symbol, and everything else a symbol listed in `states` or `draws`, or TIME.
+    """
+
+    def __init__(
+        self, captured: Captured, owner: str, namespace: bundle.Namespace | None = None
+    ) -> None:
+        self.captured, self.owner = captured, owner
+        self.size = captured.size(owner)
+        self.states: dict[Expr, State] = {}
+        self.draws: dict[Expr, Draw] = {}
+        self.parameters: dict[Expr, tuple[Route, np.ndarray]] = {}
+        self.functions = dict(expressions.FUNCTIONS)
+        self.unknown: set[Expr] = set()
+        self._namespace = (
+            captured.network.namespaces.get(owner, {}) if namespace is None else namespace
+        )
+        self._held: dict[tuple[str, str, Route], Expr] = {}
+
+    def parse(self, text: str, part: bundle.Part | None = None) -> Expr:
+        return self._parse(expressions.syntax(text), self.owner, part, ())
+
+    def execute(self, code: str, part: bundle.Part | None = None) -> dict[Expr, Expr]:
+        """The new value of each variable that the code changes, in terms of the old values."""
+        assigned: dict[Expr, Expr] = {}
+        for target, value, _ in expressions.statements(code):
+            new = self._parse(value, self.owner, part, ()).xreplace(assigned)
+            assigned[self._lookup(target, self.owner, part, ())] = new
+        return {each: new for each, new in assigned.items() if each in self.states}
+
+    def derivative(self, symbol: Expr) -> Expr | None:
+        """The right-hand side of a state's differential equation, if it has one."""
+        state = self.states[symbol]
+        equation = self.equation(symbol)
+        if equation is None or equation.kind != "differential equation":
+            return None
+        node = expressions.syntax(equation.expression or "")
+        return self._parse(node, state.owner, None, state.route)
+
+    def equation(self, symbol: Expr) -> bundle.Equation | None:
+        state = self.states[symbol]
+        return self.captured.equations(state.owner).get(state.name)
+
+    def variable(
+        self, owner: str, name: str, route: Route, part: bundle.Part | None = None
+    ) -> Expr:
+        return self._lookup(name, owner, part, route)
+
+    def changing(self, expression: Expr) -> set[Expr]:
+        """The symbols in an expression that are not fixed parameters."""
+        return set(expression.free_symbols - self.parameters.keys())
+
+    def names(self, symbols: set[Expr]) -> str:
+        """These symbols as the script calls them."""
+        words = {
+            self.states[s].name
+            if s in self.states
+            else self.draws[s].text
+            if s in self.draws
+            else s.name
+            for s in symbols
+        }
+        return ", ".join(sorted(words))
+
+    def values(self, expression: Expr, given: Mapping[Expr, Values] | None = None) -> Values:
+        """The value for each element, or one float if it is the same for all."""
+        known = given or {}
+        if missing := self.changing(expression) - known.keys():
+            raise Unreadable(f"it depends on {self.names(missing)}")
+
+        def value(symbol: Expr) -> Values:
+            return known[symbol] if symbol in known else self.gather(*self.parameters[symbol])
+
+        return expressions.uniform(expressions.evaluate(expression, value, self.functions))
+
+    def initial(self, symbol: Expr) -> Values:
+        state = self.states[symbol]
+        constant = self.captured.constant(state.key)
+        return (
+            self.gather(state.route, self.captured.array(state.key))
+            if constant is None
+            else constant
+        )
+
+    def gather(self, route: Route, array: np.ndarray) -> Values:
+        index = self.index(route)
+        return (array if index is None else array[index]).astype(float, copy=False)
+
+    def index(self, route: Route) -> np.ndarray | None:
+        """For each of our elements, the one that a route leads to. None is the element itself."""
+        index, owner = None, self.owner
+        for hop in route:
+            step, owner = self._hop(owner, hop)
+            index = step if index is None else index if step is None else step[index]
+        return index
+
+    def _hop(self, owner: str, hop: str) -> tuple[np.ndarray | None, str]:
+        spec, captured = self.captured.spec(owner), self.captured
+        if isinstance(spec, bundle.Synapses) and hop in ("pre", "post"):
+            end = spec.source if hop == "pre" else spec.target
+            return captured.array(f"{owner}._synaptic_{hop}"), end.group
+        link = spec.links[hop.partition(".")[2]]  # type: ignore[union-attr]
+        if isinstance(link.index, bundle.Array):
+            return link.index.load(captured.directory), link.owner
+        if link.index is not None:
+            return captured.array(f"{owner}.{link.index}"), link.owner
+        single = captured.size(link.owner) == 1
+        return np.zeros(captured.size(owner), int) if single else None, link.owner
+
+    def _parse(self, node: ast.AST, owner: str, part: bundle.Part | None, route: Route) -> Expr:
+        return expressions.translate(
+            node,
+            lambda name: self._lookup(name, owner, part, route),
+            lambda name, arguments: self._call(name, arguments, owner),
+        )
+
+    def _external(self, name: str, owner: str) -> bundle.Constant | bundle.Timed | None:
+        return self._namespace.get(name) or self.captured.network.namespaces.get(owner, {}).get(
+            name
+        )
+
+    def _call(self, name: str, arguments: list[Expr], owner: str) -> Expr:
+        if name in ("rand", "randn"):
+            kind = "uniform" if name == "rand" else "normal"
+            return self.draw(Draw(kind, f"{name}()"))
+        timed = self._external(name, owner)
+        if isinstance(timed, bundle.Timed):
+            table = timed.values.load(self.captured.directory)
+            if table.min() == table.max():
+                return number(table.flat[0])
+            if (table == table[0]).all():
+                arguments = [expressions.ZERO, *arguments[1:]]
+            self.functions[name] = _look_up(table, timed.dt)
+        elif name not in expressions.FUNCTIONS:
+            arguments = [*arguments, self._unknown(f"{name}()")]
+        return call(name, *arguments)
+
+    def draw(self, draw: Draw) -> Expr:
+        symbol = sympy.Symbol(f"draw{len(self.draws)}|{draw.text}")
+        self.draws[symbol] = draw
+        return symbol
+
+    def hold(self, expression: Expr, interval: float, shared: bool) -> Expr:
+        """The same expression, worked out once in each `interval`."""
+        for symbol in expression.free_symbols & self.draws.keys():
+            draw = self.draws[symbol]
+            self.draws[symbol] = Draw(draw.kind, draw.text, interval, shared)
+        step = number(interval)
+        return expression.xreplace({TIME: step * call("timestep", TIME, step)})
+
+    def _unknown(self, name: str) -> Expr:
+        self.unknown.add(symbol := sympy.Symbol(name))
+        return symbol
+
+    def parameter(self, key: str, route: Route, array: np.ndarray) -> Expr:
+        symbol = sympy.Symbol("|".join((*route, key)))
+        self.parameters[symbol] = (route, array)
+        return symbol
+
+    def _lookup(self, name: str, owner: str, part: bundle.Part | None, route: Route) -> Expr:
+        captured = self.captured
+        spec, key = captured.spec(owner), f"{owner}.{name}"
+        equation = captured.equations(owner).get(name)
+        if name == "t":
+            return TIME
+        if name == "dt":
+            return number(captured.network.time_step(owner))
+        if isinstance(spec, bundle.Dynamics) and name in spec.links:
+            link = spec.links[name]
+            return self._lookup(link.variable, link.owner, None, (*route, key))
+        if equation and equation.kind == "subexpression" and "summed" not in equation.flags:
+            return self._subexpression(equation, owner, route)
+        if isinstance(spec, bundle.PoissonSource) and name == "rates" and spec.expression:
+            return self._parse(expressions.syntax(spec.expression), owner, None, route)
+        if isinstance(spec, bundle.Synapses):
+            if (found := self._synaptic(name, spec, route)) is not None:
+                return found
+        elif name == "i":
+            indices = self.parameter(key, route, np.arange(spec.size))
+            return indices - (part.start if part else 0)
+        elif name == "N":
+            return number(part.stop - part.start if part else spec.size)
+        if key in captured.run.arrays:
+            return self._array(State(owner, name, route))
+        return self._outside(name, owner, route)
+
+    def _subexpression(self, equation: bundle.Equation, owner: str, route: Route) -> Expr:
+        def parse() -> Expr:
+            return self._parse(expressions.syntax(equation.expression or ""), owner, None, route)
+
+        if "constant over dt" not in equation.flags:
+            return parse()
+        identity = (owner, equation.name, route)
+        if identity not in self._held:
+            step = self.captured.network.time_step(owner)
+            self._held[identity] = self.hold(parse(), step, "shared" in equation.flags)
+        return self._held[identity]
+
+    def _array(self, state: State) -> Expr:
+        captured = self.captured
+        if state.key in captured.changing or state.name in ("lastspike", "not_refractory"):
+            symbol = sympy.Symbol("|".join((*state.route, state.key)))
+            self.states[symbol] = state
+            return symbol
+        constant = captured.constant(state.key)
+        if constant is not None:
+            return number(constant)
+        return self.parameter(state.key, state.route, captured.array(state.key))
+
+    def _synaptic(self, name: str, spec: bundle.Synapses, route: Route) -> Expr | None:
+        key = f"{spec.name}.{name}"
+        if name in ("N_incoming", "N_outgoing"):
+            hop = "post" if name == "N_incoming" else "pre"
+            return self.parameter(key, (*route, hop), self.captured.array(key))
+        if key in self.captured.run.arrays:
+            return None
+        name = {"i": "i_pre", "j": "i_post"}.get(name, name)
+        stem, _, suffix = name.rpartition("_")
+        side = suffix if suffix in ("pre", "post") else "post"
+        end, variable = (
+            spec.source if side == "pre" else spec.target,
+            stem if side == suffix else name,
+        )
+        if variable in ("i", "N") or self._has(end.group, variable):
+            return self._lookup(variable, end.group, end, (*route, side))
+        return None
+
+    def _has(self, owner: str, name: str) -> bool:
+        captured = self.captured
+        return name in captured.equations(owner) or f"{owner}.{name}" in captured.run.arrays
+
+    def _outside(self, name: str, owner: str, route: Route) -> Expr:
+        if name == "xi" or name.startswith("xi_"):
+            index = self.index(route)
+            shared = index is not None and np.unique(index).size < index.size
+            symbol = sympy.Symbol("|".join((*route, owner, name)))
+            self.draws[symbol] = Draw("white", name, shared=shared)
+            return symbol
+        constant = self._external(name, owner)
+        if name in _CONSTANTS:
+            return number(_CONSTANTS[name])
+        if isinstance(constant, bundle.Constant):
+            return number(constant.value)
+        return self._unknown(name)
+
+    @cached_property
+    def label(self) -> str:
+        return self.captured.bundle.label(self.owner)
+
+
+def _look_up(table: np.ndarray, interval: float) -> Callable[..., Any]:
+    """A TimedArray: its last value holds for ever."""
+
+    def look_up(time: Any, column: Any = None) -> Any:
+        row = np.clip(np.floor(np.asarray(time) / interval + 1e-6), 0, len(table) - 1).astype(int)
+        if column is None:
+            return table[row]
+        return table[row, np.clip(np.asarray(column).astype(int), 0, table.shape[1] - 1)]
+
+    return look_up

@@ -1,0 +1,1 @@
+"""Runs a captured network, as C++ or else in the script itself."""

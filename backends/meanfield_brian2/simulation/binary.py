@@ -1,0 +1,44 @@
+"""Runs a compiled network on the arrays of a capture."""
+
+import subprocess
+import tempfile
+from pathlib import Path
+
+import numpy as np
+
+from meanfield_brian2 import bundle
+from meanfield_brian2.simulation.builds import Build
+from meanfield_brian2.simulation.plan import Job, changed_arrays, save_output
+from meanfield_bridge.extension import Progress, WorkerError, child_process
+
+
+def run_binary(build: Build, captured: bundle.Bundle, job: Job, progress: Progress) -> None:
+    directory = Path(job.directory)
+    folder = Path(tempfile.mkdtemp(prefix="run-", dir=directory))
+    (folder / "out").symlink_to(job.output)
+    (folder / "static_arrays").symlink_to(build.folder / "static_arrays")
+    inputs = folder / "in"
+    inputs.mkdir()
+    for number, run in enumerate(captured.runs):
+        files = {key: run.arrays[key] for key in changed_arrays(captured.runs, number)}
+        for position, write in enumerate(run.writes):
+            files |= {f"{position}.indices": write.indices, f"{position}.values": write.values}
+        for name, array in files.items():
+            (inputs / f"{number}.{name}").symlink_to(array.path(directory))
+    durations = [d or run.duration for d, run in zip(job.durations, captured.runs, strict=True)]
+    save_output(inputs, "durations", durations, np.float64)
+    save_output(inputs, "seed", [job.seed], np.int64)
+    save_output(inputs, "spike_limit", [job.spike_limit], np.int64)
+
+    messages = []
+    with child_process(
+        [str(build.folder / "main")], cwd=folder, stdout=subprocess.PIPE, stderr=subprocess.STDOUT
+    ) as process:
+        for line in process.stdout or ():
+            if line.startswith("progress "):
+                progress("Simulating", int(line.split()[1]) / 100)
+            else:
+                messages.append(line.strip())
+        status = process.wait()
+    if status:
+        raise WorkerError(f"The simulation ended with status {status}. {' '.join(messages[-3:])}")

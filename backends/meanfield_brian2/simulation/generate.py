@@ -1,0 +1,138 @@
+"""Has Brian2 write the C++ of a captured network. Runs in a worker."""
+
+import re
+import shutil
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import brian2
+from brian2.codegen.cpp_prefs import get_compiler_and_args
+from brian2.core.base import BrianObjectException
+from brian2.core.variables import DynamicArrayVariable
+
+from meanfield_brian2 import bundle, internals, objects
+from meanfield_brian2.simulation.plan import Monitor, changed_arrays
+from meanfield_brian2.simulation.rebuild import Rebuilt, make_monitors
+
+_HEADER = Path(__file__).with_name("meanfield_run.h")
+
+
+def generate(directory: str, project: str, monitors: list[Any], threads: int) -> dict[str, Any]:
+    """Write the project. Answers with its flags and fingerprints, or with why there is none."""
+    try:
+        plans = [Monitor(**each) for each in monitors]
+        return _generate(Path(directory), Path(project), plans, threads)
+    except OSError:
+        raise
+    except Exception as error:
+        cause = error.__cause__ if isinstance(error, BrianObjectException) else error
+        return {"obstacle": f"Brian2 cannot write it as C++ ({type(cause).__name__}: {cause})"}
+
+
+def _generate(
+    directory: Path, project: Path, monitors: list[Monitor], threads: int
+) -> dict[str, Any]:
+    captured = bundle.Bundle.load(directory)
+    brian2.set_device("cpp_standalone", build_on_run=False)
+    brian2.prefs.devices.cpp_standalone.openmp_threads = threads if threads > 1 else 0
+    device = brian2.get_device()
+    rebuilt = Rebuilt(captured, directory)
+    network = rebuilt.network
+    if rebuilt.arrays.keys() != captured.analysed.arrays.keys():
+        return {"obstacle": "the rebuilt network has other variables than the script's"}
+    recorders = make_monitors(rebuilt.named, monitors)
+    clock = min((rebuilt.named[name].clock for name in recorders), key=lambda each: each.dt_)
+
+    fingerprints, shuffled = [], threads > 1
+    _insert(device, "for (size_t k = 0; k < _random_generators.size(); k++)")
+    _insert(device, "    _random_generators[k].seed(meanfield::seed + k);")
+    for number, run in enumerate(captured.runs):
+        rebuilt.configure(run)
+        for key in changed_arrays(captured.runs, number):
+            _insert(device, f'meanfield::load({_name(rebuilt.arrays[key])}, "{number}.{key}");')
+        for position, write in enumerate(run.writes):
+            array = _name(rebuilt.arrays[write.key])
+            _insert(device, f'meanfield::assign({array}, "{number}.{position}");')
+        if run is captured.analysed:
+            for spikes, potentials in recorders.values():
+                network.add(spikes, potentials or [])
+                _insert(
+                    device, f"meanfield::spike_counts.push_back({_name(spikes.variables['N'])});"
+                )
+        network.run(run.duration * brian2.second, namespace={})
+        call = f"meanfield::run({network.name}, {clock.name}, {number});"
+        internals.replace_run_call(device, network, [call])
+        fingerprints.append(objects.fingerprint(network.sorted_objects, {}))
+        shuffled = shuffled or any(map(_draws_differ, objects.runners(network.sorted_objects)))
+    for line in _saving(recorders, {key: rebuilt.arrays[key] for key in captured.analysed.written}):
+        _insert(device, line)
+    _insert(device, "meanfield::finish();")
+
+    device.build(directory=str(project), compile=False, run=False)
+    shutil.copy(_HEADER, project)
+    (project / "all.cpp").write_text(_one_translation_unit(project, device.writer.source_files))
+    flags = [*get_compiler_and_args()[1], *(["-fopenmp"] if threads > 1 else [])]
+    return {"flags": flags, "fingerprints": fingerprints, "draws_differ": shuffled}
+
+
+def _insert(device: Any, line: str) -> None:
+    device.insert_code("main", line)
+
+
+def _name(variable: Any) -> str:
+    whole = isinstance(variable, DynamicArrayVariable)
+    return str(brian2.get_device().get_array_name(variable, access_data=not whole))
+
+
+def _draws_differ(runner: Any) -> bool:
+    """Whether C++ and numpy would use the same random numbers in different places.
+
+    C++ goes neuron by neuron and skips what it does not need; numpy goes call by call. They
+    agree only on one unconditional uniform or normal draw for each neuron.
+    """
+    draws = objects.RANDOM.findall(runner.abstract_code)
+    for variable in objects.resolve(runner.group, [runner.abstract_code], {}).values():
+        draws += objects.RANDOM.findall(getattr(variable, "expr", ""))
+    if not draws:
+        return False
+    conditional = re.search(r"\b(and|or)\b", runner.abstract_code) is not None
+    plain = draws in (["rand"], ["randn"]) and runner.template in ("stateupdate", "threshold")
+    return conditional or not plain
+
+
+def _saving(recorders: dict[str, tuple[Any, Any]], state: dict[str, Any]) -> Iterator[str]:
+    def save(kind: str, file: str, variable: Any) -> str:
+        name = _name(variable)
+        size = f"{name}.size()" if isinstance(variable, DynamicArrayVariable) else variable.size
+        return f'meanfield::save<{kind}>("{file}", {size}, [](size_t k) {{ return {name}[k]; }});'
+
+    for group, (spikes, potentials) in recorders.items():
+        yield save("int32_t", f"neurons.{group}", spikes.variables["i"])
+        yield save("double", f"times.{group}", spikes.variables["t"])
+        if potentials is not None:
+            yield save("double", f"sample_times.{group}", potentials.variables["t"])
+            (table,) = map(_name, potentials.recorded_variables.values())
+            yield (
+                f'meanfield::save<double>("potentials.{group}", size_t({table}.n) * {table}.m, '
+                f"[](size_t k) {{ return {table}(k / {table}.m, k % {table}.m); }});"
+            )
+    for key, variable in state.items():
+        yield save("double", f"state.{key}", variable)
+
+
+def _one_translation_unit(project: Path, sources: set[str]) -> str:
+    """Brian2's files in one, which parses the standard headers once and not twenty times.
+
+    Code objects repeat the names of their helpers, so each goes in a namespace of its own.
+    """
+    units = sorted(name for name in sources if name.startswith("code_objects/"))
+    texts = {name: (project / name).read_text() for name in units}
+    includes = [line for text in texts.values() for line in re.findall(r"#include\s*\S+", text)]
+    lines = ['#include "objects.h"', *dict.fromkeys(includes), f'#include "{_HEADER.name}"']
+    for number, (name, text) in enumerate(texts.items()):
+        lines += [f"namespace unit{number} {{", f'#include "{name}"', "}"]
+        for function in re.findall(r"^void (_\w*run_\w+)\(\)", text, re.MULTILINE):
+            lines.append(f"void {function}() {{ unit{number}::{function}(); }}")
+    lines += [f'#include "{name}"' for name in sorted(sources - set(units))]
+    return "\n".join(lines) + "\n"

@@ -1,0 +1,112 @@
+// Feeds a Brian2 standalone project from files, so that arrays, durations and the seed are
+// data and one binary serves them all. It reads from in/ and writes to out/.
+#ifndef MEANFIELD_RUN_H
+#define MEANFIELD_RUN_H
+
+#include <cstdint>
+#include <cstdio>
+#include <cstdlib>
+#include <ctime>
+#include <string>
+#include <vector>
+
+#include "network.h"
+
+namespace meanfield {
+
+[[noreturn]] inline void fail(const std::string& what) {
+    std::perror(what.c_str());
+    std::exit(1);
+}
+
+template <typename T>
+void load(std::vector<T>& values, const std::string& name) {
+    std::FILE* file = std::fopen(("in/" + name).c_str(), "rb");
+    if (!file || std::fseek(file, 0, SEEK_END)) fail(name);
+    values.resize(std::ftell(file) / sizeof(T));
+    std::rewind(file);
+    if (!values.empty() &&
+        std::fread(values.data(), sizeof(T), values.size(), file) != values.size())
+        fail(name);
+    std::fclose(file);
+}
+
+template <typename T>
+std::vector<T> loaded(const std::string& name) {
+    std::vector<T> values;
+    load(values, name);
+    return values;
+}
+
+template <typename T>
+void load(T* values, const std::string& name) {
+    for (const T value : loaded<T>(name)) *values++ = value;
+}
+
+template <typename T>
+void assign(T* values, const std::string& name) {
+    const std::vector<int32_t> indices = loaded<int32_t>(name + ".indices");
+    const std::vector<T> assigned = loaded<T>(name + ".values");
+    for (size_t k = 0; k < indices.size(); k++) values[indices[k]] = assigned[k];
+}
+
+template <typename T>
+void assign(std::vector<T>& values, const std::string& name) {
+    assign(values.data(), name);
+}
+
+template <typename Stored, typename Element>
+void save(const std::string& name, size_t size, Element element) {
+    std::FILE* file = std::fopen(("out/" + name).c_str(), "wb");
+    if (!file) fail(name);
+    std::vector<Stored> block;
+    for (size_t k = 0; k < size; k++) {
+        block.push_back(element(k));
+        if (block.size() < 65536 && k + 1 < size) continue;
+        if (std::fwrite(block.data(), sizeof(Stored), block.size(), file) != block.size())
+            fail(name);
+        block.clear();
+    }
+    if (std::fclose(file)) fail(name);
+}
+
+static const std::vector<double> durations = loaded<double>("durations");
+static const int64_t seed = loaded<int64_t>("seed")[0];
+static const int64_t spike_limit = loaded<int64_t>("spike_limit")[0];
+static std::vector<const int32_t*> spike_counts;
+static const Network* running;
+static int reported_percent = -1;
+static double run_seconds;
+
+// Runs at the end of every step.
+static void watch() {
+    double total = 0;
+    for (const double duration : durations) total += duration;
+    const int percent = int(100 * running->t / total);
+    if (percent > reported_percent) {
+        std::printf("progress %d\n", reported_percent = percent);
+        std::fflush(stdout);
+    }
+    int64_t spikes = 0;
+    for (const int32_t* count : spike_counts) spikes += *count;
+    if (spikes > spike_limit) Network::_globally_stopped = true;
+}
+
+static void run(Network& network, Clock& clock, int number) {
+    running = &network;
+    network.add(&clock, watch);
+    const std::clock_t start = std::clock();
+    network.run(durations[number], NULL, 10.0);
+    run_seconds = double(std::clock() - start) / CLOCKS_PER_SEC;
+}
+
+// Ends the program before Brian2 writes out every array, the whole graph included.
+[[noreturn]] static void finish() {
+    const double summary[] = {running->t, run_seconds};
+    save<double>("summary", 2, [&](size_t k) { return summary[k]; });
+    std::_Exit(0);
+}
+
+}  // namespace meanfield
+
+#endif

@@ -1,0 +1,190 @@
+"""Makes Brian2 objects again from a bundle, on whichever device is active."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import brian2
+import numpy as np
+from brian2.core import clocks
+from brian2.core.namespace import DEFAULT_UNITS
+from brian2.equations.equations import SingleEquation
+from brian2.groups.group import CodeRunner
+from brian2.units.fundamentalunits import get_or_create_dimension
+
+from meanfield_brian2 import bundle, internals, objects
+from meanfield_brian2.simulation.plan import Monitor
+
+
+class Rebuilt:
+    """The objects of a bundle's network, with their own names and with empty arrays."""
+
+    def __init__(self, captured: bundle.Bundle, directory: Path) -> None:
+        for name, value in captured.preferences.items():
+            brian2.prefs[name] = value if isinstance(value, bool) else np.dtype(value).type
+        self._directory = directory
+        self._spec = spec = captured.runs[0].network
+        self._clocks = {name: _clock(name, clock) for name, clock in spec.clocks.items()}
+        self._parts: dict[bundle.Part, Any] = {}
+        self._timed: dict[bundle.Timed, Any] = {}
+        self.named = {name: self._group(group) for name, group in spec.groups.items()}
+        for each in spec.groups.values():
+            self._link(each, among=spec.groups)
+        self.named |= {name: self._synapses(each) for name, each in spec.synapses.items()}
+        for each in spec.groups.values():
+            self._link(each, among=spec.synapses)
+        for synapses in spec.synapses.values():
+            self._link(synapses, among=self.named)
+        self.named |= {name: self._input(each) for name, each in spec.inputs.items()}
+        self.named |= {name: self._operation(each) for name, each in spec.operations.items()}
+        self.network = brian2.Network(*self.named.values(), name="meanfield_network")
+        self.arrays = objects.arrays(self.network.sorted_objects)
+
+    def configure(self, run: bundle.Run) -> None:
+        """Give every object the constants and the slot that it has in this run."""
+        self.network.schedule = list(run.network.schedule)
+        by_name = {each.name: each for each in self.network.sorted_objects}
+        # Setting `active` on an object sets it on its parts too, so owners go first.
+        for name in sorted(run.network.slots, key=lambda name: name not in self.named):
+            slot, live = run.network.slots[name], by_name[name]
+            live.when, live.order, live.active = slot.when, slot.order, slot.active
+        for name, namespace in run.network.namespaces.items():
+            shared = self.named[name].namespace
+            shared.clear()
+            shared.update(
+                {k: self._value(v) for k, v in namespace.items() if k not in DEFAULT_UNITS}
+            )
+
+    def _value(self, value: bundle.Constant | bundle.Timed) -> Any:
+        dimension = get_or_create_dimension(value.dimensions)
+        if isinstance(value, bundle.Constant):
+            plain = not any(value.dimensions)
+            return value.value if plain else brian2.Quantity(value.value, dim=dimension)
+        if value not in self._timed:
+            values = brian2.Quantity(value.values.load(self._directory), dim=dimension)
+            name = f"_timedarray_{len(self._timed)}"
+            self._timed[value] = brian2.TimedArray(values, value.dt * brian2.second, name=name)
+        return self._timed[value]
+
+    def _placement(self, name: str) -> dict[str, Any]:
+        slot = self._spec.slots[name]
+        return {"name": name, "clock": self._clocks[slot.clock], "order": slot.order}
+
+    def _part(self, part: bundle.Part) -> Any:
+        group = self.named[part.group]
+        if part.sliced and part not in self._parts:
+            self._parts[part] = brian2.Subgroup(group, part.start, part.stop)
+        return self._parts.get(part, group)
+
+    def _dynamics(self, spec: bundle.Dynamics) -> dict[str, Any]:
+        arguments = {
+            **self._placement(spec.name),
+            "model": brian2.Equations([_equation(each) for each in spec.equations]),
+            "method_options": spec.method_options,
+            "dtype": {name: np.dtype(dtype).type for name, dtype in spec.dtypes.items()},
+            "namespace": {},
+        }
+        return {**arguments, "method": spec.method} if spec.method else arguments
+
+    def _group(self, spec: bundle.Group) -> Any:
+        second = brian2.second
+        if isinstance(spec, bundle.PoissonSource):
+            rates = spec.expression or 0 * brian2.Hz
+            return brian2.PoissonGroup(spec.size, rates, namespace={}, **self._placement(spec.name))
+        if isinstance(spec, bundle.SpikeSource):
+            neurons, times = (each.load(self._directory) for each in (spec.neurons, spec.times))
+            return brian2.SpikeGeneratorGroup(
+                spec.size,
+                np.array(neurons),
+                times * second,
+                period=spec.period * second,
+                sorted=True,
+                **self._placement(spec.name),
+            )
+        period = spec.refractory
+        group = brian2.NeuronGroup(
+            spec.size,
+            events=dict(spec.events),
+            refractory=period * second if isinstance(period, float) else period or False,
+            **self._dynamics(spec),
+        )
+        for event, code in spec.event_codes.items():
+            group.run_on_event(event, code)
+        return group
+
+    def _synapses(self, spec: bundle.Synapses) -> Any:
+        pathways = spec.pathways
+        synapses = brian2.Synapses(
+            self._part(spec.source),
+            self._part(spec.target),
+            on_pre={each.key: each.code for each in pathways if each.side == "pre"},
+            on_post={each.key: each.code for each in pathways if each.side == "post"},
+            on_event={each.key: each.event for each in pathways},
+            delay={each.key: 0 * brian2.second for each in pathways if each.scalar_delay},
+            multisynaptic_index=spec.multisynaptic_index,
+            **self._dynamics(spec),
+        )
+        internals.mark_connected(synapses)
+        return synapses
+
+    def _link(self, spec: object, among: Any) -> None:
+        if not isinstance(spec, bundle.Dynamics):
+            return
+        for name, link in spec.links.items():
+            if link.owner in among:
+                index: Any = link.index
+                if isinstance(index, bundle.Array):
+                    index = np.array(index.load(self._directory), dtype=int)
+                linked = brian2.linked_var(self.named[link.owner], link.variable, index=index)
+                setattr(self.named[spec.name], name, linked)
+
+    def _input(self, spec: bundle.Input) -> Any:
+        weight = spec.weight if isinstance(spec.weight, str) else self._value(spec.weight)
+        target = self._part(spec.target)
+        source = brian2.PoissonInput(
+            target, spec.variable, spec.count, spec.rate * brian2.Hz, weight
+        )
+        internals.rename(source, spec.name)
+        return source
+
+    def _operation(self, spec: bundle.Operation) -> Any:
+        owner = self.named[spec.owner] if isinstance(spec.owner, str) else self._part(spec.owner)
+        return CodeRunner(owner, "stateupdate", code=spec.code, **self._placement(spec.name))
+
+
+def make_monitors(named: dict[str, Any], monitors: Sequence[Monitor]) -> dict[str, tuple[Any, Any]]:
+    """Each group's SpikeMonitor, and its StateMonitor or None."""
+    made = {}
+    for number, monitor in enumerate(monitors):
+        group, potentials = named[monitor.group], None
+        if monitor.potential is not None:
+            potentials = brian2.StateMonitor(
+                group,
+                monitor.potential,
+                record=list(monitor.sampled),
+                dt=monitor.interval * brian2.second,
+                name=f"meanfield_potentials_{number}",
+            )
+        spikes = brian2.SpikeMonitor(group, name=f"meanfield_spikes_{number}")
+        made[monitor.group] = (spikes, potentials)
+    return made
+
+
+def _clock(name: str, clock: float | tuple[float, ...]) -> Any:
+    if isinstance(clock, tuple):
+        return clocks.EventClock(np.array(clock) * brian2.second, name=name)
+    if name != "defaultclock":
+        return brian2.Clock(clock * brian2.second, name=name)
+    brian2.defaultclock.dt = clock * brian2.second
+    return brian2.get_device().defaultclock
+
+
+def _equation(spec: bundle.Equation) -> Any:
+    return SingleEquation(
+        spec.kind,
+        spec.name,
+        get_or_create_dimension(spec.dimensions),
+        var_type=spec.variable_type,
+        expr=None if spec.expression is None else brian2.Expression(spec.expression),
+        flags=spec.flags,
+    )
