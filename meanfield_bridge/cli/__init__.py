@@ -1,0 +1,168 @@
+"""The command line: arguments only."""
+
+import signal
+import sys
+from collections.abc import Sequence
+from importlib.metadata import version
+from pathlib import Path
+from typing import Annotated, Any, NoReturn
+
+import typer
+
+import meanfield_bridge
+from meanfield_bridge.cli import options as o
+from meanfield_bridge.errors import InputError
+
+UNMET, BAD_INPUT, FAULT = 1, 2, 3
+_RESULTS = Path("meanfield-results")
+
+app = typer.Typer(
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        print(f"meanfield-bridge {version('meanfield-bridge')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _main(
+    version: Annotated[
+        bool,
+        typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version."),
+    ] = False,
+) -> None:
+    """Compare an unmodified Brian2 or PyNN script with mean-field theory."""
+
+
+@app.command()
+def describe(
+    context: typer.Context,
+    script: o.Script,
+    out: o.Out = None,
+    set: o.Set = None,
+    seed: o.Seed = None,
+    network: o.Network = None,
+    run: o.Run = None,
+    duration: o.Duration = None,
+) -> None:
+    """Print the network as understood. Compiles nothing."""
+    _perform("describe", **locals())
+
+
+@app.command()
+def predict(
+    context: typer.Context,
+    script: o.Script,
+    out: o.Out = None,
+    set: o.Set = None,
+    seed: o.Seed = None,
+    network: o.Network = None,
+    run: o.Run = None,
+    duration: o.Duration = None,
+    transient: o.Transient = None,
+    epoch: o.Epoch = None,
+    realisations: o.Realisations = 1,
+    budget: o.Budget = "2min",
+    predictor: o.Predictor = None,
+    option: o.Option = None,
+    textbook: o.Textbook = False,
+) -> None:
+    """Ask the theories that apply, without simulating."""
+    _perform("predict", **locals())
+
+
+@app.command()
+def simulate(
+    context: typer.Context,
+    script: o.Script,
+    out: o.Out = None,
+    set: o.Set = None,
+    seed: o.Seed = None,
+    network: o.Network = None,
+    run: o.Run = None,
+    duration: o.Duration = None,
+    transient: o.Transient = None,
+    epoch: o.Epoch = None,
+    trials: o.Trials = 1,
+    realisations: o.Realisations = 1,
+    threads: o.Threads = 1,
+    simulator: o.Simulator = None,
+    budget: o.Budget = "2min",
+    tolerance: o.Tolerance = 0.1,
+) -> None:
+    """Simulate and measure, and store the recording in meanfield-results/ or --out."""
+    out = out or _RESULTS / script.stem
+    _perform("simulate", **locals())
+
+
+@app.command()
+def validate(
+    context: typer.Context,
+    script: o.Script,
+    out: o.Out = None,
+    set: o.Set = None,
+    seed: o.Seed = None,
+    network: o.Network = None,
+    run: o.Run = None,
+    duration: o.Duration = None,
+    transient: o.Transient = None,
+    epoch: o.Epoch = None,
+    trials: o.Trials = 1,
+    realisations: o.Realisations = 1,
+    threads: o.Threads = 1,
+    simulator: o.Simulator = None,
+    budget: o.Budget = "2min",
+    predictor: o.Predictor = None,
+    option: o.Option = None,
+    textbook: o.Textbook = False,
+    tolerance: o.Tolerance = 0.1,
+    require: o.Require = None,
+) -> None:
+    """Simulate, predict and compare, and write report.html in meanfield-results/ or --out."""
+    out = out or _RESULTS / script.stem
+    _perform("validate", **locals())
+
+
+@app.command()
+def plugins(context: typer.Context, out: o.Out = None) -> None:
+    """List what is installed, and what failed to load."""
+    _perform("plugins", **locals())
+
+
+def _perform(command: str, context: typer.Context, **options: Any) -> None:
+    from meanfield_bridge.report.terminal import show
+
+    given = {name: value for name, value in options.items() if value is not None}
+    if context.obj and "script" in given:
+        given["args"] = context.obj
+    result = getattr(meanfield_bridge, command)(**given)
+    show(result, options["out"])
+    if not result.passed:
+        raise typer.Exit(UNMET)
+
+
+def main(arguments: Sequence[str] | None = None) -> NoReturn:
+    """Run the command line. What follows `--` belongs to the script."""
+    words = list(sys.argv[1:] if arguments is None else arguments)
+    split = words.index("--") if "--" in words else len(words)
+    # Unwind on termination as on Ctrl-C, so that children and temporary files go too.
+    previous = signal.signal(signal.SIGTERM, lambda number, frame: sys.exit(128 + number))
+    try:
+        app(words[:split], prog_name="meanfield-bridge", obj=words[split + 1 :])
+    except InputError as error:
+        from meanfield_bridge.report.text import printable
+
+        print(printable(str(error)), file=sys.stderr)
+        sys.exit(BAD_INPUT)
+    except Exception as error:
+        sys.excepthook(type(error), error, error.__traceback__)
+        sys.exit(FAULT)
+    finally:
+        signal.signal(signal.SIGTERM, previous)
+    sys.exit(0)

@@ -1,0 +1,82 @@
+"""The options that the commands share."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+
+def _option(panel: str, metavar: str | None, text: str, *names: str) -> Any:
+    return typer.Option(
+        *names, metavar=metavar, help=text, rich_help_panel=panel, show_default=False
+    )
+
+
+_SCRIPT, _RUN, _THEORY, _VERDICT = "The script", "The run", "Theory", "Verdicts"
+
+Script = Annotated[
+    Path,
+    typer.Argument(
+        help="A .py file or a notebook. Its own arguments follow --.", show_default=False
+    ),
+]
+Out = Annotated[
+    Path | None, typer.Option(metavar="DIR", help="Where result.json goes.", show_default=False)
+]
+Set = Annotated[
+    list[str] | None,
+    _option(
+        _SCRIPT,
+        "NAME=VALUE",
+        "Replace an assignment, as in J=0.2*mV or sim.g=4. Repeatable.",
+        "--set",
+    ),
+]
+Seed = Annotated[int | None, _option(_SCRIPT, "N", "Override the script's own seeds.")]
+Network = Annotated[int | None, _option(_SCRIPT, "N", "Which of the script's networks, from 1.")]
+Run = Annotated[
+    int | None,
+    _option(_SCRIPT, "N", "Which run, from 1. Default: the last before a result is read."),
+]
+Duration = Annotated[
+    str | None,
+    _option(
+        _RUN, "TIME", "Such as 2s, transient included. Default: the script's, extended if need be."
+    ),
+]
+Transient = Annotated[
+    str | None,
+    _option(_RUN, "TIME", "Left out of the statistics. Default: a fifth, at most 500ms."),
+]
+Epoch = Annotated[
+    list[str] | None,
+    _option(_RUN, "NAME=START:STOP", "Analyse this window of the script's time apart. Repeatable."),
+]
+Trials = Annotated[int, _option(_RUN, "N", "Redraw the noise on one network.")]
+Realisations = Annotated[int, _option(_RUN, "N", "Redraw the network.")]
+Threads = Annotated[int, _option(_RUN, "N", "Threads of the simulator.")]
+Simulator = Annotated[
+    list[str] | None, _option(_RUN, "NAME", "Default: brian2. Repeat it to compare.")
+]
+Budget = Annotated[
+    str, _option(_RUN, "TIME", "CPU time for extension and costly predictors. Default: 2min.")
+]
+Predictor = Annotated[
+    list[str] | None, _option(_THEORY, "NAME", "Ask only this one, or `all`. Repeatable.")
+]
+Option = Annotated[
+    list[str] | None, _option(_THEORY, "PREDICTOR.KEY=VALUE", "`plugins` lists them. Repeatable.")
+]
+Textbook = Annotated[
+    bool,
+    _option(_THEORY, None, "Only the published formulas, on nominal parameters.", "--textbook"),
+]
+Tolerance = Annotated[
+    float, _option(_VERDICT, "SHARE", "The relative error that counts as agreement. Default: 0.1.")
+]
+Require = Annotated[
+    list[str] | None,
+    _option(
+        _VERDICT, "PREDICTOR:OBSERVABLE[:POPULATION]", "Exit with 1 unless this agrees. Repeatable."
+    ),
+]

@@ -1,0 +1,143 @@
+"""The result in a sentence or two."""
+
+from collections.abc import Sequence
+
+from meanfield_bridge.observables import OBSERVABLES, RATE
+from meanfield_bridge.report.text import counted, listed, percent
+from meanfield_bridge.result import Comparison, Result
+from meanfield_bridge.units import quantity
+
+
+def finding(result: Result) -> str:
+    if result.simulations is None:
+        return _of_model(result) if result.predicted is None else _of_theory(result)
+    regimes = list(dict.fromkeys(each.regime for each in result.regimes or ()))
+    if "diverged" in regimes:
+        return "The simulation diverged: its state turned NaN or infinite, so nothing was measured."
+    if "spike limit" in regimes:
+        return "The network fired so much that it was stopped at the spike limit, unmeasured."
+    activity = _of_activity(result, regimes)
+    if result.comparisons is None or not regimes:
+        return activity
+    if not result.comparisons:
+        return f"{activity} {_why_no_theory(result)}"
+    return f"{_of_verdicts(result.comparisons)} {activity}"
+
+
+def _of_model(result: Result) -> str:
+    model = result.model
+    assert model is not None
+    neurons = counted(sum(each["size"] for each in model.populations), "neuron")
+    unread = (
+        f"{counted(len(model.unread), 'term')} could not be read"
+        if model.unread
+        else "nothing is unread"
+    )
+    parts = [counted(len(model.projections), "projection"), counted(len(model.drives), "drive")]
+    populations = counted(len(model.populations), "population")
+    return f"{neurons} in {populations}, with {listed(parts)}; {unread}."
+
+
+def _span(rates: Sequence[float]) -> str:
+    low, high = (
+        quantity(each, "Hz", 3 + (min(rates) == max(rates))) for each in (min(rates), max(rates))
+    )
+    return low if low == high else f"{low} to {high}"
+
+
+def _why_no_theory(result: Result) -> str:
+    if result.predicted:
+        return "Theory and simulation have no number in common to compare."
+    if not result.declined:
+        return "No theory gave a prediction."
+    first = result.declined[0]
+    return f"No theory gave a prediction. {first.predictor} declined because {first.reason}."
+
+
+def _of_theory(result: Result) -> str:
+    rates = [
+        each
+        for each in result.predicted or ()
+        if each.observable == RATE.name and isinstance(each.value, float)
+    ]
+    if not rates:
+        return "No theory predicts the rate." if result.predicted else _why_no_theory(result)
+    name = max(rates, key=lambda each: each.recommended).predictor
+    own = [each for each in rates if each.predictor == name]
+    if len({each.epoch for each in own}) > 1:
+        stable = [
+            each.value for each in own if each.stable is not False and isinstance(each.value, float)
+        ]
+        return (
+            f"{name} predicts {_span(stable)}, depending on the epoch."
+            if stable
+            else f"{name} has no stable state."
+        )
+    states = []
+    for state in sorted({each.state for each in own}):
+        values = [
+            each.value for each in own if each.state == state and isinstance(each.value, float)
+        ]
+        unstable = any(each.stable is False for each in own if each.state == state)
+        states.append(_span(values) + " (unstable)" * unstable)
+    if len(states) > 4:
+        return f"{name} predicts {len(states)} states."
+    return f"{name} predicts {f'{len(states)} states, at ' * (len(states) > 1)}{listed(states)}."
+
+
+def _of_activity(result: Result, regimes: Sequence[str]) -> str:
+    if not regimes:
+        spikes = counted(sum(each.spikes for each in result.simulations or ()), "spike")
+        return f"The drive keeps changing, so only the rate in time was measured ({spikes})."
+    if regimes == ["silent"]:
+        early = any(each.spikes for each in result.simulations or ())
+        return f"The network is silent: no neuron fired{' in the analysed time' * early}."
+    rates = [
+        each.value
+        for each in result.measured or ()
+        if each.observable == RATE.name
+        and each.realisation is None
+        and isinstance(each.value, float)
+    ]
+    if len(regimes) == 1 and regimes != ["undetermined"]:
+        return f"The network is {regimes[0]}, at {_span(rates)}."
+    return (
+        f"The populations fire at {_span(rates)}." if rates else "The run is too short to measure."
+    )
+
+
+def _of_verdicts(comparisons: Sequence[Comparison]) -> str:
+    """Speaks of the recommended predictor, whether or not another came closer."""
+    leading = max(comparisons, key=lambda each: (each.recommended, each.observable == RATE.name))
+    own = [each for each in comparisons if each.predictor == leading.predictor]
+    phrases: dict[str, list[str]] = {"agrees": [], "disagrees": [], "inconclusive": []}
+    for name in dict.fromkeys(each.observable for each in own):
+        same = [each for each in own if each.observable == name]
+        kind = next(
+            k for k in ("disagrees", "inconclusive", "agrees") if any(e.verdict == k for e in same)
+        )
+        affected = [each for each in same if each.verdict == kind]
+        worst = max(affected, key=lambda each: abs(each.relative_error))
+        details = (
+            []
+            if kind == "agrees" or OBSERVABLES[name].is_curve
+            else [percent(worst.relative_error)]
+        )
+        if kind != "agrees" and len(affected) < len(same):
+            details.append(
+                f"in {worst.population}"
+                if len(affected) == 1
+                else f"in {len(affected)} of {len(same)}"
+            )
+        phrases[kind].append(
+            OBSERVABLES[name].label + (f" ({' '.join(details)})" if details else "")
+        )
+    within = f"{leading.tolerance * 100:g}%"
+    verbs = {
+        "agrees": f"agrees within {within} on",
+        "disagrees": f"is off by more than {within} on",
+        "inconclusive": "is inconclusive on",
+    }
+    clauses = [f"{verbs[kind]} {listed(names)}" for kind, names in phrases.items() if names]
+    textbook = "textbook " * (leading.variant == "textbook")
+    return f"The {textbook}{leading.predictor} theory {'; it '.join(clauses)}."

@@ -1,0 +1,86 @@
+"""The report: one HTML file that needs no network and runs no script."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+from jinja2 import Environment, PackageLoader, StrictUndefined
+
+from meanfield_bridge.estimators import PopulationMeasurement
+from meanfield_bridge.recording import Recording
+from meanfield_bridge.report import tables
+from meanfield_bridge.report.figures import SIMULATION_COLOUR, Painter, Picture
+from meanfield_bridge.report.network import network_tables
+from meanfield_bridge.result import Result
+
+MOST_GALLERIES = 12
+
+Measurements = Mapping[tuple[str, str | None], Sequence[PopulationMeasurement]]
+"""By simulator and epoch."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class _Gallery:
+    title: str
+    pictures: list[Picture]
+
+
+def render(result: Result, measurements: Measurements) -> str:
+    assert result.model is not None
+    painter = Painter(result)
+    first_runs: dict[str, Recording] = {}
+    for run, recording in zip(result.simulations or (), result.recordings, strict=True):
+        first_runs.setdefault(run.simulator, recording)
+    several = len(first_runs) > 1
+    activity = [
+        _Gallery(
+            title=simulator * several,
+            pictures=[
+                each
+                for each in (painter.raster(recording), painter.rate_in_time(simulator))
+                if each
+            ],
+        )
+        for simulator, recording in first_runs.items()
+    ]
+    active = [
+        (simulator, epoch, population)
+        for (simulator, epoch), populations in measurements.items()
+        for population in populations
+        if population.rates.any()
+    ]
+    galleries = [
+        _Gallery(
+            title=", ".join(filter(None, (population.name, epoch, simulator * several))),
+            pictures=list(painter.panels(simulator, epoch, population)),
+        )
+        for simulator, epoch, population in active[:MOST_GALLERIES]
+    ]
+    environment = Environment(
+        loader=PackageLoader(__package__, "."),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    compared = {each.predictor for each in result.comparisons or ()}
+    return environment.get_template("report.html.jinja").render(
+        result=result,
+        summary=tables.run_summary(result),
+        requirements=tables.requirement_table(result),
+        verdicts=tables.verdict_table(result),
+        simulators=tables.simulator_table(result),
+        assumptions=tables.assumption_table(result, only_failing=False),
+        declined=tables.declined_table(result),
+        regimes=tables.regime_table(result),
+        measured=tables.measured_table(result, notes=True),
+        predicted=tables.predicted_table(result),
+        network=network_tables(result.model),
+        equations={each["equations"]: each["place"] for each in result.model.populations},
+        checks=dict.fromkeys(check for run in result.simulations or () for check in run.checks),
+        activity=activity,
+        galleries=galleries,
+        not_drawn=len(active) - len(galleries),
+        population_colours=painter.population_colours,
+        simulation_colour=SIMULATION_COLOUR,
+        theory_colours={n: colour for n, colour in painter.theory_colours.items() if n in compared},
+    )

@@ -1,0 +1,90 @@
+"""A Result in the terminal."""
+
+import sys
+from pathlib import Path
+
+from rich import box
+from rich.console import Console
+from rich.table import Table as Grid
+from rich.text import Text
+
+from meanfield_bridge.report import tables
+from meanfield_bridge.report.network import network_tables
+from meanfield_bridge.report.text import Table, printable
+from meanfield_bridge.result import Result
+
+_STYLES = {
+    **dict.fromkeys(("agrees", "holds", "met", "loaded"), "green"),
+    **dict.fromkeys(("disagrees", "fails", "not met", "failed"), "red"),
+    "inconclusive": "yellow",
+}
+_WIDTH_OF_A_LOG = 160
+
+
+def show(result: Result, out: Path | None) -> None:
+    if hasattr(sys.stdout, "reconfigure"):
+        sys.stdout.reconfigure(errors="replace")
+    console = Console(highlight=False, width=None if sys.stdout.isatty() else _WIDTH_OF_A_LOG)
+
+    def say(text: str, style: str = "") -> None:
+        console.print(Text(printable(text), style), soft_wrap=True)
+
+    for table in _tables(result):
+        if table.rows:
+            say(table.title, "bold")
+            console.print(_grid(table))
+            for note in table.notes:
+                say(note, "dim")
+            console.print()
+    for warning in result.warnings:
+        say(f"Warning: {warning}", "yellow")
+    if summary := tables.run_summary(result):
+        say(summary)
+    say(result.finding, "bold")
+    if out is not None:
+        say(f"Wrote {out / ('result.json' if result.comparisons is None else 'report.html')}")
+
+
+def _tables(result: Result) -> list[Table]:
+    if result.model is None:
+        return [tables.plugin_table(result)]
+    network = network_tables(result.model)
+    if result.simulations is None and result.predicted is None:
+        return network
+    return [
+        *(table for table in network if table.title == "Not read"),
+        *([] if result.comparisons else [tables.measured_table(result, notes=False)]),
+        *(
+            []
+            if result.comparisons and not _has_several_states(result)
+            else [tables.predicted_table(result)]
+        ),
+        tables.regime_table(result),
+        tables.verdict_table(result),
+        tables.simulator_table(result),
+        tables.assumption_table(result, only_failing=result.simulations is not None),
+        tables.declined_table(result),
+        tables.requirement_table(result),
+    ]
+
+
+def _has_several_states(result: Result) -> bool:
+    return any(each.state for each in result.predicted or ())
+
+
+def _grid(table: Table) -> Grid:
+    grid = Grid(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
+    for header in table.headers:
+        grid.add_column(header, overflow="fold")
+    for row in table.rows:
+        cells = zip(table.headers, row, strict=True)
+        grid.add_row(
+            *(
+                Text(
+                    printable(cell),
+                    _STYLES.get(cell, "") if header in ("Verdict", "Status") else "",
+                )
+                for header, cell in cells
+            )
+        )
+    return grid

@@ -1,0 +1,280 @@
+"""What a command found: the schema of `result.json`. docs/results.md describes each field."""
+
+import json
+import math
+from pathlib import Path
+from typing import Any, Literal, Self
+
+from pydantic import BaseModel, ConfigDict, PrivateAttr, ValidationError
+
+from meanfield_bridge.errors import InputError
+from meanfield_bridge.model import NetworkModel
+from meanfield_bridge.recording import Recording
+
+FORMAT = 1
+
+Number = float | list[float] | None
+Verdict = Literal["agrees", "disagrees", "inconclusive"]
+
+
+class Record(BaseModel):
+    model_config = ConfigDict(frozen=True)
+
+
+class Provenance(Record):
+    command: str
+    script: str | None
+    script_sha256: str | None
+    arguments: list[str]
+    assignments: dict[str, str]
+    seed: int
+    command_line: str | None
+    versions: dict[str, str]
+
+
+class ModelSection(Record):
+    """The network as flat records. A parameter that varies has a second field, `<name>_sd`."""
+
+    populations: list[dict[str, Any]]
+    adaptation: list[dict[str, Any]]
+    receptors: list[dict[str, Any]]
+    projections: list[dict[str, Any]]
+    drives: list[dict[str, Any]]
+    unread: list[dict[str, Any]]
+    features: list[str]
+    time_step: float
+    start: float
+    duration: float
+    schedule: list[str]
+
+
+class Simulated(Record):
+    simulator: str
+    compiled: bool
+    seed: int
+    duration: float
+    run_seconds: float
+    realisation: int
+    trial: int
+    start: float
+    extended: bool
+    threads: int
+    spikes: int
+    outcome: str
+    checks: list[str]
+    recording: str | None
+
+
+class EpochRecord(Record):
+    epoch: str | None
+    start: float
+    stop: float
+    transient: float
+    trace_only: bool
+
+
+class Measured(Record):
+    simulator: str
+    population: str
+    observable: str
+    value: Number
+    stderr: Number
+    unit: str
+    neurons: int
+    epoch: str | None
+    realisation: int | None
+    interval: tuple[float, float] | None
+    errors_cover: str
+    x: list[float] | None
+    uncorrected: float | None
+    independent: float | None
+    note: str
+
+
+class Predicted(Record):
+    predictor: str
+    kind: str
+    variant: str
+    state: int
+    stable: bool | None
+    population: str
+    observable: str
+    status: str
+    value: Number
+    stderr: float | None
+    unit: str
+    recommended: bool
+    graph_sd: float | None
+    x: list[float] | None
+    simulator: str | None
+    epoch: str | None
+    realisation: int | None
+    note: str
+
+
+class Declined(Record):
+    predictor: str
+    reason: str
+    cause: Literal["does not apply", "too costly", "failed"]
+    epoch: str | None
+
+
+class Comparison(Record):
+    simulator: str
+    predictor: str
+    variant: str
+    state: int
+    population: str
+    observable: str
+    relative_error: float
+    interval: tuple[float, float]
+    tolerance: float
+    verdict: Verdict
+    theory: float | None
+    simulation: float | None
+    recommended: bool
+    epoch: str | None
+    settling_duration: float | None
+    note: str
+
+
+class SimulatorComparison(Record):
+    simulator: str
+    reference: str
+    population: str
+    observable: str
+    relative_error: float
+    interval: tuple[float, float]
+    tolerance: float
+    verdict: Verdict
+    epoch: str | None
+
+
+class AssumptionRecord(Record):
+    predictor: str
+    state: int
+    population: str | None
+    name: str
+    quantity: str
+    value: float | None
+    limit: float
+    holds: bool | None
+    simulator: str | None
+    epoch: str | None
+
+
+class Regime(Record):
+    simulator: str
+    population: str
+    regime: str
+    synchrony: float | None
+    epoch: str | None
+
+
+class Requirement(Record):
+    requirement: str
+    met: bool
+    reason: str
+
+
+class PluginRecord(Record):
+    group: Literal["backend", "predictor"]
+    name: str
+    distribution: str
+    version: str
+    loaded: bool
+    summary: str
+    options: list[str]
+    error: str
+
+
+class Result(Record):
+    """The sections of `result.json`. Those that a command does not produce are None."""
+
+    format: int = FORMAT
+    finding: str = ""
+    provenance: Provenance | None = None
+    model: ModelSection | None = None
+    simulations: list[Simulated] | None = None
+    epochs: list[EpochRecord] | None = None
+    measured: list[Measured] | None = None
+    predicted: list[Predicted] | None = None
+    declined: list[Declined] | None = None
+    comparisons: list[Comparison] | None = None
+    assumptions: list[AssumptionRecord] | None = None
+    regimes: list[Regime] | None = None
+    simulator_comparisons: list[SimulatorComparison] | None = None
+    requirements: list[Requirement] | None = None
+    plugins: list[PluginRecord] | None = None
+    warnings: list[str] = []
+
+    _network: NetworkModel | None = PrivateAttr(default=None)
+    _recordings: tuple[Recording, ...] = PrivateAttr(default=())
+
+    @property
+    def passed(self) -> bool:
+        """Whether everything that was required agrees."""
+        return all(each.met for each in self.requirements or ())
+
+    @property
+    def network(self) -> NetworkModel | None:
+        """The model as predictors see it; None in a result that was loaded from a file."""
+        return self._network
+
+    @property
+    def recordings(self) -> tuple[Recording, ...]:
+        """One for each of `simulations`; none in a result that was loaded from a file."""
+        return self._recordings
+
+    def to_dict(self) -> dict[str, Any]:
+        """Strict JSON: a number that is not finite is None."""
+        sections = self.model_dump()
+        return {name: _strict(section) for name, section in sections.items() if section is not None}
+
+    def to_json(self) -> str:
+        """With one record on each line."""
+        lines = []
+        for name, section in self.to_dict().items():
+            text = json.dumps(section, allow_nan=False)
+            if isinstance(section, list) and section:
+                text = "[\n" + ",\n".join(f"  {json.dumps(each)}" for each in section) + "\n ]"
+            lines.append(f" {json.dumps(name)}: {text}")
+        return "{\n" + ",\n".join(lines) + "\n}\n"
+
+    @classmethod
+    def load(cls, path: str | Path) -> Self:
+        """Read a `result.json`, given the file or its folder."""
+        file = Path(path, "result.json") if Path(path).is_dir() else Path(path)
+        try:
+            sections = json.loads(file.read_bytes())
+        except OSError as error:
+            raise InputError(f"{file}: cannot be read: {error.strerror}.") from None
+        except (ValueError, RecursionError) as error:
+            raise InputError(f"{file} is not JSON: {error}.") from None
+        number = sections.get("format") if isinstance(sections, dict) else None
+        if not isinstance(number, int):
+            raise InputError(
+                f"{file} is not a result of meanfield-bridge: it has no format number."
+            )
+        if number > FORMAT:
+            raise InputError(
+                f"{file} has format {number}, but this version reads up to {FORMAT}. "
+                "Upgrade meanfield-bridge."
+            )
+        try:
+            return cls.model_validate(sections)
+        except ValidationError as error:
+            first = error.errors()[0]
+            where = ".".join(map(str, first["loc"]))
+            raise InputError(f"{file} is damaged at {where}: {first['msg']}.") from None
+
+    def __str__(self) -> str:
+        return self.finding
+
+
+def _strict(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {key: _strict(each) for key, each in value.items()}
+    if isinstance(value, list | tuple):
+        return [_strict(each) for each in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value

@@ -1,0 +1,146 @@
+"""From a script or a live network to its capture and its model."""
+
+import dataclasses
+import os
+import tempfile
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from meanfield_bridge.errors import InputError
+from meanfield_bridge.extension import (
+    Backend,
+    Capture,
+    Choice,
+    LiveNetwork,
+    Progress,
+    Reader,
+    Script,
+    execute_script,
+)
+from meanfield_bridge.extension.discovery import Plugin
+from meanfield_bridge.model import NetworkModel
+from meanfield_bridge.script.script import DEFAULT_SEED
+from meanfield_bridge.script.source import check_exists
+from meanfield_bridge.workflows.settings import Settings
+
+
+@dataclass(frozen=True, kw_only=True)
+class Realisation:
+    """One draw of the network."""
+
+    capture: Capture
+    model: NetworkModel
+
+
+def origin_of(
+    target: Any, settings: Settings, namespace: Mapping[str, Any]
+) -> Script | LiveNetwork:
+    if isinstance(target, str | os.PathLike):
+        path = Path(target)
+        check_exists(path)
+        return Script(
+            path=path.absolute(),
+            working_directory=path.absolute().parent if path.suffix == ".ipynb" else Path.cwd(),
+            arguments=settings.arguments,
+            assignments=settings.assignments,
+            seed=settings.seed,
+        )
+    if settings.duration is None:
+        raise InputError(
+            f"Pass the path of a script, or a live network with duration=, not a "
+            f"{type(target).__name__} alone."
+        )
+    for_scripts = {
+        "set": settings.assignments,
+        "args": settings.arguments,
+        "network": settings.network,
+        "run": settings.run,
+        "realisations": settings.realisations > 1,
+    }
+    if given := [name for name, value in for_scripts.items() if value]:
+        raise InputError(f"{given[0]}= needs a script: a live network is already built.")
+    return LiveNetwork(network=target, namespace=namespace, duration=settings.duration)
+
+
+def realise(
+    origin: Script | LiveNetwork,
+    settings: Settings,
+    backends: Sequence[Plugin[Backend]],
+    workspace: Path,
+    progress: Progress,
+) -> Realisation:
+    readers = {
+        each.name: each.loaded.reader for each in backends if each.loaded and each.loaded.reader
+    }
+    folder = Path(tempfile.mkdtemp(prefix="capture-", dir=workspace))
+    for name in readers:
+        (folder / name).mkdir()
+    if isinstance(origin, LiveNetwork):
+        capture, warnings = _of_live(origin, settings, readers, folder), list[str]()
+    else:
+        capture, warnings = _of_script(origin, settings, readers, folder, progress)
+    if capture is None:
+        failed = "".join(
+            f" The backend {b.name} failed to load: {b.error}." for b in backends if b.error
+        )
+        if isinstance(origin, LiveNetwork):
+            kind = type(origin.network).__name__
+            raise InputError(f"A {kind} is neither a script's path nor a network.{failed}")
+        raise InputError(
+            f"{origin.path.name} ended without running a network: it never calls run() with a "
+            f"duration above zero.{failed}"
+        )
+    progress("Reading the network", None)
+    model = readers[capture.backend].read(capture)
+    model = dataclasses.replace(model, warnings=(*warnings, *model.warnings))
+    return Realisation(capture=capture, model=model)
+
+
+def _of_live(
+    live: LiveNetwork, settings: Settings, readers: Mapping[str, Reader], folder: Path
+) -> Capture | None:
+    seed = DEFAULT_SEED if settings.seed is None else settings.seed
+    for name, reader in readers.items():
+        if reader.capture_live(live, folder / name):
+            return Capture(backend=name, directory=folder / name, origin=live, seed=seed)
+    return None
+
+
+def _of_script(
+    script: Script,
+    settings: Settings,
+    readers: Mapping[str, Reader],
+    folder: Path,
+    progress: Progress,
+) -> tuple[Capture | None, list[str]]:
+    choice = Choice(network=settings.network, run=settings.run)
+    while True:
+        progress(f"Running {script.path.name} up to its simulation", None)
+        watchers = [
+            (
+                reader.watcher,
+                {"directory": str(folder / name), "choice": dataclasses.asdict(choice)},
+            )
+            for name, reader in readers.items()
+        ]
+        execution = execute_script(script, watchers, directory=folder, progress=progress)
+        answers = {
+            name: each
+            for name, each in zip(readers, execution.answers, strict=True)
+            if each is not None
+        }
+        if len(answers) > 1:
+            raise InputError(
+                f"{script.path.name} runs networks of {' and '.join(answers)}. Keep one."
+            )
+        if not answers:
+            return None, []
+        ((name, answer),) = answers.items()
+        if answer.get("execute", 0) <= choice.executed:
+            capture = Capture(
+                backend=name, directory=folder / name, origin=execution.script, seed=execution.seed
+            )
+            return capture, list(execution.warnings)
+        choice = dataclasses.replace(choice, executed=answer["execute"])

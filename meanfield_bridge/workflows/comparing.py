@@ -1,0 +1,228 @@
+"""Sets each answer beside each observation, and checks what the user requires."""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from meanfield_bridge import result
+from meanfield_bridge.compare import verdicts
+from meanfield_bridge.compare.regime import SYNCHRONY_LIMIT
+from meanfield_bridge.estimators import Estimate
+from meanfield_bridge.extension import Status, Value
+from meanfield_bridge.model.epochs import Epoch
+from meanfield_bridge.observables import NEURON_SPECTRUM, OBSERVABLES, POPULATION_SPECTRUM, RATE
+from meanfield_bridge.workflows.measuring import Observation
+from meanfield_bridge.workflows.predicting import Answer
+from meanfield_bridge.workflows.settings import Required, Settings
+
+
+@dataclass(frozen=True, kw_only=True)
+class Theory:
+    """One predictor's answer for each realisation, in one epoch, for one simulator."""
+
+    simulator: str | None
+    epoch: Epoch
+    answers: list[Answer]
+
+    @property
+    def predictor(self) -> str:
+        return self.answers[0].predictor
+
+
+def variant(settings: Settings) -> str:
+    return "textbook" if settings.textbook else "default"
+
+
+class Confrontation:
+    """A theory beside the observation of its epoch. `picked` has the state of each realisation."""
+
+    def __init__(self, theory: Theory, observation: Observation, settings: Settings) -> None:
+        self._theory, self._observation, self._settings = theory, observation, settings
+        self.picked = [
+            verdicts.picked_state(answer.prediction.states, measured)
+            for answer, measured in zip(theory.answers, observation.realisations, strict=True)
+        ]
+
+    def _pairs(self, position: int, observable: str) -> list[tuple[Value, Estimate]]:
+        """For each realisation; none unless each has both numbers."""
+        pairs = []
+        repeats = zip(
+            self._theory.answers, self.picked, self._observation.realisations, strict=True
+        )
+        for answer, state, populations in repeats:
+            measured = populations[position]
+            estimate = measured.estimates.get(observable)
+            if estimate is None and len(self.picked) == 1:
+                others = self._observation.across_trials[measured.name]
+                estimate = next(
+                    (each for each in others if each.observable.name == observable), None
+                )
+            for value in answer.prediction.states[state].values:
+                wanted = (value.population, value.observable.name) == (measured.name, observable)
+                if wanted and value.status is Status.OK and estimate and estimate.value is not None:
+                    pairs.append((value, estimate))
+        return pairs if len(pairs) == len(self.picked) else []
+
+    def _level_error(self, position: int) -> float:
+        """The relative error of the ratio of predicted to measured rate."""
+        pairs = self._pairs(position, RATE.name)
+        judged = verdicts.judge_number(pairs, self._settings.tolerance, None) if pairs else None
+        if judged is None:
+            return 0.0
+        return (judged.interval[1] - judged.interval[0]) / 3.92 / max(1 + judged.relative_error, 1)
+
+    def comparisons(self) -> Iterator[result.Comparison]:
+        tolerance, epoch = self._settings.tolerance, self._theory.epoch
+        for position, population in enumerate(self._observation.pooled):
+            for observable in OBSERVABLES.values():
+                if not (pairs := self._pairs(position, observable.name)):
+                    continue
+                if observable in (NEURON_SPECTRUM, POPULATION_SPECTRUM):
+                    judged = verdicts.judge_spectrum(pairs, tolerance, self._level_error(position))
+                elif observable.is_curve:
+                    continue
+                else:
+                    judged = verdicts.judge_number(pairs, tolerance, population.potential_range)
+                if judged is None:
+                    continue
+                settling = None
+                if judged.lengthening is not None:
+                    settling = _rounded_up(epoch.transient + epoch.analysed * judged.lengthening)
+                yield result.Comparison(
+                    simulator=self._observation.simulator,
+                    predictor=self._theory.predictor,
+                    variant=variant(self._settings),
+                    state=self.picked[0],
+                    population=population.name,
+                    observable=observable.name,
+                    relative_error=judged.relative_error,
+                    interval=judged.interval,
+                    tolerance=tolerance,
+                    verdict=judged.verdict,
+                    theory=judged.theory,
+                    simulation=judged.simulation,
+                    recommended=observable.name in self._theory.answers[0].recommended,
+                    epoch=epoch.name,
+                    settling_duration=settling,
+                    note=judged.note,
+                )
+
+    def warnings(self) -> Iterator[str]:
+        name, states = self._theory.predictor, self._theory.answers[0].prediction.states
+        within = f" in the epoch {self._theory.epoch.name}" if self._theory.epoch.name else ""
+        stable = sum(state.stable is not False for state in states)
+        if stable > 1:
+            yield (
+                f"{name} has {stable} stable states{within}. The simulation picked the one that is "
+                f"compared: state {self.picked[0]}, the nearest in rate."
+            )
+        if len(set(self.picked)) > 1:
+            yield f"The realisations picked different states of {name}{within}."
+
+
+def _rounded_up(duration: float) -> float:
+    unit = 10.0 ** (math.floor(math.log10(duration)) - 1)
+    return round(math.ceil(duration / unit) * unit, 12)
+
+
+def assumptions(
+    theory: Theory, observation: Observation | None, picked: int | None
+) -> Iterator[result.AssumptionRecord]:
+    """Those of the first realisation, and afterwards whether the network was asynchronous."""
+    prediction = theory.answers[0].prediction
+    common = {
+        "predictor": theory.predictor,
+        "simulator": theory.simulator,
+        "epoch": theory.epoch.name,
+    }
+    for number, state in enumerate(prediction.states):
+        for each in state.assumptions:
+            yield result.AssumptionRecord.model_validate(
+                {**common, **vars(each), "state": number, "holds": bool(each.holds)}
+            )
+    if not prediction.assumes_asynchrony:
+        return
+    measured: list[tuple[str | None, float | None]] = [
+        (each.name, each.synchrony) for each in (observation.pooled if observation else ())
+    ]
+    for population, synchrony in measured or [(None, None)]:
+        for number in range(len(prediction.states)) if picked is None else [picked]:
+            yield result.AssumptionRecord.model_validate(
+                {
+                    **common,
+                    "state": number,
+                    "population": population,
+                    "name": "asynchronous state",
+                    "quantity": "measured synchrony",
+                    "value": synchrony,
+                    "limit": SYNCHRONY_LIMIT,
+                    "holds": None if synchrony is None else synchrony <= SYNCHRONY_LIMIT,
+                }
+            )
+
+
+def between_simulators(
+    reference: Observation, other: Observation, tolerance: float
+) -> Iterator[result.SimulatorComparison]:
+    for position, population in enumerate(reference.pooled):
+        for observable in (each for each in OBSERVABLES.values() if not each.is_curve):
+            pairs = []
+            for ours, theirs in zip(reference.realisations, other.realisations, strict=True):
+                one, two = (
+                    each[position].estimates.get(observable.name) for each in (ours, theirs)
+                )
+                if one and two and one.value is not None and two.value is not None:
+                    stderr = float(np.asarray(two.stderr)) * two.coverage_factor / 1.96
+                    value = Value(
+                        population=population.name,
+                        observable=observable,
+                        value=two.value,
+                        stderr=stderr,
+                    )
+                    pairs.append((value, one))
+            if pairs and (
+                judged := verdicts.judge_number(pairs, tolerance, population.potential_range)
+            ):
+                yield result.SimulatorComparison(
+                    simulator=other.simulator,
+                    reference=reference.simulator,
+                    population=population.name,
+                    observable=observable.name,
+                    relative_error=judged.relative_error,
+                    interval=judged.interval,
+                    tolerance=tolerance,
+                    verdict=judged.verdict,
+                    epoch=reference.epoch.name,
+                )
+
+
+def check_requirement(
+    required: Required,
+    comparisons: Sequence[result.Comparison],
+    declined: Sequence[result.Declined],
+    expected: Sequence[tuple[str, str | None, str]],
+) -> result.Requirement:
+    """`expected` has each simulator, epoch and population. All that match must agree."""
+    found = {
+        (each.simulator, each.epoch, each.population): each
+        for each in comparisons
+        if (each.predictor, each.observable) == (required.predictor, required.observable)
+    }
+    failures = [] if expected else ["nothing was measured"]
+    for key in (each for each in expected if required.population in (None, each[2])):
+        where = key[2] + (f" in {key[1]}" if key[1] else "")
+        if key not in found:
+            reasons = [
+                e.reason for e in declined if (e.predictor, e.epoch) == (required.predictor, key[1])
+            ]
+            failures.append(
+                reasons[0] if reasons else f"theory or simulation has no such number for {where}"
+            )
+        elif found[key].verdict != "agrees":
+            error, (low, high) = found[key].relative_error, found[key].interval
+            size = f"{error:+.1%} ({low:+.1%} to {high:+.1%})"
+            failures.append(f"{where}: {found[key].verdict}, {size}")
+    reason = "; ".join(dict.fromkeys(failures)) or "agrees"
+    return result.Requirement(requirement=required.text, met=not failures, reason=reason)

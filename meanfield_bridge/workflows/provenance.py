@@ -1,0 +1,44 @@
+"""What is needed to get a result again."""
+
+import hashlib
+import os
+import platform
+import shlex
+from collections.abc import Iterable
+from importlib.metadata import PackageNotFoundError, version
+
+from meanfield_bridge import result
+from meanfield_bridge.extension import Capture, Script
+from meanfield_bridge.workflows.settings import Settings
+
+_ALWAYS = ("meanfield-bridge", "numpy", "scipy", "neo", "elephant")
+
+
+def provenance(
+    command: str, capture: Capture, settings: Settings, distributions: Iterable[str]
+) -> result.Provenance:
+    script = capture.origin if isinstance(capture.origin, Script) else None
+    versions = {"python": platform.python_version()}
+    for name in (*_ALWAYS, *distributions):
+        try:
+            versions[name] = version(name)
+        except (PackageNotFoundError, ValueError):
+            continue
+    path = line = digest = None
+    if script is not None:
+        path = os.path.relpath(script.path)
+        # A report is passed on, and where the script lies on this machine is nobody's business.
+        path = script.path.name if path.startswith("..") else path
+        digest = hashlib.sha256(script.path.read_bytes()).hexdigest()
+        arguments = ["--", *script.arguments] if script.arguments else []
+        line = shlex.join(["meanfield-bridge", command, path, *settings.flags(), *arguments])
+    return result.Provenance(
+        command=command,
+        script=path,
+        script_sha256=digest,
+        arguments=list(settings.arguments),
+        assignments=settings.assignments,
+        seed=capture.seed,
+        command_line=line,
+        versions=versions,
+    )

@@ -1,0 +1,165 @@
+"""Flattens models, measurements and predictions into the records of a Result."""
+
+import dataclasses
+import math
+from collections.abc import Iterator
+from enum import Enum
+from typing import Any
+
+import numpy as np
+
+from meanfield_bridge import model as network
+from meanfield_bridge import result
+from meanfield_bridge.compare.regime import regime
+from meanfield_bridge.estimators import Estimate
+from meanfield_bridge.observables import Observable
+from meanfield_bridge.workflows.comparing import Theory, variant
+from meanfield_bridge.workflows.measuring import Observation
+from meanfield_bridge.workflows.settings import Settings
+
+_KINDS = {
+    network.LeakyNeuron: "leaky",
+    network.ExponentialNeuron: "exponential",
+    network.QuadraticNeuron: "quadratic",
+    network.EscapeNoiseNeuron: "escape noise",
+    network.GeneralNeuron: "general",
+    network.PoissonDrive: "poisson",
+    network.SpikeInput: "spikes",
+    network.WhiteNoise: "noise",
+    network.Stimulus: "stimulus",
+}
+
+
+def _flat(part: Any, prefix: str = "") -> dict[str, Any]:
+    record: dict[str, Any] = {}
+    for field in dataclasses.fields(part):
+        name, value = prefix + field.name, getattr(part, field.name)
+        if not field.compare or isinstance(value, tuple):
+            continue
+        if isinstance(value, network.Spread):
+            record[name] = value.mean if math.isfinite(value.mean) else None
+            record |= {f"{name}_sd": value.sd} if value.varies else {}
+        elif isinstance(value, network.TimeCourse):
+            record[name] = value.text
+        elif field.name == "neuron":
+            record |= {name: _KINDS[type(value)], **_flat(value)}
+        elif dataclasses.is_dataclass(value):
+            record |= _flat(value, f"{name}_")
+        elif value is not None:
+            record[name] = value.value if isinstance(value, Enum) else np.asarray(value).item()
+    return record
+
+
+def model_section(model: network.NetworkModel) -> result.ModelSection:
+    def of_populations(parts: Any) -> list[dict[str, Any]]:
+        return [
+            {"population": p.name, **_flat(each)} for p in model.populations for each in parts(p)
+        ]
+
+    def with_kernel(part: network.Projection | network.Drive) -> dict[str, Any]:
+        receptor = model.population(part.target).receptor(part.receptor)
+        return {**_flat(part), "kernel": receptor.kernel.value}
+
+    return result.ModelSection(
+        populations=[_flat(each) for each in model.populations],
+        adaptation=of_populations(lambda each: getattr(each.neuron, "adaptation", ())),
+        receptors=of_populations(lambda each: each.receptors),
+        projections=[{"source": each.source, **with_kernel(each)} for each in model.projections],
+        drives=[{"kind": _KINDS[type(each)], **with_kernel(each)} for each in model.drives],
+        unread=[_flat(each) for each in model.unread],
+        features=[feature.name.lower() for feature in model.features],
+        time_step=model.time_step,
+        start=model.start,
+        duration=model.duration,
+        schedule=list(model.schedule),
+    )
+
+
+def _plain(value: Any) -> Any:
+    return None if value is None else np.asarray(value, dtype=float).tolist()
+
+
+def _unit(observable: Observable, model: network.NetworkModel, population: str) -> str:
+    return (
+        model.population(population).potential_unit if observable.unit == "V" else observable.unit
+    )
+
+
+def measured(
+    observation: Observation, model: network.NetworkModel, settings: Settings
+) -> Iterator[result.Measured]:
+    """The pooled estimates first; then, if there are several realisations, the numbers of each."""
+    one_graph = "trials" if settings.trials > 1 else "time"
+
+    def record(population: str, estimate: Estimate, realisation: int | None) -> result.Measured:
+        interval = None
+        if isinstance(estimate.value, float) and isinstance(estimate.stderr, float):
+            reach = estimate.coverage_factor * estimate.stderr
+            interval = (estimate.value - reach, estimate.value + reach)
+        return result.Measured(
+            simulator=observation.simulator,
+            population=population,
+            observable=estimate.observable.name,
+            value=_plain(estimate.value),
+            stderr=_plain(estimate.stderr),
+            unit=_unit(estimate.observable, model, population),
+            neurons=estimate.neurons,
+            epoch=observation.epoch.name,
+            realisation=realisation,
+            interval=interval,
+            errors_cover="realisations"
+            if settings.realisations > 1 and not realisation
+            else one_graph,
+            x=_plain(estimate.x),
+            uncorrected=estimate.uncorrected,
+            independent=estimate.independent,
+            note=estimate.note,
+        )
+
+    steady = {each.name: list(each.estimates.values()) for each in observation.pooled}
+    for name, others in observation.across_trials.items():
+        yield from (record(name, estimate, None) for estimate in (*steady.get(name, ()), *others))
+    for number, populations in enumerate(observation.realisations, 1):
+        for each in populations if settings.realisations > 1 else ():
+            numbers = (e for e in each.estimates.values() if not e.observable.is_curve)
+            yield from (record(each.name, estimate, number) for estimate in numbers)
+
+
+def regimes(observation: Observation) -> Iterator[result.Regime]:
+    for each in observation.pooled:
+        yield result.Regime(
+            simulator=observation.simulator,
+            population=each.name,
+            regime=regime(each),
+            synchrony=each.synchrony,
+            epoch=observation.epoch.name,
+        )
+
+
+def predicted(
+    theory: Theory, model: network.NetworkModel, settings: Settings
+) -> Iterator[result.Predicted]:
+    for realisation, answer in enumerate(theory.answers, 1):
+        for number, state in enumerate(answer.prediction.states):
+            for value in state.values:
+                known = value.value is not None
+                yield result.Predicted(
+                    predictor=answer.predictor,
+                    kind=answer.plan.kind.value,
+                    variant=variant(settings),
+                    state=number,
+                    stable=None if state.stable is None else bool(state.stable),
+                    population=value.population,
+                    observable=value.observable.name,
+                    status=value.status.value,
+                    value=_plain(value.value),
+                    stderr=value.stderr if known else None,
+                    unit=_unit(value.observable, model, value.population),
+                    recommended=value.observable.name in answer.recommended,
+                    graph_sd=value.graph_sd if known else None,
+                    x=_plain(value.x),
+                    simulator=theory.simulator,
+                    epoch=theory.epoch.name,
+                    realisation=realisation if settings.realisations > 1 else None,
+                    note=value.note,
+                )

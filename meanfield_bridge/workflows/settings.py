@@ -1,0 +1,162 @@
+"""Checks the options of a command, and converts them to SI once."""
+
+import math
+import os
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from numbers import Integral, Real
+from pathlib import Path
+from typing import Any
+
+from meanfield_bridge.errors import InputError, suggestion
+from meanfield_bridge.model.epochs import Epoch
+from meanfield_bridge.observables import OBSERVABLES
+from meanfield_bridge.units import seconds
+
+Time = str | float | Any
+"""Text such as "2s", a Brian2 or neo quantity, or a number of seconds."""
+
+Names = str | Sequence[str]
+Pairs = Mapping[str, Any] | Names
+"""A mapping, or what the command line would have: "NAME=VALUE"."""
+
+DEFAULT_TOLERANCE = 0.1
+DEFAULT_BUDGET = 120.0
+
+
+@dataclass(frozen=True, kw_only=True)
+class Required:
+    text: str
+    predictor: str
+    observable: str
+    population: str | None
+
+
+class Settings:
+    """Takes the keyword arguments of the public functions."""
+
+    def __init__(
+        self,
+        *,
+        args: Sequence[str] = (),
+        set: Pairs = (),
+        seed: int | None = None,
+        network: int | None = None,
+        run: int | None = None,
+        duration: Time | None = None,
+        transient: Time | None = None,
+        epoch: Pairs = (),
+        trials: int = 1,
+        realisations: int = 1,
+        threads: int = 1,
+        simulator: Names = (),
+        predictor: Names = (),
+        option: Pairs = (),
+        textbook: bool = False,
+        tolerance: float = DEFAULT_TOLERANCE,
+        budget: Time = DEFAULT_BUDGET,
+        require: Names = (),
+        out: str | os.PathLike[str] | None = None,
+    ) -> None:
+        self.arguments = tuple(_names(args))
+        self.assignments = {
+            name: value if isinstance(value, str) else repr(value)
+            for name, value in _pairs(set, "--set", "NAME=VALUE").items()
+        }
+        self.seed = None if seed is None else _integer(seed, "--seed", 0, 2**32 - 1)
+        self.network = None if network is None else _integer(network, "--network", 1)
+        self.run = None if run is None else _integer(run, "--run", 1)
+        self.duration = None if duration is None else seconds(duration, "--duration")
+        self.transient = None if transient is None else seconds(transient, "--transient")
+        self.epochs = [
+            _epoch(*each) for each in _pairs(epoch, "--epoch", "NAME=START:STOP").items()
+        ]
+        self.trials = _integer(trials, "--trials", 1, 10_000)
+        self.realisations = _integer(realisations, "--realisations", 1, 10_000)
+        self.threads = _integer(threads, "--threads", 1, 1024)
+        self.simulators = list(dict.fromkeys(_names(simulator)))
+        self.predictors = list(dict.fromkeys(_names(predictor)))
+        self.options = _pairs(option, "--option", "PREDICTOR.KEY=VALUE")
+        self.textbook = bool(textbook)
+        self.tolerance = tolerance
+        self.budget = seconds(budget, "--budget")
+        self.required = [_required(each) for each in _names(require)]
+        self.out = None if out is None else Path(out)
+        if self.duration == 0:
+            raise InputError("--duration must be longer than 0.")
+        if not (isinstance(tolerance, Real) and 0 < tolerance < math.inf):
+            raise InputError(f"--tolerance must be a positive share, such as 0.1, not {tolerance}.")
+        if self.epochs and self.transient is not None:
+            raise InputError(
+                "A named epoch loses no transient. Start it later, and drop --transient."
+            )
+
+    def flags(self) -> list[str]:
+        """The options of a command line that gives the same result."""
+        defaults = vars(Settings())
+        times = {name: getattr(self, name) for name in ("duration", "transient", "budget")}
+        numbers = ("seed", "network", "run", "trials", "realisations", "threads", "tolerance")
+        given = [
+            *(("set", f"{name}={value}") for name, value in self.assignments.items()),
+            *((name, f"{time:.12g}s") for name, time in times.items() if time != defaults[name]),
+            *(
+                (name, str(getattr(self, name)))
+                for name in numbers
+                if getattr(self, name) != defaults[name]
+            ),
+            *(("epoch", f"{e.name}={e.start:.12g}s:{e.stop:.12g}s") for e in self.epochs),
+            *(("simulator", name) for name in self.simulators),
+            *(("predictor", name) for name in self.predictors),
+            *(("option", f"{name}={value}") for name, value in self.options.items()),
+            *(("require", each.text) for each in self.required),
+        ]
+        flags = [word for name, value in given for word in (f"--{name}", value)]
+        return [*flags, *["--textbook"] * self.textbook]
+
+
+def _names(given: str | Iterable[object]) -> list[str]:
+    return [given] if isinstance(given, str) else [str(each) for each in given]
+
+
+def _pairs(given: Pairs, option: str, form: str) -> dict[str, Any]:
+    if isinstance(given, Mapping):
+        return dict(given)
+    pairs: dict[str, Any] = {}
+    for text in _names(given):
+        name, _, value = (part.strip() for part in text.partition("="))
+        if not name or not value:
+            raise InputError(f"{option} takes {form}, not {text!r}.")
+        if pairs.setdefault(name, value) != value:
+            raise InputError(f"{option} gives {name} two values: {pairs[name]} and {value}.")
+    return pairs
+
+
+def _integer(value: object, option: str, least: int, most: float = math.inf) -> int:
+    if not isinstance(value, Integral) or not least <= int(value) <= most:
+        span = f"of {least} or more" if most == math.inf else f"from {least} to {most}"
+        raise InputError(f"{option} must be a whole number {span}, not {value!r}.")
+    return int(value)
+
+
+def _epoch(name: str, window: Any) -> Epoch:
+    ends = window.split(":") if isinstance(window, str) else window
+    if not isinstance(ends, list | tuple) or len(ends) != 2:
+        raise InputError(f"--epoch {name} takes START:STOP, such as 0.5s:1s, not {window!r}.")
+    start, stop = (seconds(each, f"--epoch {name}") for each in ends)
+    if stop <= start:
+        raise InputError(
+            f"--epoch {name} must stop after it starts, but is {start:g} s to {stop:g} s."
+        )
+    return Epoch(name=name, start=start, stop=stop)
+
+
+def _required(text: str) -> Required:
+    predictor, observable, population = [*text.split(":", 2), "", ""][:3]
+    if not predictor or not observable:
+        raise InputError(f"--require takes PREDICTOR:OBSERVABLE[:POPULATION], not {text!r}.")
+    if observable not in OBSERVABLES:
+        offer = suggestion(observable, OBSERVABLES)
+        raise InputError(f"--require {text}: {observable!r} is not an observable. {offer}")
+    return Required(
+        text=text, predictor=predictor, observable=observable, population=population or None
+    )

@@ -1,0 +1,310 @@
+"""The stages of a command, in order: capture, simulate, predict, compare."""
+
+import dataclasses
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+from meanfield_bridge import result
+from meanfield_bridge.errors import InputError, suggestion
+from meanfield_bridge.extension import LiveNetwork, Outcome, Progress, Script, Simulator
+from meanfield_bridge.extension.discovery import find_backends, find_predictors
+from meanfield_bridge.model import NetworkModel, epochs
+from meanfield_bridge.script.seeds import derived_seed
+from meanfield_bridge.workflows import comparing, records, simulating
+from meanfield_bridge.workflows.capturing import Realisation, realise
+from meanfield_bridge.workflows.measuring import Observation, observe
+from meanfield_bridge.workflows.predicting import Panel
+from meanfield_bridge.workflows.provenance import provenance
+from meanfield_bridge.workflows.settings import Settings
+
+_REALISATION = 2
+_UNMEASURED = {Outcome.DIVERGED: "diverged", Outcome.SPIKE_LIMIT: "spike limit"}
+
+
+class Study:
+    """Each stage adds its sections. Making a Study captures the network."""
+
+    def __init__(
+        self,
+        origin: Script | LiveNetwork,
+        settings: Settings,
+        workspace: Path,
+        progress: Progress,
+        *,
+        with_theory: bool,
+    ) -> None:
+        self._settings, self._progress = settings, progress
+        self._backends = find_backends()
+        self._plugins = find_predictors() if with_theory else []
+        self._panel = Panel(self._plugins, settings)
+        simulating.check_simulator_names(settings.simulators, self._backends)
+        first = realise(origin, settings, self._backends, workspace, progress)
+        self.model = first.model
+        self._check_populations()
+        self._realisations = [first]
+        for number in range(1, settings.realisations):
+            assert isinstance(origin, Script)
+            script = dataclasses.replace(
+                origin, seed=derived_seed(first.capture.seed, _REALISATION, number)
+            )
+            self._add(realise(script, settings, self._backends, workspace, progress))
+        self._duration = settings.duration or self.model.duration
+        self._epochs = self._cut(self.model.start + self._duration)
+        self._simulators: dict[str, Simulator] = {}
+        self._theories: list[comparing.Theory] = []
+        self.trials: list[simulating.Trial] = []
+        self.observations: list[Observation] = []
+        self._sections: dict[str, Any] = {"model": records.model_section(self.model)}
+        self._warnings = [
+            *self.model.warnings,
+            *(
+                f"The backend {each.name} failed to load: {each.error}"
+                for each in self._backends
+                if each.error
+            ),
+        ]
+
+    def _check_populations(self) -> None:
+        names = [each.name for each in self.model.populations]
+        for each in self._settings.required:
+            if each.population not in (None, *names):
+                offer = suggestion(each.population or "", names)
+                raise InputError(f"--require {each.text}: there is no such population. {offer}")
+
+    def _add(self, realisation: Realisation) -> None:
+        names = [
+            [each.name for each in model.populations] for model in (self.model, realisation.model)
+        ]
+        if names[0] != names[1]:
+            raise InputError(
+                f"--realisations needs the same populations for every seed, but the script gives "
+                f"{', '.join(names[0])} and then {', '.join(names[1])}."
+            )
+        self._realisations.append(realisation)
+
+    def _cut(self, stop: float) -> list[epochs.Epoch]:
+        model, settings = self.model, self._settings
+        if stop - model.start < model.time_step * 0.999:
+            raise InputError(f"The run, {stop - model.start:g} s, is shorter than the time step.")
+        for each in settings.epochs:
+            if each.start < model.start - 1e-9 or each.stop > stop + 1e-9:
+                raise InputError(
+                    f"--epoch {each.name} is {each.start:g} s to {each.stop:g} s, but the analysed "
+                    f"run is {model.start:g} s to {stop:g} s of the script's time."
+                )
+        if settings.transient is not None and settings.transient >= stop - model.start:
+            raise InputError(
+                f"--transient {settings.transient:g}s leaves nothing of a run of "
+                f"{stop - model.start:g} s. Shorten it, or lengthen the run with --duration."
+            )
+        return settings.epochs or epochs.cut(model, stop, settings.transient)
+
+    def simulate(self) -> None:
+        settings, model = self._settings, self.model
+        source = self._realisations[0].capture.backend
+        self._simulators = simulating.choose_simulators(settings.simulators, self._backends, source)
+        budget = settings.budget - self._panel.unasked_cost(model)
+        self.trials, self._duration = simulating.run_trials(
+            self._realisations, self._simulators, settings, budget, self._progress
+        )
+        for trial in self.trials:
+            self._warnings += [
+                *trial.simulation.warnings,
+                *filter(None, [simulating.outcome_warning(trial)]),
+            ]
+        stopped = [
+            t.simulation.recording.stop
+            for t in self.trials
+            if t.simulation.outcome is Outcome.STOPPED
+        ]
+        self._epochs = self._cut(min(stopped, default=model.start + self._duration))
+        regimes = []
+        for name in self._simulators:
+            own = [trial for trial in self.trials if trial.simulator == name]
+            failures = [
+                _UNMEASURED[t.simulation.outcome]
+                for t in own
+                if t.simulation.outcome in _UNMEASURED
+            ]
+            regimes += [
+                result.Regime(
+                    simulator=name, population=each.name, regime=failure, synchrony=None, epoch=None
+                )
+                for failure in failures[:1]
+                for each in model.populations
+            ]
+            for number, epoch in enumerate([] if failures else self._epochs):
+                self._progress("Measuring", number / len(self._epochs) if number else None)
+                self.observations.append(observe(own, epoch))
+        self._sections |= {
+            "simulations": [self._simulated(trial) for trial in self.trials],
+            "measured": [
+                r for each in self.observations for r in records.measured(each, model, settings)
+            ],
+            "regimes": regimes + [r for each in self.observations for r in records.regimes(each)],
+            "simulator_comparisons": list(self._between_simulators()),
+        }
+        self._warnings += self._measurement_warnings()
+
+    def _simulated(self, trial: simulating.Trial) -> result.Simulated:
+        simulation, settings = trial.simulation, self._settings
+        complete = simulation.outcome is Outcome.COMPLETE
+        name = f"recording-{trial.simulator}-{trial.realisation}-{trial.number}.h5"
+        return result.Simulated(
+            simulator=trial.simulator,
+            compiled=simulation.compiled,
+            seed=trial.seed,
+            duration=self._duration if complete else simulation.recording.duration,
+            run_seconds=simulation.run_seconds,
+            realisation=trial.realisation,
+            trial=trial.number,
+            start=simulation.recording.start,
+            extended=settings.duration is None and self._duration > self.model.duration,
+            threads=settings.threads if simulation.compiled else 1,
+            spikes=sum(each.times.size for each in simulation.recording.populations),
+            outcome=simulation.outcome.value,
+            checks=list(simulation.checks),
+            recording=None
+            if settings.out is None
+            else name
+            if len(self.trials) > 1
+            else "recording.h5",
+        )
+
+    def _between_simulators(self) -> Iterator[result.SimulatorComparison]:
+        for epoch in self._epochs:
+            same = [each for each in self.observations if each.epoch == epoch]
+            for other in same[1:]:
+                yield from comparing.between_simulators(same[0], other, self._settings.tolerance)
+
+    def _measurement_warnings(self) -> Iterator[str]:
+        for observation in self.observations:
+            within = f" in the epoch {observation.epoch.name}" if observation.epoch.name else ""
+            yield from (
+                f"{each.name}{within}: {each.drift}" for each in observation.pooled if each.drift
+            )
+        if all(each.trace_only for each in self._epochs):
+            yield (
+                "The drive is never constant for 200 ms, so only the rate in time is measured. "
+                "To average over a window all the same, name it with --epoch."
+            )
+        counts = [
+            [each.times.size for each in t.simulation.recording.populations] for t in self.trials
+        ]
+        if self._settings.trials > 1 and counts[0] == counts[1] and any(counts[0]):
+            yield "Two trials gave the same spike counts: there may be no noise to redraw."
+
+    def predict(self) -> None:
+        declined = []
+        steady = [each for each in self._epochs if not each.trace_only] or self._epochs
+        conventions: list[tuple[str | None, Simulator | None]] = list(self._simulators.items())
+        for name, simulator in conventions or [(None, None)]:
+            for epoch in steady:
+                asked = [
+                    self._panel.ask(
+                        _seen_by(simulator, each.model, epoch),
+                        epoch.analysed,
+                        each.capture.seed,
+                        self._progress,
+                    )
+                    for each in self._realisations
+                ]
+                declined += [
+                    result.Declined(**vars(r), epoch=epoch.name)
+                    for _, refusals in asked
+                    for r in refusals
+                ]
+                for predictor in (answer.predictor for answer in asked[0][0]):
+                    own = [a for answers, _ in asked for a in answers if a.predictor == predictor]
+                    self._warnings += [
+                        f"{predictor}: {text}" for a in own for text in a.prediction.warnings
+                    ]
+                    if len(own) == len(asked):
+                        self._theories.append(
+                            comparing.Theory(simulator=name, epoch=epoch, answers=own)
+                        )
+        self._warnings += [
+            f"The predictor {d.predictor} gave nothing: {d.reason}"
+            for d in declined
+            if d.cause == "failed"
+        ]
+        self._sections |= {
+            "predicted": [
+                r
+                for each in self._theories
+                for r in records.predicted(each, self.model, self._settings)
+            ],
+            "declined": list(dict.fromkeys(declined)),
+            "assumptions": [
+                r for each in self._theories for r in comparing.assumptions(each, None, None)
+            ],
+        }
+
+    def compare(self) -> None:
+        comparisons: list[result.Comparison] = []
+        assumptions: list[result.AssumptionRecord] = []
+        observed = {(each.simulator, each.epoch): each for each in self.observations if each.pooled}
+        for theory in self._theories:
+            observation, picked = observed.get((theory.simulator or "", theory.epoch)), None
+            if observation and all(answer.prediction.states for answer in theory.answers):
+                confrontation = comparing.Confrontation(theory, observation, self._settings)
+                comparisons += confrontation.comparisons()
+                self._warnings += confrontation.warnings()
+                picked = confrontation.picked[0]
+            assumptions += comparing.assumptions(theory, observation, picked)
+        expected = [
+            (simulator, epoch.name, population.name)
+            for simulator in self._simulators
+            for epoch in self._epochs
+            for population in self.model.populations
+            if not epoch.trace_only
+        ]
+        requirements = [
+            comparing.check_requirement(each, comparisons, self._sections["declined"], expected)
+            for each in self._settings.required
+        ]
+        self._sections |= {
+            "comparisons": comparisons,
+            "assumptions": assumptions,
+            "requirements": requirements,
+        }
+
+    def result(self, command: str) -> result.Result:
+        capture = self._realisations[0].capture
+        used = {capture.backend, *self._simulators}
+        distributions = [
+            *(
+                name
+                for each in self._backends
+                if each.loaded and each.name in used
+                for name in each.loaded.distributions
+            ),
+            *(
+                each.distribution
+                for each in self._plugins
+                if each.name in {t.predictor for t in self._theories}
+            ),
+        ]
+        windows = [
+            result.EpochRecord(
+                epoch=e.name,
+                start=e.start,
+                stop=e.stop,
+                transient=e.transient,
+                trace_only=e.trace_only,
+            )
+            for e in self._epochs
+        ]
+        return result.Result(
+            provenance=provenance(command, capture, self._settings, distributions),
+            epochs=windows,
+            warnings=list(dict.fromkeys(self._warnings)),
+            **self._sections,
+        )
+
+
+def _seen_by(simulator: Simulator | None, model: NetworkModel, epoch: epochs.Epoch) -> NetworkModel:
+    return epochs.during(
+        model if simulator is None else simulating.as_simulated(simulator, model), epoch
+    )
