@@ -11,6 +11,7 @@ from meanfield_bridge.extension.backend import (
     Simulation,
     Simulator,
 )
+from meanfield_bridge.extension.conformance import check_backend, check_predictor
 from meanfield_bridge.extension.contract import ConformanceError
 from meanfield_bridge.extension.prediction import Assumption, Prediction, State, Status, Value
 from meanfield_bridge.extension.predictor import (
@@ -25,7 +26,13 @@ from meanfield_bridge.extension.predictor import (
 from meanfield_bridge.script.host import Execution, Host, Watcher, execute_script
 from meanfield_bridge.script.script import Script
 from meanfield_bridge.script.source import users_frames
-from meanfield_bridge.script.worker import Progress, WorkerError, child_process, run_worker
+from meanfield_bridge.script.worker import (
+    Progress,
+    WorkerError,
+    child_process,
+    report_progress,
+    run_worker,
+)
 
 __all__ = [
     "Assumption",
@@ -56,8 +63,11 @@ __all__ = [
     "Value",
     "Watcher",
     "WorkerError",
+    "check_backend",
+    "check_predictor",
     "child_process",
     "execute_script",
+    "report_progress",
     "run_worker",
     "users_frames",
 ]

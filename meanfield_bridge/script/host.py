@@ -1,5 +1,6 @@
 """Executes a script in a worker, under the eyes of watchers that backends supply."""
 
+import ast
 import builtins
 import dataclasses
 import os
@@ -15,9 +16,10 @@ from pkgutil import resolve_name
 from typing import Any, NoReturn, Protocol
 
 from meanfield_bridge.errors import InputError
-from meanfield_bridge.script import source
+from meanfield_bridge.script import notebook, source
 from meanfield_bridge.script.assignments import HOOK, Assignments
 from meanfield_bridge.script.files import FileGuard
+from meanfield_bridge.script.pools import work_in_this_process
 from meanfield_bridge.script.script import Script
 from meanfield_bridge.script.seeds import Seeds
 from meanfield_bridge.script.worker import (
@@ -29,18 +31,23 @@ from meanfield_bridge.script.worker import (
     run_worker,
 )
 
+# Errors that the script causes although they arise in our frames: in open() and compile().
+_PASSED_ON = (OSError, SyntaxError)
+
 
 @dataclass(frozen=True, kw_only=True)
 class Host:
     """What a watcher may ask of the process in which the script runs.
 
     `stop` ends the script at once. `offer_names` adds names, such as units, that the values of
-    `--set` may use even if the script does not import them.
+    `--set` may use even if the script does not import them. `choose_seed` gives the seed for a
+    generator that a library makes for the script, which asked for this seed or for None.
     """
 
     stop: Callable[[], NoReturn]
     progress: Progress
     offer_names: Callable[[Mapping[str, object]], None]
+    choose_seed: Callable[[Any], Any]
 
 
 class Watcher(Protocol):
@@ -103,6 +110,7 @@ def host_script(fields: dict[str, Any], watchers: list[Any], directory: str) -> 
     shadow = Path(tempfile.mkdtemp(prefix="files-", dir=directory))
     guard = FileGuard(shadow, script.path.parent, Path(directory))
     process = os.getpid()
+    started: list[source.Piece] = []
 
     def end(error: BaseException | None = None) -> NoReturn:
         def answer() -> dict[str, Any]:
@@ -116,6 +124,7 @@ def host_script(fields: dict[str, Any], watchers: list[Any], directory: str) -> 
                 raise InputError(_message(error, watching, script))
             answers = [watcher.finish() for watcher in watching]
             warnings = assignments.conclude() if any(each is not None for each in answers) else []
+            warnings += [warning for piece in started for warning in piece.warnings]
             return {
                 "answers": answers,
                 "seed": seeds.seed,
@@ -125,14 +134,23 @@ def host_script(fields: dict[str, Any], watchers: list[Any], directory: str) -> 
 
         conclude(answer)
 
-    host = Host(stop=end, progress=report_progress, offer_names=assignments.extra_names.update)
+    host = Host(
+        stop=end,
+        progress=report_progress,
+        offer_names=assignments.extra_names.update,
+        choose_seed=seeds.choose,
+    )
     watching: list[Watcher] = [resolve_name(name)(host, **settings) for name, settings in watchers]
     _make_plots_headless()
+    work_in_this_process()
     seeds.install()
     guard.install()
     setattr(builtins, HOOK, assignments)
+    namespace = _become_main(script, pieces)
     try:
-        _run_as_main(script, pieces)
+        for piece in pieces:
+            started.append(piece)
+            exec(compile(piece.tree, piece.filename, "exec", dont_inherit=True), namespace)
     except SystemExit as error:
         end(error if error.code else None)
     except BaseException as error:
@@ -140,15 +158,16 @@ def host_script(fields: dict[str, Any], watchers: list[Any], directory: str) -> 
     end()
 
 
-def _run_as_main(script: Script, pieces: Sequence[source.Piece]) -> None:
+def _become_main(script: Script, pieces: Sequence[source.Piece]) -> dict[str, Any]:
     module = types.ModuleType("__main__")
     module.__file__ = str(script.path)
     sys.modules["__main__"] = module
     sys.argv = [str(script.path), *script.arguments]
     sys.path.insert(0, str(script.path.parent))
     sys.dont_write_bytecode = True
-    for piece in pieces:
-        exec(compile(piece.tree, piece.filename, "exec", dont_inherit=True), vars(module))
+    used = {n.id for piece in pieces for n in ast.walk(piece.tree) if isinstance(n, ast.Name)}
+    vars(module).update({name: each for name, each in notebook.NAMES.items() if name in used})
+    return vars(module)
 
 
 def _make_plots_headless() -> None:
@@ -167,7 +186,7 @@ def _message(error: BaseException, watchers: Sequence[Watcher], script: Script) 
     where = source.place(*users[-1]) if users else script.path.name
     if isinstance(error, InputError):
         return str(error) if re.match(r".+?:\d+: ", str(error)) else f"{where}: {error}"
-    if source.is_our_file(frames[-1].filename) and not isinstance(error, OSError | SyntaxError):
+    if source.is_our_file(frames[-1].filename) and not isinstance(error, _PASSED_ON):
         raise error
     if isinstance(error, SystemExit):
         return f"{where}: the script exited with {error.code!r}.{_usage(error)}"

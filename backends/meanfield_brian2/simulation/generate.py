@@ -56,7 +56,7 @@ def _generate(
             _insert(device, f'meanfield::assign({array}, "{number}.{position}");')
         if run is captured.analysed:
             for spikes, potentials in recorders.values():
-                network.add(spikes, potentials or [])
+                network.add(spikes, [] if potentials is None else potentials)
                 _insert(
                     device, f"meanfield::spike_counts.push_back({_name(spikes.variables['N'])});"
                 )

@@ -142,6 +142,8 @@ def _record(
         for each, was in zip(idle, active, strict=True):
             each.active = was
     folder = Path(job.output)
+    # After `stop()`, Brian2 leaves a view of the clock's time here.
+    network.t_ = np.asarray(network.t_).item()
     save_output(folder, "summary", [network.t_, time.process_time() - began], np.float64)
     _save(folder, recorders, objects.arrays(live), captured.analysed.written)
 

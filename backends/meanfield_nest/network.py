@@ -1,0 +1,153 @@
+"""Builds a description in NEST, and applies its stages."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import nest
+import numpy as np
+
+from meanfield_bridge import InputError
+from meanfield_bridge.arrays import Floats, Integers
+from meanfield_bridge.model import Kernel
+from meanfield_nest import cells, devices
+from meanfield_pynn import Description, GivenSpikes, PoissonSources, Stage, Synapses
+
+_SYNAPSE_MODELS = {
+    "StaticSynapse": "static_synapse",
+    "SimpleStochasticSynapse": "bernoulli_synapse",
+    "TsodyksMarkramSynapse": "tsodyks_synapse",
+    "StochasticTsodyksMarkramSynapse": "quantal_stp_synapse",
+}
+_RENAMED = {"tau_facil": "tau_fac", "p": "p_transmit"}
+
+
+@contextmanager
+def _refusing(place: str, name: str) -> Iterator[None]:
+    try:
+        yield
+    except nest.NESTError as error:
+        raise InputError(
+            f"{place}: NEST cannot build {name!r}. {' '.join(str(error).split())}"
+        ) from None
+
+
+class Network:
+    """`neurons` has the nodes of each population of neurons."""
+
+    def __init__(self, description: Description) -> None:
+        self._description = description
+        self._applied: Stage | None = None
+        self.neurons = {
+            name: nest.Create(cells.MODELS[each.model], each.size)
+            for name, each in description.cells.items()
+        }
+        self._nodes = {name: devices.node_numbers(each) for name, each in self.neurons.items()}
+        first, *later = (each.weights for each in description.stages)
+        self._models = [_SYNAPSE_MODELS[each.model] for each in description.synapses]
+        for number, model in enumerate(self._models):
+            # A model of its own lets the synapses be found again, to change their weights.
+            if any(each[number] is not first[number] for each in later):
+                self._models[number] = f"projection{number}"
+                nest.CopyModel(model, self._models[number])
+        expected = sum(each.sources.size for each in description.synapses)
+        for name, group in description.groups.items():
+            with _refusing(group.place, name):
+                if isinstance(group, PoissonSources | GivenSpikes):
+                    expected += self._add_sources(group)
+                else:
+                    expected += devices.inject_currents(
+                        group, self._nodes[name], description.time_step
+                    )
+        for each, model, weights in zip(description.synapses, self._models, first, strict=True):
+            with _refusing(each.place, each.name):
+                self._connect(each, model, weights)
+        if nest.num_connections != expected:
+            raise RuntimeError(f"NEST made {nest.num_connections} connections, not {expected}")
+
+    def _add_sources(self, group: PoissonSources | GivenSpikes) -> int:
+        description = self._description
+        pairs = zip(description.synapses, self._models, strict=True)
+        models = {model for each, model in pairs if each.source == group.name}
+        if not models:
+            return 0
+        shared = isinstance(group, PoissonSources) and description.out_degrees(group.name).max() > 1
+        relayed = bool(shared or models != {"static_synapse"})
+        self._nodes[group.name] = devices.spike_senders(
+            group, description.time_step, relayed=relayed
+        )
+        return group.size * relayed
+
+    def _ends(self, synapses: Synapses) -> tuple[Integers, Integers]:
+        return self._nodes[synapses.source][synapses.sources], self._nodes[synapses.target][
+            synapses.targets
+        ]
+
+    def _connect(self, synapses: Synapses, model: str, weights: Floats) -> None:
+        values = {_RENAMED.get(name, name): each for name, each in synapses.parameters.items()}
+        if synapses.model == "TsodyksMarkramSynapse":
+            values["tau_psc"] = self._description.inactivation(synapses)
+        elif synapses.model == "StochasticTsodyksMarkramSynapse":
+            values["u"] = values["U"]
+        devices.connect_pairs(
+            *self._ends(synapses),
+            model,
+            weight=self._weights(synapses, weights),
+            delay=synapses.delays * self._description.time_step,
+            **values,
+        )
+
+    def _weights(self, synapses: Synapses, weights: Floats) -> Floats:
+        """NEST picks the receptor by the sign of the weight."""
+        kind = self._description.cells[synapses.target].type
+        if kind.kernel is Kernel.DELTA:
+            return weights
+        inhibitory = synapses.receptor == "inhibitory"
+        native = weights * (-1000 if inhibitory and kind.conductance else 1000)
+        strays = synapses.targets[native > 0 if inhibitory else native < 0]
+        stages = (each.parameters[synapses.target] for each in self._description.stages)
+        differ = any(
+            (each["tau_syn_E"][strays] != each["tau_syn_I"][strays]).any() for each in stages
+        )
+        if strays.size and (kind.conductance or differ):
+            raise InputError(
+                f"{synapses.place}: {synapses.name!r} has weights of the wrong sign for the "
+                f"{synapses.receptor} receptor, and NEST would send them to the other one. "
+                "Correct the sign, or use --simulator brian2."
+            )
+        return native
+
+    def apply(self, stage: Stage) -> None:
+        before, description = self._applied, self._description
+        for name, group in description.cells.items():
+            given = stage.parameters[name]
+            with _refusing(group.place, name):
+                if before is None or before.parameters[name] is not given:
+                    offset = given["i_offset"] + group.current.at(0)
+                    cells.assign(
+                        self.neurons[name],
+                        cells.parameters(group.model, {**given, "i_offset": offset}),
+                    )
+        for write in stage.writes:
+            variable, values = cells.translate(write.variable, write.values)
+            order = np.argsort(write.indices)
+            # Some of NEST's models let a synaptic variable, which starts from 0, not be set.
+            if before is not None or values.any() or not variable.startswith(("g_", "I_syn")):
+                with _refusing(description.groups[write.group].place, write.group):
+                    nodes = nest.NodeCollection(
+                        self._nodes[write.group][write.indices[order]].tolist()
+                    )
+                    cells.assign(nodes, {variable: values[order]})
+        for number, weights in enumerate(stage.weights):
+            if before is not None and before.weights[number] is not weights:
+                self._set_weights(description.synapses[number], self._models[number], weights)
+        self._applied = stage
+
+    def _set_weights(self, synapses: Synapses, model: str, weights: Floats) -> None:
+        found: Any = nest.GetConnections(synapse_model=model)
+        keys = [np.atleast_1d(found.get(name)) for name in ("delay", "source", "target")]
+        new = np.empty(weights.size)
+        new[np.lexsort(keys)] = self._weights(synapses, weights)[
+            np.lexsort((synapses.delays, *self._ends(synapses)))
+        ]
+        found.set([{"weight": each} for each in new.tolist()])

@@ -1,0 +1,107 @@
+"""The simulator `nest`, which runs in a process of its own."""
+
+import tempfile
+from collections.abc import Mapping
+from dataclasses import asdict, replace
+from importlib.util import find_spec
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from meanfield_bridge import InputError
+from meanfield_bridge.arrays import Integers
+from meanfield_bridge.extension import Capture, Outcome, Progress, Request, Simulation, run_worker
+from meanfield_bridge.model import NetworkModel, Population
+from meanfield_bridge.recording import PopulationRecording, Potentials, Recording
+from meanfield_pynn import Description
+
+_METHODS = {"exponential midpoint": "adaptive Runge-Kutta-Fehlberg"}
+
+
+class NestSimulator:
+    sources = ("pynn",)
+
+    def as_simulated(self, model: NetworkModel) -> NetworkModel:
+        """A PyNN model already has NEST's conventions for the step; only a method differs."""
+        populations = (
+            replace(e, method=_METHODS.get(e.method, e.method)) for e in model.populations
+        )
+        return replace(model, populations=tuple(populations))
+
+    def cost(self, capture: Capture, spikes_per_second: Mapping[str, float]) -> float:
+        description = Description.load(capture.directory)
+        solved = any(each.type.conductance for each in description.cells.values())
+        updates = description.updates_per_second * (1.5e-7 if solved else 2e-8)
+        return updates + 3e-8 * description.events_per_second(spikes_per_second)
+
+    def simulate(
+        self, capture: Capture, model: NetworkModel, request: Request, progress: Progress
+    ) -> Simulation:
+        if find_spec("nest") is None:
+            raise InputError(
+                "The simulator 'nest' needs NEST, which is not installed. "
+                "Install it with: pip install 'meanfield-bridge[nest]'"
+            )
+        description = Description.load(capture.directory)
+        description.check_can_run()
+        sampled: dict[str, list[int]] = {}
+        for each in model.populations:
+            sampled.setdefault(each.group, []).extend(
+                _sample(each, request.sampled_neurons).tolist()
+            )
+        with tempfile.TemporaryDirectory(prefix="nest-", dir=capture.directory) as folder:
+            output = Path(folder, "recording.npz")
+            arguments = {
+                "directory": str(capture.directory),
+                "output": str(output),
+                "sampled": sampled,
+                "settings": asdict(request),
+            }
+            answer = run_worker(
+                "meanfield_nest.run:run", arguments, directory=Path(folder), progress=progress
+            )
+            with np.load(output) as file:
+                arrays = dict(file)
+        recording = Recording(
+            start=model.start,
+            stop=answer["stop"] * model.time_step,
+            time_step=model.time_step,
+            populations=tuple(
+                _population(each, arrays, answer["first_nodes"][each.group], model.time_step)
+                for each in model.populations
+            ),
+        )
+        return Simulation(
+            recording=recording,
+            compiled=True,
+            run_seconds=answer["run_seconds"],
+            outcome=Outcome(answer["outcome"]),
+            diverged=tuple(answer["diverged"]),
+            checks=("NEST has as many connections as were captured.",),
+            warnings=description.warnings_for(request.duration),
+        )
+
+
+def _sample(population: Population, count: int) -> Integers:
+    count = min(count, population.size)
+    positions = np.asarray((np.arange(count) + 0.5) * population.size / count, np.int64)
+    return population.indices[positions]
+
+
+def _population(
+    population: Population, arrays: Mapping[str, Any], first_node: int, time_step: float
+) -> PopulationRecording:
+    nodes = first_node + population.indices
+    own, probed = np.isin(arrays["senders"], nodes), np.isin(arrays["probed"], nodes)
+    return PopulationRecording(
+        name=population.name,
+        size=population.size,
+        neurons=np.searchsorted(nodes, arrays["senders"][own]).astype(np.int32),
+        times=arrays["steps"][own] * time_step,
+        potentials=Potentials(
+            neurons=np.searchsorted(nodes, arrays["probed"][probed]).astype(np.int32),
+            times=arrays["sample_steps"] * time_step,
+            values=arrays["potentials"][:, probed] / 1000,
+        ),
+    )

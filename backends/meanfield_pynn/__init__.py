@@ -1,0 +1,37 @@
+"""The PyNN backend of meanfield-bridge. Importing it imports neither PyNN nor Brian2.
+
+The other public names are for simulators that take `pynn` as a source.
+"""
+
+from pathlib import Path
+
+from meanfield_bridge.extension import Backend, Capture, LiveNetwork
+from meanfield_bridge.model import NetworkModel
+from meanfield_pynn.description import (
+    Cells,
+    Description,
+    GivenSpikes,
+    PoissonSources,
+    Stage,
+    Synapses,
+)
+from meanfield_pynn.in_brian2.simulator import InBrian2
+from meanfield_pynn.reading import read_model
+
+__all__ = ["BACKEND", "Cells", "Description", "GivenSpikes", "PoissonSources", "Stage", "Synapses"]
+
+
+class _Reader:
+    watcher = "meanfield_pynn.capture.watcher:Capturing"
+
+    def capture_live(self, live: LiveNetwork, directory: Path) -> bool:
+        """A PyNN network that already lives in a simulator cannot be captured."""
+        return False
+
+    def read(self, capture: Capture) -> NetworkModel:
+        return read_model(Description.load(capture.directory))
+
+
+BACKEND = Backend(
+    reader=_Reader(), simulators={"brian2": InBrian2()}, distributions=("PyNN", "brian2")
+)

@@ -1,0 +1,102 @@
+"""Runs a connector, and says what rule it stands for.
+
+PyNN's own connectors draw a target's sources at once, so they are used as they are and give the
+graph of a plain run. Three that would take a step of Python for each synapse, or test every
+pair, are replaced here.
+"""
+
+from typing import Any
+
+import numpy as np
+from pyNN import connectors
+
+from meanfield_bridge.arrays import Integers
+from meanfield_bridge.model import RuleKind
+from meanfield_pynn.capture.places import refusal
+from meanfield_pynn.description import Rule
+
+
+def connect(connector: Any, projection: Any) -> None:
+    if getattr(connector, "location_selector", None) is not None:
+        raise refusal("a location_selector is not supported: cells have one compartment.")
+    match type(connector):
+        case connectors.OneToOneConnector:
+            cells = np.arange(min(projection.shape))
+            projection.add_pairs(cells, cells, {}, checked=connector.safe)
+        case connectors.FixedTotalNumberConnector:
+            projection.add_pairs(*_total_number(connector, projection), {}, checked=connector.safe)
+        case connectors.FromListConnector:
+            _from_list(connector, projection)
+        case _:
+            connector.connect(projection)
+
+
+def _from_list(connector: Any, projection: Any) -> None:
+    if not connector.conn_list.size:
+        return
+    table = connector.conn_list.astype(float)
+    if unknown := set(connector.column_names) - set(projection.synapse_type.get_parameter_names()):
+        raise refusal(f"the synapse type has no parameter {min(unknown)!r}.")
+    ends = table[:, :2]
+    if ((ends < 0) | (ends >= projection.shape) | (ends != np.floor(ends))).any():
+        raise refusal(f"the list of connections has indices outside {projection.shape}.")
+    given = dict(zip(connector.column_names, table[:, 2:].T, strict=True))
+    projection.add_pairs(*ends.T.astype(np.int32), given, checked=False)
+
+
+def _total_number(connector: Any, projection: Any) -> tuple[Integers, Integers]:
+    if connector.allow_self_connections == "NoMutual":
+        raise refusal("FixedTotalNumberConnector does not support 'NoMutual'.")
+    count = int(connector.n if isinstance(connector.n, int) else connector.n.next())
+    pre, post = (each.all_cells.astype(np.int64) for each in (projection.pre, projection.post))
+    barred = np.zeros(0, np.int64)
+    if not connector.allow_self_connections:
+        _, sources, targets = np.intersect1d(pre, post, return_indices=True)
+        barred = np.sort(targets * pre.size + sources)
+    allowed = pre.size * post.size - barred.size
+    if count > allowed and not (allowed and connector.with_replacement):
+        raise refusal(f"{count} connections are wanted, but only {allowed} pairs are allowed.")
+    entropy = connector.rng.next(4, "uniform_int", {"low": 0, "high": 2**31 - 1})
+    random = np.random.default_rng([int(each) for each in entropy])
+    ranks = np.sort(random.choice(allowed, count, replace=connector.with_replacement))
+    pairs = ranks + np.searchsorted(barred - np.arange(barred.size), ranks, side="right")
+    return pairs % pre.size, pairs // pre.size
+
+
+def rule(connector: Any, projection: Any) -> Rule:
+    name, (sources, targets) = type(connector).__name__, projection.shape
+    self_connections = getattr(connector, "allow_self_connections", True)
+    number = getattr(connector, "n", None)
+    kind, share, shown = RuleKind.LISTED, None, number if isinstance(number, int) else ""
+    match type(connector):
+        case connectors.AllToAllConnector:
+            kind, share = RuleKind.INDEPENDENT, 1.0
+        case connectors.FixedProbabilityConnector:
+            kind, share, shown = (
+                RuleKind.INDEPENDENT,
+                min(connector.p_connect, 1.0),
+                connector.p_connect,
+            )
+        case connectors.OneToOneConnector:
+            kind = RuleKind.ONE_TO_ONE
+        case connectors.FixedNumberPreConnector if isinstance(number, int):
+            kind, share, self_connections = RuleKind.FIXED_IN_DEGREE, number / sources, True
+        case connectors.FixedNumberPostConnector if isinstance(number, int):
+            kind, share, self_connections = RuleKind.FIXED_OUT_DEGREE, number / targets, True
+        case connectors.FixedTotalNumberConnector if isinstance(number, int):
+            kind, share, self_connections = RuleKind.INDEPENDENT, number / (sources * targets), True
+        case connectors.DistanceDependentProbabilityConnector:
+            kind, shown = RuleKind.STRUCTURED, repr(connector.d_expression)
+        case connectors.CloneConnector:
+            if connector.reference_projection.rule.kind is RuleKind.STRUCTURED:
+                kind = RuleKind.STRUCTURED
+    by_index = isinstance(connector, connectors.IndexBasedProbabilityConnector)
+    if by_index or getattr(connector, "allow_self_connections", True) == "NoMutual":
+        kind, share = RuleKind.STRUCTURED, None
+    return Rule(
+        kind=kind,
+        text=f"{name}({shown})",
+        share=share,
+        autapses=bool(self_connections),
+        candidates=sources,
+    )

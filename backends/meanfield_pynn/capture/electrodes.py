@@ -1,0 +1,61 @@
+"""Current sources that keep their parameters, and log where they are injected."""
+
+from typing import Any
+
+import numpy as np
+from pyNN.parameters import ParameterSpace
+from pyNN.standardmodels import electrodes
+
+from meanfield_pynn.capture import places
+from meanfield_pynn.capture.history import Injection
+from meanfield_pynn.capture.models import untranslated
+from meanfield_pynn.capture.populations import parts
+from meanfield_pynn.capture.simulator import state
+
+
+class _Source(electrodes.StandardCurrentSource):
+    def __init__(self, **parameters: Any) -> None:
+        self.values: dict[str, Any] = {}
+        self.place = places.here()
+        super().__init__(**parameters)
+        self.set_native_parameters(self.native_parameters)
+
+    def set_native_parameters(self, parameters: Any) -> None:
+        parameters.shape = (1,)
+        new = parameters.evaluate(simplify=True).as_dict()
+        self.values = {**self.values, **{name: _plain(value) for name, value in new.items()}}
+        state.note_change()
+
+    def get_native_parameters(self) -> Any:
+        return ParameterSpace(self.values, self.get_schema(), (1,))
+
+    def inject_into(self, cells: Any) -> None:
+        for population, indices in parts(cells):
+            if not population.celltype.injectable:
+                raise places.refusal("a current cannot be injected into a spike source.")
+            state.injections.append(Injection(self, population, indices))
+        state.note_change()
+
+    def record(self) -> None:
+        return None
+
+    def get_data(self) -> None:
+        state.want_result()
+
+
+def _plain(value: Any) -> Any:
+    """A number, or the array in one of PyNN's sequences."""
+    value = value.item() if isinstance(value, np.ndarray) else value
+    return np.array(value.value, float) if hasattr(value, "value") else float(value)
+
+
+def _source(name: str) -> type:
+    base = getattr(electrodes, name)
+    fields = {"translations": untranslated(base.default_parameters), "standard_name": name}
+    return type(name, (_Source, base), fields)
+
+
+SOURCES = {
+    name: _source(name)
+    for name in ("DCSource", "ACSource", "StepCurrentSource", "NoisyCurrentSource")
+}

@@ -1,0 +1,51 @@
+"""What the script's objects held at each time that it let the network run.
+
+The objects replace their arrays and never change one, so a moment only keeps references.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from meanfield_bridge.arrays import Floats, Integers
+
+
+@dataclass(frozen=True, eq=False)
+class Injection:
+    """A current source, and the cells of one population that it feeds."""
+
+    source: Any
+    population: Any
+    indices: Integers
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Moment:
+    """The `values` of every population, projection and injection from `step` on.
+
+    `writes` are assignments to state variables: population, variable, indices and values.
+    `place` is that of the last change before it.
+    """
+
+    step: int
+    place: str
+    populations: Mapping[Any, Mapping[str, Any]]
+    projections: Mapping[Any, Mapping[str, Any]]
+    injections: Mapping[Injection, Mapping[str, Any]]
+    writes: tuple[tuple[Any, str, Integers, Floats], ...]
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Run:
+    """One call of `run`, from step `start` to `stop`.
+
+    `moments` begin at time 0; the list goes on growing, and those from `stop` on are not this
+    run's. `variables` are the script's names for its objects.
+    """
+
+    network: int
+    time_step: float
+    start: int
+    stop: int
+    moments: list[Moment]
+    variables: list[tuple[str, Any]]

@@ -1,0 +1,175 @@
+"""Turns what sources were set to, moment by moment, into functions of time."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from meanfield_bridge.arrays import Floats, Integers
+from meanfield_pynn.capture.history import Injection
+from meanfield_pynn.capture.places import refusal
+from meanfield_pynn.description import NEVER, Table, Values, steps_up
+
+_LARGEST_TABLE = 50_000_000
+_MOST_LAYERS = 16
+_FOR_EVER = 1e9
+"""In ms. PyNN's sources stop later than this unless the script says when."""
+
+
+@dataclass(frozen=True)
+class Span:
+    """Steps over which a source had these parameters."""
+
+    start: int
+    stop: int
+    values: Mapping[str, Any]
+
+
+class Inputs:
+    """`held` becomes true if a change was left out because it comes at or after step `end`."""
+
+    def __init__(self, size: int, time_step: float, end: int, place: str) -> None:
+        self._size, self._time_step, self._end, self._place = size, time_step, end, place
+        self.held = False
+
+    def _steps(self, times: Any, span: Span) -> Integers:
+        times = np.asarray(times, float)
+        steps = np.clip(np.rint(np.minimum(times / self._time_step, NEVER)), span.start, span.stop)
+        late = steps >= self._end
+        self.held |= bool((late & (times < _FOR_EVER)).any() and span.stop == NEVER)
+        return np.where(late, NEVER, steps).astype(np.int64)
+
+    def _empty_table(self, changes: Sequence[Any], columns: Integers) -> Table:
+        steps = np.unique(np.concatenate([[0], *map(np.ravel, changes)])).astype(np.int64)
+        shape = (int(np.sum(steps < NEVER)), int(columns.max()) + 1)
+        if shape[0] * shape[1] > _LARGEST_TABLE:
+            raise refusal(
+                f"this population has {shape[1]} different inputs that change at {shape[0]} "
+                "different times, which is too many. Let more of them share their times.",
+                self._place,
+            )
+        return Table(steps=steps[: shape[0]], values=np.zeros(shape), columns=columns)
+
+    def rates(self, spans: Sequence[Span]) -> Table:
+        windows = []
+        for span in spans:
+            rate, start, duration = (span.values[name] for name in ("rate", "start", "duration"))
+            if not (np.isfinite(rate) & (rate >= 0) & (duration >= 0) & np.isfinite(start)).all():
+                raise refusal(
+                    "rates and durations must be numbers that are not negative.", self._place
+                )
+            windows.append([self._steps(start, span), self._steps(start + duration, span), rate])
+        stacked = np.array(windows, float).reshape(-1, self._size)
+        distinct, columns = np.unique(stacked, axis=1, return_inverse=True)
+        table = self._empty_table([distinct[0::3], distinct[1::3]], columns.ravel())
+        for span, (start, stop, rate) in zip(spans, np.split(distinct, len(spans)), strict=True):
+            rows = slice(*np.searchsorted(table.steps, (span.start, span.stop)))
+            steps = table.steps[rows, None]
+            table.values[rows] += rate * ((start <= steps) & (steps < stop))
+        return _without_repeats(table)
+
+    def spikes(self, spans: Sequence[Span]) -> tuple[Integers, Integers]:
+        """The source and the step of each spike, in order of time."""
+        found = []
+        for span in spans:
+            trains = [np.ravel(each.value).astype(float) for each in span.values["spike_times"]]
+            times = np.concatenate(trains)
+            if not (times >= 0).all():
+                raise refusal("spike times must be numbers that are not negative.", self._place)
+            neurons = np.repeat(np.arange(self._size), [each.size for each in trains])
+            steps = np.maximum(steps_up(times, self._time_step) - 1, 0)
+            inside = (span.start <= steps) & (steps < min(span.stop, NEVER - 1))
+            found.append(np.array([neurons, steps])[:, inside])
+        neurons, steps = np.concatenate(found, axis=1)
+        order = np.argsort(steps, kind="stable")
+        return neurons[order], steps[order]
+
+    def current(self, injected: Mapping[Injection, Sequence[Span]]) -> Table:
+        columns = np.zeros(self._size, np.int64)
+        for injection in injected:
+            columns[injection.indices] += columns.max() + 1
+            columns = np.unique(columns, return_inverse=True)[1]
+        levels = [
+            (injection, *self._levels(injection.source, span))
+            for injection, spans in injected.items()
+            for span in spans
+        ]
+        table = self._empty_table([steps for _, steps, _ in levels], columns)
+        for injection, steps, values in levels:
+            course = np.append(0.0, values)[np.searchsorted(steps, table.steps, side="right")]
+            table.values[:, np.unique(columns[injection.indices])] += course[:, None]
+        distinct, merged = np.unique(table.values, axis=1, return_inverse=True)
+        return _without_repeats(
+            Table(steps=table.steps, values=distinct, columns=merged.ravel()[columns])
+        )
+
+    def _levels(self, source: Any, span: Span) -> tuple[Integers, Floats]:
+        """The steps at which the part of a current that is neither sine nor noise changes."""
+        values = span.values
+        if any(np.isnan(each).any() for each in values.values()):
+            raise refusal("a parameter of this current source is not a number.", source.place)
+        if source.standard_name == "StepCurrentSource":
+            times, levels = values["times"], values["amplitudes"]
+            if times.size != levels.size or (np.diff(times) <= 0).any():
+                raise refusal(
+                    "the times must increase, and each needs one amplitude.", source.place
+                )
+        else:
+            level = next(values[name] for name in ("mean", "offset", "amplitude") if name in values)
+            times, levels = [values["start"], max(values["start"], values["stop"])], [level, 0.0]
+        return np.append(self._steps(times, span), span.stop), np.append(levels, 0.0)
+
+    def layers(self, injected: Mapping[Injection, Sequence[Span]], kind: str) -> tuple[Values, ...]:
+        """The sines or the noises, packed so that each cell has at most one in each layer."""
+        layers: list[dict[str, Floats]] = []
+        for injection, fields in self._waves(injected, kind):
+            free = (each for each in layers if not each["amplitude"][injection.indices].any())
+            if (layer := next(free, None)) is None:
+                layers.append(layer := {name: np.zeros(self._size) for name in fields})
+            if len(layers) > _MOST_LAYERS:
+                raise refusal(
+                    f"a cell gets more than {_MOST_LAYERS} settings of {kind}, which is too many.",
+                    injection.source.place,
+                )
+            for name, value in fields.items():
+                layer[name][injection.indices] = value
+        return tuple(layers)
+
+    def _waves(
+        self, injected: Mapping[Injection, Sequence[Span]], kind: str
+    ) -> Iterator[tuple[Injection, dict[str, float]]]:
+        for injection, spans in injected.items():
+            for span in spans if injection.source.standard_name == kind else ():
+                values = span.values
+                start, stop = map(float, self._steps([values["start"], values["stop"]], span))
+                if kind == "ACSource":
+                    elapsed = 2 * np.pi * values["frequency"] * values["start"] / 1000
+                    phase = np.radians(values["phase"]) - elapsed
+                    own = {
+                        "amplitude": values["amplitude"],
+                        "frequency": values["frequency"],
+                        "phase": phase,
+                    }
+                else:
+                    own = {
+                        "amplitude": abs(values["stdev"]),
+                        "interval": self._interval(injection, span),
+                    }
+                if own["amplitude"] and start < stop:
+                    yield injection, {**own, "start": start, "stop": stop}
+
+    def _interval(self, injection: Injection, span: Span) -> float:
+        steps: float = span.values["dt"] / self._time_step
+        if round(steps) < 1 or abs(steps - round(steps)) > 1e-6:
+            raise refusal(
+                f"the dt of a NoisyCurrentSource, {span.values['dt']:g} ms, must be a multiple "
+                f"of the time step, {self._time_step:g} ms.",
+                injection.source.place,
+            )
+        return round(steps)
+
+
+def _without_repeats(table: Table) -> Table:
+    new = np.append(True, (table.values[1:] != table.values[:-1]).any(axis=1))
+    return Table(steps=table.steps[new], values=table.values[new], columns=table.columns)

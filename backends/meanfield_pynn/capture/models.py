@@ -1,0 +1,87 @@
+"""PyNN's standard cells and synapses, with their own names and units; the rest are refused."""
+
+from typing import Any, NoReturn
+
+from pyNN.standardmodels import build_translations, cells, synapses
+
+from meanfield_pynn.capture.places import refusal
+from meanfield_pynn.capture.simulator import state
+from meanfield_pynn.cells import CELL_TYPES
+
+_SOURCES = ("SpikeSourcePoisson", "SpikeSourceArray")
+_SYNAPSES = (
+    "StaticSynapse",
+    "TsodyksMarkramSynapse",
+    "SimpleStochasticSynapse",
+    "StochasticTsodyksMarkramSynapse",
+)
+_LEARNING_RULES = (
+    "SpikePairRule",
+    "Vogels2011Rule",
+    "AdditiveWeightDependence",
+    "MultiplicativeWeightDependence",
+    "AdditivePotentiationMultiplicativeDepression",
+    "GutigWeightDependence",
+)
+_UNSUPPORTED = {
+    f"The cell types are {', '.join(CELL_TYPES)}.": (
+        *("GIF_cond_exp", "IF_facets_hardware1", "PointNeuron", "LIF", "AdExp"),
+        *("CurrExpPostSynapticResponse", "CondExpPostSynapticResponse"),
+        *("CondAlphaPostSynapticResponse", "CondBetaPostSynapticResponse"),
+        *("MultiCompartmentNeuron", "NativeCellType", "native_cell_type", "nineml_cell_type"),
+        *("IntFire1", "IntFire2", "IntFire4"),
+    ),
+    "Draw the spike times in the script, and give them to a SpikeSourceArray.": (
+        *("SpikeSourceGamma", "SpikeSourceInhGamma", "SpikeSourcePoissonRefractory"),
+    ),
+    f"The synapse types are {', '.join(_SYNAPSES)}.": (
+        *("ElectricalSynapse", "MultiQuantalSynapse", "NativeSynapseType", "native_synapse_type"),
+    ),
+    "Use DCSource, ACSource, StepCurrentSource or NoisyCurrentSource.": (
+        *("NativeElectrodeType", "native_electrode_type"),
+    ),
+    "PyNN does not implement it. Give the pairs to a FromListConnector.": ("SmallWorldConnector",),
+}
+
+
+def untranslated(names: Any) -> Any:
+    return build_translations(*((name, name) for name in names))
+
+
+def _standard(module: Any, name: str, **more: Any) -> type:
+    """`standard_name` marks the classes of this backend, and the script's subclasses of them."""
+    base = getattr(module, name)
+    fields = {"translations": untranslated(base.default_parameters), "standard_name": name}
+    return type(name, (base,), {**fields, **more})
+
+
+def _minimum_delay(synapse: Any) -> Any:
+    return state.min_delay
+
+
+def _refused(name: str, advice: str) -> type:
+    def refuse(*arguments: Any, **keywords: Any) -> NoReturn:
+        raise refusal(f"{name} is not supported. {advice}")
+
+    return type(name, (), {"__new__": refuse})
+
+
+class STDPMechanism(synapses.STDPMechanism):
+    standard_name = "STDPMechanism"
+    _get_minimum_delay = _minimum_delay
+
+    @property
+    def possible_models(self) -> set[str]:
+        return {self.standard_name}
+
+    def _build_translations(self) -> None:
+        self.translations = untranslated(self.get_schema())
+
+
+MODELS: dict[str, Any] = {
+    **{name: _standard(cells, name) for name in (*CELL_TYPES, *_SOURCES)},
+    **{name: _standard(synapses, name, _get_minimum_delay=_minimum_delay) for name in _SYNAPSES},
+    **{name: _standard(synapses, name) for name in _LEARNING_RULES},
+    **{name: _refused(name, advice) for advice, names in _UNSUPPORTED.items() for name in names},
+    "STDPMechanism": STDPMechanism,
+}

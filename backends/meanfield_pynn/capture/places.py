@@ -1,0 +1,66 @@
+"""Where the script is, and what it calls its objects."""
+
+import linecache
+import re
+import sys
+from collections.abc import Iterator
+from itertools import islice
+from pathlib import Path
+from types import FrameType
+from typing import Any
+
+from meanfield_bridge import InputError
+from meanfield_bridge.extension import users_frames
+
+_LARGEST_CONTAINER = 1000
+
+
+def _frames() -> Iterator[FrameType]:
+    """The user's own, from the innermost outwards."""
+    frame: FrameType | None = sys._getframe()
+    while frame is not None:
+        if users_frames([(frame.f_code.co_filename, frame.f_lineno)]):
+            yield frame
+        frame = frame.f_back
+
+
+def here() -> str:
+    """The line that the script has reached, as "net.py:12"."""
+    frame = next(_frames(), None)
+    return f"{Path(frame.f_code.co_filename).name}:{frame.f_lineno}" if frame else ""
+
+
+def refusal(text: str, place: str | None = None) -> InputError:
+    place = here() if place is None else place
+    return InputError(f"{place}: {text}" if place else text)
+
+
+def assigned_name(constructor: str) -> str | None:
+    """`cells`, if the script is on a line such as `cells = sim.Population(`."""
+    frame = next(_frames(), None)
+    line = linecache.getline(frame.f_code.co_filename, frame.f_lineno) if frame else ""
+    match = re.match(rf"\s*(?:\w+\.)*(\w+)\s*=\s*(?:\w+\.)*{constructor}\(", line)
+    return match[1] if match else None
+
+
+def variables(kinds: tuple[type, ...]) -> list[tuple[str, Any]]:
+    """The script's objects of these kinds, by the text that reaches them. Variables come first."""
+    scopes = [scope for frame in _frames() for scope in (frame.f_locals, frame.f_globals)]
+    scopes.append(vars(sys.modules["__main__"]))
+    public = [
+        (name, value)
+        for scope in {id(each): each for each in scopes}.values()
+        for name, value in scope.items()
+        if not name.startswith("_")
+    ]
+    inner = [
+        item for name, value in public for item in islice(_items(name, value), _LARGEST_CONTAINER)
+    ]
+    return [(name, value) for name, value in (*public, *inner) if issubclass(type(value), kinds)]
+
+
+def _items(name: str, holder: Any) -> Iterator[tuple[str, Any]]:
+    if type(holder) is dict:
+        yield from ((k if isinstance(k, str) else f"{name}[{k}]", v) for k, v in holder.items())
+    elif type(holder) in (list, tuple):
+        yield from ((f"{name}[{number}]", value) for number, value in enumerate(holder))

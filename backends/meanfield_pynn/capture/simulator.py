@@ -1,0 +1,125 @@
+"""The `simulator` module that PyNN's common code expects of a backend. It only keeps time."""
+
+from typing import Any
+
+import numpy as np
+from pyNN import common
+
+from meanfield_bridge.arrays import Floats, Integers
+from meanfield_pynn.capture import places
+from meanfield_pynn.capture.history import Injection, Moment, Run
+
+name = "meanfield-bridge"
+
+_ASSUMED_DURATION = 1000.0
+_NAMED = (common.BasePopulation, common.Projection)
+
+
+class State(common.control.BaseState):
+    mpi_rank, num_processes = 0, 1
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.watcher: Any = None
+        self.spinnaker = False
+        self.in_callbacks = False
+        self._network = 0
+        self.begin_network(common.control.DEFAULT_TIMESTEP, "auto", "auto")
+
+    def begin_network(self, time_step: float, min_delay: Any, max_delay: Any) -> None:
+        self._network += 1
+        self.dt = float(time_step)
+        self.min_delay = self.dt if min_delay == "auto" else min_delay
+        self.max_delay = max_delay
+        self.populations: list[Any] = []
+        self.projections: list[Any] = []
+        self.injections: list[Injection] = []
+        self.recorders: set[Any] = set()
+        self.next_id, self.segment_counter = 1, -1
+        self._variables: list[tuple[str, Any]] = []
+        self._has_run = False
+        self.reset()
+
+    def leave_network(self) -> None:
+        """A network that has neurons can be analysed even if the script does not run it."""
+        if not self._has_run and any(each.celltype.injectable for each in self.populations):
+            self.run_until(_ASSUMED_DURATION)
+            self.watcher.on_unrun_network(self._run(0))
+            self.reset()
+
+    def reset(self) -> None:
+        self.running = False
+        self.t = 0.0
+        self.segment_counter += 1
+        self._moments: list[Moment] = []
+        self._writes: list[tuple[Any, str, Integers, Floats]] = []
+        self.note_change()
+
+    @property
+    def step(self) -> int:
+        return round(self.t / self.dt)
+
+    def note_change(self) -> None:
+        self._changed_at: str | None = places.here()
+
+    def add(self, objects: list[Any], new: Any, what: str) -> None:
+        if self.step:
+            raise places.refusal(
+                f"{what} that is made after the network has run is not supported. Make it before "
+                "the first run(); rates, currents and weights can be set later."
+            )
+        objects.append(new)
+        self.note_change()
+
+    def write(self, population: Any, variable: str, indices: Integers, values: Floats) -> None:
+        self._writes.append((population, variable, indices, values))
+        self.note_change()
+
+    def run_until(self, time: float) -> None:
+        if round(time / self.dt) > self.step and self._changed_at is not None:
+            self._moments.append(self._moment(self._changed_at))
+            self._changed_at, self._writes = None, []
+        self.t = max(self.t, time)
+
+    def conclude_run(self, start: int) -> None:
+        if self.step > start:
+            self.running = self._has_run = True
+            self.watcher.on_run(self._run(start))
+
+    def want_result(self) -> None:
+        if self.in_callbacks:
+            raise places.refusal(
+                "a callback of run() reads results, which a captured network does not have. "
+                "Leave the callback out, or let it only set rates and currents."
+            )
+        self.watcher.on_result()
+
+    def _moment(self, place: str) -> Moment:
+        initial = [
+            (population, variable, np.arange(population.size), values)
+            for population in (() if self._moments else self.populations)
+            for variable, values in population.initial.items()
+        ]
+        return Moment(
+            step=self.step,
+            place=place,
+            populations={each: each.values for each in self.populations},
+            projections={each: each.values for each in self.projections},
+            injections={each: each.source.values for each in self.injections},
+            writes=tuple(self._writes if self._moments else initial),
+        )
+
+    def _run(self, start: int) -> Run:
+        if start == 0:
+            self._variables = places.variables(_NAMED)
+        return Run(
+            network=self._network,
+            time_step=self.dt,
+            start=start,
+            stop=self.step,
+            moments=self._moments,
+            variables=self._variables,
+        )
+
+
+state = State()

@@ -1,0 +1,227 @@
+"""Makes the description of a run from the moments that lead up to its end."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from meanfield_bridge import InputError
+from meanfield_bridge.arrays import Floats, Integers
+from meanfield_bridge.model import RuleKind
+from meanfield_pynn.capture import names
+from meanfield_pynn.capture.checks import check_values
+from meanfield_pynn.capture.history import Moment, Run
+from meanfield_pynn.capture.inputs import Inputs, Span
+from meanfield_pynn.capture.places import refusal
+from meanfield_pynn.cells import CELL_TYPES
+from meanfield_pynn.description import (
+    NEVER,
+    Cells,
+    Description,
+    GivenSpikes,
+    Group,
+    PoissonSources,
+    Stage,
+    Synapses,
+    Write,
+)
+
+_NOTICEABLE = 0.05
+
+
+def describe(run: Run) -> Description:
+    return _Snapshot(run).description()
+
+
+class _Snapshot:
+    def __init__(self, run: Run) -> None:
+        self._run = run
+        self._moments = [each for each in run.moments if each.step < run.stop]
+        first = self._moments[0]
+        self._names = names.name_all(list(first.populations), run.variables, "population")
+        self._labels = names.name_all(list(first.projections), run.variables, "projection")
+        self._neurons = [each for each in self._names if each.celltype.standard_name in CELL_TYPES]
+        self._held: list[str] = []
+        self._warnings: list[str] = []
+
+    def description(self) -> Description:
+        if not self._neurons:
+            raise InputError("The network has no neurons: at most spike sources.")
+        groups = {name: self._group(population) for population, name in self._names.items()}
+        blocks = [(each, *block) for each in self._labels for block in self._blocks(each)]
+        return Description(
+            time_step=self._run.time_step,
+            groups=groups,
+            synapses=tuple(synapses for _, _, synapses in blocks),
+            stages=self._stages([(projection, chosen) for projection, chosen, _ in blocks]),
+            held=tuple(self._held),
+            warnings=tuple(dict.fromkeys(self._warnings)),
+        )
+
+    def _spans(self, kind: str, key: Any) -> list[Span]:
+        changes: list[tuple[int, Mapping[str, Any]]] = []
+        for moment in self._moments:
+            values = getattr(moment, kind).get(key)
+            if values is not None and (not changes or values is not changes[-1][1]):
+                changes.append((moment.step, values))
+        stops = [*(step for step, _ in changes[1:]), NEVER]
+        return [
+            Span(step, stop, values) for (step, values), stop in zip(changes, stops, strict=True)
+        ]
+
+    def _group(self, population: Any) -> Group:
+        name, model = self._names[population], population.celltype.standard_name
+        fields = {"name": name, "place": population.place, "size": int(population.size)}
+        inputs = Inputs(population.size, self._run.time_step, self._run.stop, population.place)
+        spans = self._spans("populations", population)
+        group: Group
+        if model == "SpikeSourcePoisson":
+            group = PoissonSources(**fields, rates=inputs.rates(spans))
+        elif model == "SpikeSourceArray":
+            neurons, steps = inputs.spikes(spans)
+            group = GivenSpikes(**fields, neurons=neurons, steps=steps)
+        else:
+            for span in spans:
+                check_values(span.values, name, population.place)
+            injections = (e for e in self._moments[-1].injections if e.population is population)
+            injected = {each: self._spans("injections", each) for each in injections}
+            ends = [end for each in self._labels for end in (each.pre, each.post)]
+            group = Cells(
+                **fields,
+                model=model,
+                units=dict(population.celltype.units),
+                current=inputs.current(injected),
+                sines=inputs.layers(injected, "ACSource"),
+                noises=inputs.layers(injected, "NoisyCurrentSource"),
+                views=names.named_views(population, ends, self._run.variables),
+                positions=population.used_positions,
+            )
+        if inputs.held:
+            self._held.append(name)
+        return group
+
+    def _blocks(self, projection: Any) -> Iterator[tuple[Any, Synapses]]:
+        """A part for each pair of populations, with the positions of its synapses in the whole."""
+        values = self._fixed_values(projection)
+        delays = self._delays(projection, values.pop("delay"))
+        rule = projection.rule
+        if projection.weights_are_function and (values["weight"] != values["weight"][:1]).any():
+            rule = replace(rule, kind=RuleKind.STRUCTURED)
+        del values["weight"]
+        for source, pre in _by_population(projection.pre_parts).items():
+            for target, post in _by_population(projection.post_parts).items():
+                sources, targets = pre[projection.sources], post[projection.targets]
+                inside = (sources >= 0) & (targets >= 0)
+                chosen = slice(None) if inside.all() else inside
+                if inside.any():
+                    yield (
+                        chosen,
+                        Synapses(
+                            name=self._labels[projection],
+                            place=projection.place,
+                            source=self._names[source],
+                            target=self._names[target],
+                            receptor=projection.receptor_type,
+                            model=projection.synapse_type.standard_name,
+                            rule=rule,
+                            pre=pre[pre >= 0],
+                            post=post[post >= 0],
+                            sources=sources[chosen],
+                            targets=targets[chosen],
+                            delays=delays[chosen],
+                            parameters={name: each[chosen] for name, each in values.items()},
+                        ),
+                    )
+
+    def _fixed_values(self, projection: Any) -> dict[str, Floats]:
+        label, spans = self._labels[projection], self._spans("projections", projection)
+        for span in spans:
+            check_values(span.values, label, projection.place)
+            for name, values in span.values.items():
+                if name != "weight" and not np.array_equal(values, spans[0].values[name]):
+                    raise refusal(
+                        f"the script changes the {name} of {label!r} after the network has run, "
+                        "which is not supported. Of a Projection, only the weights can change.",
+                        projection.place,
+                    )
+        return dict(spans[-1].values)
+
+    def _delays(self, projection: Any, delays: Floats) -> Integers:
+        exact = delays / self._run.time_step
+        steps = np.maximum(np.floor(exact + 0.5 + 1e-9), 1)
+        if steps.size and abs(steps.mean() - exact.mean()) > _NOTICEABLE * exact.mean():
+            self._warnings.append(
+                f"{projection.place}: the delays of {self._labels[projection]!r} are rounded to "
+                f"whole steps, at least one, which takes their mean from {delays.mean():.3g} ms "
+                f"to {steps.mean() * self._run.time_step:.3g} ms."
+            )
+        return np.asarray(steps, np.int32)
+
+    def _weights(self, projection: Any, weights: Floats) -> Floats:
+        """SpiNNaker takes the sign from the receptor alone."""
+        if not projection.unsigned:
+            return weights
+        negative = (
+            projection.receptor_type == "inhibitory" and not projection.post.conductance_based
+        )
+        return -np.abs(weights) if negative else np.abs(weights)
+
+    def _stages(self, blocks: Sequence[tuple[Any, Any]]) -> tuple[Stage, ...]:
+        run, stages, before = self._run, list[Stage](), None
+        for moment in self._moments:
+            if before is not None and not self._changes_network(before, moment):
+                continue
+            if moment.step > run.start:
+                raise refusal(
+                    "a callback of run() changes cells or weights, which is not supported. It may "
+                    "set spike sources and current sources.",
+                    moment.place,
+                )
+            weights = [
+                stages[-1].weights[number]
+                if before is not None and before.projections[each] is moment.projections[each]
+                else self._weights(each, moment.projections[each]["weight"][chosen])
+                for number, (each, chosen) in enumerate(blocks)
+            ]
+            writes = [
+                Write(
+                    group=self._names[population], variable=variable, indices=indices, values=values
+                )
+                for population, variable, indices, values in moment.writes
+            ]
+            parameters = {self._names[each]: moment.populations[each] for each in self._neurons}
+            stages.append(
+                Stage(
+                    start=moment.step,
+                    stop=run.stop,
+                    parameters=parameters,
+                    weights=tuple(weights),
+                    writes=tuple(writes),
+                )
+            )
+            before = moment
+        if stages[-1].start < run.start:
+            stages.append(replace(stages[-1], start=run.start, writes=()))
+        stops = [*(each.start for each in stages[1:]), run.stop]
+        return tuple(replace(each, stop=stop) for each, stop in zip(stages, stops, strict=True))
+
+    def _changes_network(self, before: Moment, after: Moment) -> bool:
+        return (
+            bool(after.writes)
+            or any(
+                before.populations[each] is not after.populations[each] for each in self._neurons
+            )
+            or any(before.projections[each] is not after.projections[each] for each in self._labels)
+        )
+
+
+def _by_population(parts: Sequence[tuple[Any, Integers]]) -> dict[Any, Integers]:
+    """For each cell at one end of a projection, its index in each population, or -1."""
+    size = sum(indices.size for _, indices in parts)
+    tables = {population: np.full(size, -1, np.int32) for population, _ in parts}
+    offset = 0
+    for population, indices in parts:
+        tables[population][offset : offset + indices.size] = indices
+        offset += indices.size
+    return dict(tables)

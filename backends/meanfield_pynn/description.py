@@ -1,0 +1,253 @@
+"""A captured PyNN network as plain arrays, from time 0 to the end of the analysed run.
+
+Names and units are PyNN's: ms, mV, nA, nF, µS and Hz. Times that fall on the grid are counted
+in steps. A spike belongs to the step at whose end it occurs, and acts at the end of the step
+that is its delay later.
+"""
+
+import pickle
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Self
+
+import numpy as np
+
+from meanfield_bridge import InputError
+from meanfield_bridge.arrays import Floats, Integers
+from meanfield_bridge.model import RuleKind
+from meanfield_bridge.units import quantity
+from meanfield_pynn.cells import CELL_TYPES, SUFFIXES, CellType, Membrane
+
+Values = Mapping[str, Floats]
+NEVER = 2**40
+"""A step that no run reaches."""
+
+_FILE = "pynn.pickle"
+_WORK = {Membrane.EXPONENTIAL: 3, Membrane.HODGKIN_HUXLEY: 25}
+
+
+def steps_up(time: Floats, time_step: float) -> Integers:
+    """Times as whole steps, rounded up."""
+    return np.asarray(np.ceil(np.minimum(time / time_step, NEVER) - 1e-6), np.int64)
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Table:
+    """From `steps[k]` on, cell n has the value `values[k, columns[n]]`. `steps[0]` is 0."""
+
+    steps: Integers
+    values: Floats
+    columns: Integers
+
+    def rows(self, steps: Integers | int) -> Integers:
+        return np.asarray(np.searchsorted(self.steps, steps, side="right") - 1)
+
+    def at(self, step: int) -> Floats:
+        return np.asarray(self.values[self.rows(step), self.columns])
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Cells:
+    """A Population of neurons. Its parameters are in the stages.
+
+    `current` is what current sources give in steps. Each of `sines` adds, from step `start` to
+    step `stop`, amplitude sin(2π frequency t + phase), with the phase in radians. Each of
+    `noises` adds a normal number with the standard deviation `amplitude`, drawn for each cell
+    every `interval` steps. `views` are the parts that the script has names for.
+    """
+
+    name: str
+    place: str
+    size: int
+    model: str
+    units: Mapping[str, str]
+    current: Table
+    sines: tuple[Values, ...]
+    noises: tuple[Values, ...]
+    views: Mapping[str, Integers]
+    positions: Floats | None
+
+    @property
+    def type(self) -> CellType:
+        return CELL_TYPES[self.model]
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class PoissonSources:
+    name: str
+    place: str
+    size: int
+    rates: Table
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class GivenSpikes:
+    """Source `neurons[k]` fires in step `steps[k]`, perhaps not for the only time in that step."""
+
+    name: str
+    place: str
+    size: int
+    neurons: Integers
+    steps: Integers
+
+
+Group = Cells | PoissonSources | GivenSpikes
+
+
+@dataclass(frozen=True, kw_only=True)
+class Rule:
+    """A connector. `share` is the expected number of synapses for each pair that it allows."""
+
+    kind: RuleKind
+    text: str
+    share: float | None = None
+    autapses: bool = True
+    candidates: int = 0
+    """How many cells the projection has as sources, in all populations."""
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Synapses:
+    """The part of a Projection between two populations, which `source` and `target` name.
+
+    `pre` and `post` are the cells on offer; `sources` and `targets` have an entry for each
+    synapse, as have `delays`, in steps, and each of the other `parameters` of the synapse
+    `model`. The weights are in the stages.
+    """
+
+    name: str
+    place: str
+    source: str
+    target: str
+    receptor: str
+    model: str
+    rule: Rule
+    pre: Integers
+    post: Integers
+    sources: Integers
+    targets: Integers
+    delays: Integers
+    parameters: Values
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Write:
+    """An assignment to a state variable of some cells."""
+
+    group: str
+    variable: str
+    indices: Integers
+    values: Floats
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Stage:
+    """A stretch of steps with fixed parameters. `writes` are made as it begins.
+
+    `weights` go with the description's `synapses`. Whatever a stage has not changed is the same
+    object as in the stage before.
+    """
+
+    start: int
+    stop: int
+    parameters: Mapping[str, Values]
+    weights: tuple[Floats, ...]
+    writes: tuple[Write, ...] = ()
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Description:
+    """The last stage is the analysed run. Past its end, rates and currents go on as they were.
+
+    `held` names the populations whose input the script would change after that end.
+    """
+
+    time_step: float
+    groups: Mapping[str, Group]
+    synapses: tuple[Synapses, ...]
+    stages: tuple[Stage, ...]
+    held: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
+
+    @property
+    def analysed(self) -> Stage:
+        return self.stages[-1]
+
+    @property
+    def cells(self) -> dict[str, Cells]:
+        return {name: each for name, each in self.groups.items() if isinstance(each, Cells)}
+
+    def out_degrees(self, name: str) -> Integers:
+        """For each cell of a population, its synapses in all projections."""
+        own = [each.sources for each in self.synapses if each.source == name]
+        return np.bincount(
+            np.concatenate([np.zeros(0, int), *own]), minlength=self.groups[name].size
+        )
+
+    @property
+    def updates_per_second(self) -> float:
+        """Steps of all cells in a simulated second, each counted by the work it takes."""
+        work = sum(
+            each.size
+            * _WORK.get(each.type.membrane, 1)
+            * (1 + each.type.conductance + len(each.noises))
+            if isinstance(each, Cells)
+            else 3 * each.size * isinstance(each, PoissonSources)
+            for each in self.groups.values()
+        )
+        return work * 1000 / self.time_step
+
+    def events_per_second(self, spikes_per_second: Mapping[str, float]) -> float:
+        """Spikes that arrive at synapses, given all those of each population of neurons."""
+        events = 0.0
+        for each in self.synapses:
+            source = self.groups[each.source]
+            if isinstance(source, PoissonSources):
+                events += source.rates.at(self.analysed.start)[each.sources].sum()
+            else:
+                events += each.sources.size * spikes_per_second.get(source.name, 0.0) / source.size
+        return events
+
+    def inactivation(self, synapses: Synapses) -> Floats:
+        """The time in which the active resources of Tsodyks-Markram synapses become inactive.
+
+        It is the receptor's time constant, kept off `tau_rec`, where the solution is singular.
+        """
+        parameters = self.stages[0].parameters[synapses.target]
+        decay = parameters.get(f"tau_syn_{SUFFIXES[synapses.receptor]}")
+        if decay is None:
+            return np.full(synapses.targets.size, 1e-6 * self.time_step)
+        own, recovery = decay[synapses.targets], synapses.parameters["tau_rec"]
+        return np.where(np.abs(own - recovery) < 1e-6 * recovery, (1 - 1e-6) * recovery, own)
+
+    def check_can_run(self) -> None:
+        """Refuse what can be described but not simulated."""
+        for each in self.synapses:
+            if each.model == "STDPMechanism":
+                raise InputError(
+                    f"{each.place}: the STDPMechanism of {each.name!r} can be described but not "
+                    "simulated. Give the learnt weights to a StaticSynapse instead."
+                )
+
+    def warnings_for(self, duration: float) -> tuple[str, ...]:
+        """What to know of a run whose last stage takes `duration` seconds."""
+        own = (self.analysed.stop - self.analysed.start) * self.time_step / 1000
+        if not self.held or duration <= own + self.time_step / 2000:
+            return ()
+        return (
+            f"The run went on past the script's {quantity(own, 's')}. The input of "
+            f"{', '.join(map(repr, self.held))} was held as it was then, although the script "
+            "would change it later.",
+        )
+
+    def save(self, directory: Path) -> None:
+        with (directory / _FILE).open("wb") as file:
+            pickle.dump(self, file, pickle.HIGHEST_PROTOCOL)
+
+    @classmethod
+    def load(cls, directory: Path) -> Self:
+        """The description in the folder of a Capture by the backend `pynn`."""
+        with (directory / _FILE).open("rb") as file:
+            description: Self = pickle.load(file)
+        return description

@@ -1,0 +1,1 @@
+"""Builds a description in Brian2, and has the Brian2 backend compile and run it."""

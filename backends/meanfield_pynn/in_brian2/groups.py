@@ -1,0 +1,153 @@
+"""Populations as Brian2 groups."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import brian2
+import numpy as np
+from scipy.special import pdtrc
+
+from meanfield_bridge.arrays import Integers
+from meanfield_pynn.description import (
+    NEVER,
+    Cells,
+    Description,
+    GivenSpikes,
+    PoissonSources,
+    Table,
+    Values,
+)
+from meanfield_pynn.in_brian2 import membranes
+
+_LOST_SHARE = 1e-6
+"""The share of a Poisson source's spikes that may be lost, in steps with too many to pass on."""
+
+
+@dataclass(kw_only=True)
+class Built:
+    """A Brian2 object, and the `values` that its variables take in each stage.
+
+    Each of a source's `events` stands for so many spikes. Its element k sends the spikes of the
+    population's cell `cells[k]`; None means that these are the same.
+    """
+
+    object: Any
+    values: Sequence[Values] = ()
+    events: dict[str, int] = field(default_factory=lambda: {"spike": 1})
+    cells: Integers | None = None
+
+
+def declarations(stages: Sequence[Values]) -> list[str]:
+    """Parameters are variables, so that other values need no new code."""
+    return [
+        f"{name} : 1 (constant{', shared' * all(np.ptp(each[name]) == 0 for each in stages)})"
+        for name in stages[0]
+    ]
+
+
+class _Code:
+    """Statements for each step. Those on shared variables must come first."""
+
+    def __init__(self) -> None:
+        self.shared: list[str] = []
+        self.lines: list[str] = []
+        self.variables: list[str] = []
+        self.constants: dict[str, Any] = {}
+        self.namespace: dict[str, Any] = {}
+
+    def look_up(self, table: Table) -> str:
+        """An expression for a cell's value in the table."""
+        if table.steps.size == 1:
+            self.constants["level"] = table.at(0)
+            return "level"
+        self.constants["column"] = table.columns.astype(float)
+        self.variables.append("row : 1 (shared)")
+        self.shared.append("row += int(t / dt + 0.5 > row_end(row * dt))")
+        step = brian2.defaultclock.dt
+        self.namespace["row_end"] = brian2.TimedArray(np.append(table.steps[1:], NEVER) * 1.0, step)
+        self.namespace["levels"] = brian2.TimedArray(table.values, step)
+        return "levels(row * dt, int(column))"
+
+    def window(self, prefix: str, layer: Values) -> str:
+        """An expression for the amplitude of a sine or a noise, which is 0 while it is off."""
+        self.constants.update({f"{prefix}_{name}": each for name, each in layer.items()})
+        on = f"int(t / dt + 0.5 > {prefix}_start) * int(t / dt + 0.5 < {prefix}_stop)"
+        return f"{prefix}_amplitude * {on}"
+
+    def group(self, name: str, size: int, stages: Sequence[Values], **options: Any) -> Built:
+        code = "\n".join([*self.shared, *self.lines])
+        used = set(re.findall(r"\w+", f"{code} {options.get('threshold')} {options.get('reset')}"))
+        values = [
+            {k: v for k, v in {**each, **self.constants}.items() if k in used} for each in stages
+        ]
+        equations = "\n".join([*self.variables, *declarations(values)])
+        group = brian2.NeuronGroup(size, equations, namespace=self.namespace, name=name, **options)
+        group.run_regularly(code, when="groups", name=f"{name}_step")
+        return Built(object=group, values=values)
+
+
+def neurons(description: Description, cells: Cells, name: str) -> Built:
+    step, code = description.time_step, _Code()
+    schemes = [
+        membranes.scheme(cells.type, each.parameters[cells.name], step)
+        for each in description.stages
+    ]
+    terms = ["i_offset", code.look_up(cells.current)]
+    for number, layer in enumerate(cells.sines):
+        sine = f"sine{number}"
+        angle = f"2 * pi * {sine}_frequency * (t + dt / 2) / second + {sine}_phase"
+        terms.append(f"{code.window(sine, layer)} * sin({angle})")
+    for number, layer in enumerate(cells.noises):
+        noise = f"noise{number}"
+        interval = np.maximum(layer["interval"], 1)
+        terms.append(f"{code.window(noise, {**layer, 'interval': interval})} * {noise}")
+        code.variables.append(f"{noise} : 1")
+        fresh = f"(timestep(t, dt) - int({noise}_start)) % int({noise}_interval) == 0"
+        code.lines.append(f"{noise} += int({fresh}) * (randn() - {noise})")
+    scheme = schemes[0]
+    code.variables += [f"{each} : 1" for each in scheme.states]
+    code.lines += [f"drive = {' + '.join(terms)}", *scheme.update]
+    constants = [each.constants for each in schemes]
+    return code.group(
+        name, cells.size, constants, threshold=scheme.threshold, reset="\n".join(scheme.reset)
+    )
+
+
+def poisson_sources(description: Description, sources: PoissonSources, name: str) -> Built:
+    """Each draws its number of spikes in the step, and has an event for each binary digit of it.
+
+    A PoissonGroup would fire at most once in a step.
+    """
+    table, code = sources.rates, _Code()
+    means = Table(
+        steps=table.steps, values=table.values * description.time_step / 1000, columns=table.columns
+    )
+    digits = 2
+    while pdtrc(2**digits - 2, means.values.max()) > _LOST_SHARE:
+        digits += 1
+    code.variables.append("count : integer")
+    code.lines += [f"mean = {code.look_up(means)}", "drawn = poisson(mean)"]
+    code.lines.append(f"count = int(clip(drawn, 0, {2**digits - 1}))")
+    events = {f"digit{k}": 2**k for k in range(digits)}
+    conditions = {event: f"(count // {size}) % 2 == 1" for event, size in events.items()}
+    built = code.group(name, sources.size, [{}] * len(description.stages), events=conditions)
+    built.events = events
+    return built
+
+
+def given_spikes(description: Description, sources: GivenSpikes, name: str) -> Built:
+    """A source that fires several times in one step gets as many elements."""
+    keys = sources.steps * sources.size + sources.neurons
+    order = np.argsort(keys)
+    repeats = np.arange(keys.size) - np.searchsorted(keys[order], keys[order])
+    wanted = repeats * sources.size + sources.neurons[order]
+    elements = np.union1d(np.arange(sources.size), wanted)
+    times = sources.steps[order] * description.time_step * brian2.ms
+    group = brian2.SpikeGeneratorGroup(
+        elements.size, np.searchsorted(elements, wanted), times, name=name
+    )
+    return Built(
+        object=group, cells=elements % sources.size if elements.size > sources.size else None
+    )

@@ -1,0 +1,216 @@
+"""One step of each cell type, as Brian2 statements on plain numbers in PyNN's units.
+
+Currents into a leaky cell are integrated exactly, also where time constants coincide. With
+conductances the potential relaxes exponentially under their mean over the step, which is of
+second order and stable at any step.
+"""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+from scipy.special import exprel
+
+from meanfield_bridge.arrays import Floats
+from meanfield_bridge.model import Kernel
+from meanfield_pynn.cells import IZHIKEVICH_CAPACITANCE, IZHIKEVICH_PEAK, CellType, Membrane
+from meanfield_pynn.description import Values, steps_up
+
+VARIABLES = {"isyn_exc": "syn_E", "gsyn_exc": "syn_E", "isyn_inh": "syn_I", "gsyn_inh": "syn_I"}
+"""Our names for those of PyNN's state variables that have another."""
+
+_GATING_STEP = 0.025
+_HODGKIN_HUXLEY_DEAD_TIME = 2.0
+
+
+@dataclass(kw_only=True)
+class Scheme:
+    """`update` may read `drive`, the injected current. `free` is 0 while the potential is held."""
+
+    constants: dict[str, Floats]
+    states: list[str] = field(default_factory=lambda: ["v", "free"])
+    update: list[str] = field(default_factory=list)
+    threshold: str = "v >= v_thresh"
+    reset: list[str] = field(default_factory=list)
+
+
+def effect(kind: CellType, suffix: str, size: str) -> str:
+    """What a spike of this size does to its target."""
+    if kind.kernel is Kernel.DELTA:
+        return f"v_post += free_post * {size}"
+    return f"{'rise' if kind.kernel is Kernel.ALPHA else 'syn'}_{suffix}_post += {size}"
+
+
+def scheme(kind: CellType, parameters: Values, step: float) -> Scheme:
+    built = Scheme(constants={**parameters, "step": np.full_like(parameters["i_offset"], step)})
+    if kind.membrane is Membrane.IZHIKEVICH:
+        _izhikevich(built)
+        return built
+    # In Brian2, cm is a unit.
+    built.constants["c_m"] = parameters["cm"]
+    if kind.membrane is Membrane.HODGKIN_HUXLEY:
+        _hodgkin_huxley(built, kind, step)
+    else:
+        _integrate_and_fire(built, kind, step)
+    for suffix in "EI" if kind.kernel is not Kernel.DELTA else "":
+        _decay(built, kind, suffix, step)
+    return built
+
+
+def _ramp_integral(x: Floats) -> Floats:
+    """The integral of s exp(x s) from 0 to 1."""
+    small = np.abs(x) < 1e-4
+    safe = np.where(small, 1.0, x)
+    return np.where(small, 1 / 2 + x / 3 + x**2 / 8, (np.exp(safe) - exprel(safe)) / safe)
+
+
+def _decay(built: Scheme, kind: CellType, suffix: str, step: float) -> None:
+    """An alpha kernel is e (t / tau) exp(-t / tau) times the jump of `rise`."""
+    ratio = step / built.constants[f"tau_syn_{suffix}"]
+    built.constants[f"decay_{suffix}"] = np.exp(-ratio)
+    built.states.append(f"syn_{suffix}")
+    if kind.kernel is Kernel.ALPHA:
+        built.constants[f"feed_{suffix}"] = np.e * ratio
+        built.states.append(f"rise_{suffix}")
+        built.update += [
+            f"syn_{suffix} += feed_{suffix} * rise_{suffix}",
+            f"rise_{suffix} *= decay_{suffix}",
+        ]
+    built.update.append(f"syn_{suffix} *= decay_{suffix}")
+
+
+def _means(built: Scheme, kind: CellType, step: float, leak: Floats | float) -> None:
+    """Each receptor's mean over the step, of which a share exp(-leak) would outlast the step."""
+    for suffix in "EI":
+        ratio = step / built.constants[f"tau_syn_{suffix}"]
+        built.constants[f"share_{suffix}"] = np.exp(-leak) * exprel(leak - ratio)
+        mean = f"mean_{suffix} = share_{suffix} * syn_{suffix}"
+        if kind.kernel is Kernel.ALPHA:
+            built.constants[f"ramp_{suffix}"] = (
+                np.e * ratio * np.exp(-leak) * _ramp_integral(leak - ratio)
+            )
+            mean += f" + ramp_{suffix} * rise_{suffix}"
+        built.update.append(mean)
+
+
+def _integrate_and_fire(built: Scheme, kind: CellType, step: float) -> None:
+    constants = built.constants
+    constants["dead_steps"] = steps_up(constants["tau_refrac"], step).astype(float)
+    built.states.append("wait")
+    built.update += ["free = int(wait < 0.5)", "wait += free - 1"]
+    built.reset += ["v = v_reset", "wait = dead_steps"]
+    if kind.conductance:
+        _with_conductances(built, kind, step)
+        return
+    leak = step / constants["tau_m"]
+    constants["relax"] = -np.expm1(-leak)
+    change = "relax * (v_rest + drive * tau_m / c_m - v)"
+    if kind.kernel is not Kernel.DELTA:
+        _means(built, kind, step, leak)
+        change += " + (mean_E + mean_I) * step / c_m"
+    built.update.append(f"v += free * ({change})")
+
+
+def _with_conductances(built: Scheme, kind: CellType, step: float) -> None:
+    constants = built.constants
+    constants["g_leak"] = constants["cm"] / constants["tau_m"]
+    _means(built, kind, step, 0.0)
+    channels = {"g_leak": "v_rest", "mean_E": "e_rev_E", "mean_I": "e_rev_I"}
+    for name, suffix in (
+        (("g_s", "sfa"), ("g_r", "rr")) if kind.membrane is Membrane.ADAPTING else ()
+    ):
+        ratio = step / constants[f"tau_{suffix}"]
+        constants[f"decay_{suffix}"], constants[f"share_{suffix}"] = (
+            np.exp(-ratio),
+            exprel(-ratio) / 1000,
+        )
+        built.states.append(name)
+        built.update += [f"mean_{suffix} = share_{suffix} * {name}", f"{name} *= decay_{suffix}"]
+        built.reset.append(f"{name} += q_{suffix}")
+        channels[f"mean_{suffix}"] = f"e_rev_{suffix}"
+    built.update += _relaxation(channels, "free * step")
+    if kind.membrane is Membrane.EXPONENTIAL:
+        _exponential(built, step)
+    else:
+        built.update.append("v += gain * inflow")
+
+
+def _relaxation(channels: dict[str, str], duration: str) -> list[str]:
+    """After these, `gain * inflow` is the change of the potential."""
+    currents = " + ".join(f"{g} * ({reversal} - v)" for g, reversal in channels.items())
+    return [
+        f"inflow = drive + {currents}",
+        f"gain = {duration} / c_m * exprel(-({' + '.join(channels)}) * {duration} / c_m)",
+    ]
+
+
+def _exponential(built: Scheme, step: float) -> None:
+    """Without `delta_T` there is no exponential, and the cell fires at `v_thresh`."""
+    constants = built.constants
+    sharp = constants["delta_T"] == 0
+    constants["steepness"] = ~sharp / np.where(sharp, 1.0, constants["delta_T"])
+    constants["peak"] = np.where(sharp, constants["v_thresh"], constants["v_spike"])
+    constants["relax_w"] = -np.expm1(-step / constants["tau_w"])
+    upswing = "g_leak * delta_T * exp(clip(({} - v_thresh) * steepness, -100, 100))"
+    built.states.append("w")
+    built.update += [
+        f"halfway = v + gain / 2 * (inflow - w + {upswing.format('v')})",
+        "middle = clip(halfway, -1e9, peak)",
+        "shift = relax_w * (a / 1000 * (middle - v_rest) - w)",
+        f"v += gain * (inflow - w - shift / 2 + {upswing.format('middle')})",
+        "w += shift",
+    ]
+    built.threshold = "v >= peak"
+    built.reset.append("w += b")
+
+
+def _izhikevich(built: Scheme) -> None:
+    """Euler's method, by which the model is usually defined."""
+    built.states.append("u")
+    built.update += [
+        "free = 1",
+        f"slope = 0.04 * v * v + 5 * v + 140 - u + drive / {IZHIKEVICH_CAPACITANCE}",
+        "u += step * a * (b * v - u)",
+        "v += step * slope",
+    ]
+    built.threshold = f"v >= {IZHIKEVICH_PEAK}"
+    built.reset += ["v = c", "u += d"]
+
+
+_GATES = {
+    "m": ("1.28 / exprel((13 - {v}) / 4)", "1.4 / exprel(({v} - 40) / 5)"),
+    "h": ("0.128 * exp((17 - {v}) / 18)", "4 / (1 + exp((40 - {v}) / 5))"),
+    "n": ("0.16 / exprel((15 - {v}) / 5)", "0.5 * exp((10 - {v}) / 40)"),
+}
+
+
+def _hodgkin_huxley(built: Scheme, kind: CellType, step: float) -> None:
+    """Traub and Miles' cell. Gates and potential leapfrog in short steps; a spike is a peak."""
+    count = int(np.ceil(step / _GATING_STEP - 1e-9))
+    constants = built.constants
+    constants["short"] = constants["step"] / count
+    constants["dead_steps"] = steps_up(
+        np.full_like(constants["step"], _HODGKIN_HUXLEY_DEAD_TIME), step
+    ).astype(float)
+    built.states += [*_GATES, "wait", "climb"]
+    built.update += ["free = int(wait < 0.5)", "wait += free - 1", "climb = -v"]
+    _means(built, kind, step, 0.0)
+    channels = {
+        "g_leak": "e_rev_leak",
+        "mean_E": "e_rev_E",
+        "mean_I": "e_rev_I",
+        "g_Na": "e_rev_Na",
+        "g_K": "e_rev_K",
+    }
+    for _ in range(count):
+        for gate, rates in _GATES.items():
+            opening, closing = (each.format(v="(v - v_offset)") for each in rates)
+            built.update += [
+                f"opening = {opening}",
+                f"both = opening + {closing}",
+                f"{gate} += (opening / both - {gate}) * (1 - exp(-both * short))",
+            ]
+        built.update += ["g_Na = gbar_Na * m * m * m * h", "g_K = gbar_K * n * n * n * n"]
+        built.update += [*_relaxation(channels, "short"), "v += gain * inflow"]
+    built.update.append("climb += v")
+    built.threshold = "free > 0.5 and v >= v_offset + 30 and climb < 0"
+    built.reset.append("wait = dead_steps")

@@ -1,0 +1,50 @@
+"""The body of the Brian2 script that stands for a description."""
+
+from collections import defaultdict
+from pathlib import Path
+
+import brian2
+import numpy as np
+
+from meanfield_pynn.description import Cells, Description, PoissonSources
+from meanfield_pynn.in_brian2 import groups, membranes
+from meanfield_pynn.in_brian2.simulator import group_names
+from meanfield_pynn.in_brian2.synapses import synapses
+
+
+def run_description(directory: str) -> None:
+    description = Description.load(Path(directory))
+    brian2.defaultclock.dt = step = description.time_step * brian2.ms
+    populations = _populations(description)
+    alike = defaultdict(list)
+    for number, each in enumerate(description.synapses):
+        alike[each.source, each.target, each.receptor, each.model].append(number)
+    everything = list(populations.values()) + [
+        synapses(description, numbers, populations[source], populations[target], f"projection{n}")
+        for n, ((source, target, *_), numbers) in enumerate(alike.items())
+    ]
+    network = brian2.Network(*(each.object for each in everything))
+    for number, stage in enumerate(description.stages):
+        for built in everything:
+            for name, values in built.values[number].items() if built.values else ():
+                setattr(built.object, name, values[0] if np.ptp(values) == 0 else values)
+        for write in stage.writes:
+            variable = membranes.VARIABLES.get(write.variable, write.variable)
+            getattr(populations[write.group].object, variable)[write.indices] = write.values
+        network.run((stage.stop - stage.start) * step, namespace={})
+
+
+def _populations(description: Description) -> dict[str, groups.Built]:
+    """Sources that reach nothing are left out."""
+    names, used = group_names(description), {each.source for each in description.synapses}
+    built = {}
+    for name, group in description.groups.items():
+        if isinstance(group, Cells):
+            built[name] = groups.neurons(description, group, names[name])
+        elif name not in used:
+            continue
+        elif isinstance(group, PoissonSources):
+            built[name] = groups.poisson_sources(description, group, names[name])
+        else:
+            built[name] = groups.given_spikes(description, group, names[name])
+    return built

@@ -1,0 +1,92 @@
+"""The simulator `brian2` for PyNN captures."""
+
+from collections.abc import Mapping
+from dataclasses import asdict, replace
+
+from meanfield_bridge.extension import (
+    Capture,
+    Choice,
+    Progress,
+    Reader,
+    Request,
+    Script,
+    Simulation,
+    Simulator,
+    execute_script,
+)
+from meanfield_bridge.model import NetworkModel
+from meanfield_bridge.recording import PopulationRecording
+from meanfield_pynn.description import Description
+
+_SCRIPT = """\
+import sys
+
+from meanfield_pynn.in_brian2.network import run_description
+
+run_description(sys.argv[1])
+"""
+
+
+def group_names(description: Description) -> dict[str, str]:
+    """Brian2's name for each population. No text of the script's enters the code."""
+    return {name: f"group{number}" for number, name in enumerate(description.groups)}
+
+
+class InBrian2:
+    sources = ("pynn",)
+
+    def simulate(
+        self, capture: Capture, model: NetworkModel, request: Request, progress: Progress
+    ) -> Simulation:
+        description = Description.load(capture.directory)
+        description.check_can_run()
+        names = group_names(description)
+        populations = tuple(replace(each, group=names[each.group]) for each in model.populations)
+        progress("Building the network in Brian2", None)
+        result = _brian2()[1].simulate(
+            _translated(capture), replace(model, populations=populations), request, progress
+        )
+        users = {ours: name for name, ours in names.items()}
+        diverged = (each.partition(".") for each in result.diverged)
+        in_volts = tuple(map(_in_volts, result.recording.populations))
+        return replace(
+            result,
+            recording=replace(result.recording, populations=in_volts),
+            diverged=tuple(f"{users.get(owner, owner)}.{name}" for owner, _, name in diverged),
+            checks=("The captured PyNN network was built as a Brian2 script.", *result.checks),
+            warnings=(*result.warnings, *description.warnings_for(request.duration)),
+        )
+
+    def cost(self, capture: Capture, spikes_per_second: Mapping[str, float]) -> float:
+        description = Description.load(capture.directory)
+        events = description.events_per_second(spikes_per_second)
+        updates = description.updates_per_second
+        return 8e-9 * events + 1e-8 * updates + 5e-3 / description.time_step
+
+
+def _brian2() -> tuple[Reader, Simulator]:
+    from meanfield_brian2 import BACKEND
+
+    assert BACKEND.reader is not None
+    return BACKEND.reader, BACKEND.simulators["brian2"]
+
+
+def _translated(capture: Capture) -> Capture:
+    """The Brian2 backend's capture of a script that builds the description; made only once."""
+    folder = capture.directory / "brian2"
+    path, done = folder / "pynn_in_brian2.py", folder / "captured"
+    script = Script(path=path, working_directory=folder, arguments=(str(capture.directory),))
+    if not done.exists():
+        folder.mkdir(exist_ok=True)
+        path.write_text(_SCRIPT)
+        settings = {"directory": str(folder), "choice": asdict(Choice())}
+        execute_script(script, [(_brian2()[0].watcher, settings)], directory=folder)
+        done.touch()
+    return Capture(backend="brian2", directory=folder, origin=script, seed=capture.seed)
+
+
+def _in_volts(population: PopulationRecording) -> PopulationRecording:
+    if population.potentials is None:
+        return population
+    values = population.potentials.values / 1000
+    return replace(population, potentials=replace(population.potentials, values=values))
