@@ -12,6 +12,7 @@ import os
 import shutil
 import tempfile
 from collections.abc import Callable
+from importlib import import_module
 from pathlib import Path
 from typing import Any
 
@@ -34,6 +35,12 @@ class FileGuard:
 
     def install(self) -> None:
         builtins.open = io.open = self._guarded_open
+        # numpy's text files go through a copy of `open` that it took when it was imported.
+        source: Any = import_module("numpy.lib._datasource")
+        numpy_open = source.open
+        source.open = lambda file, mode="r", *arguments, **keywords: numpy_open(
+            os.fspath(self._diverted(file, mode)), mode, *arguments, **keywords
+        )
         os.mkdir = self._guarded_mkdir  # type: ignore[assignment]
         for module, name in ((os, "remove"), (os, "unlink"), (os, "rmdir"), (shutil, "rmtree")):
             setattr(module, name, self._guarded_removal(getattr(module, name)))
@@ -58,6 +65,9 @@ class FileGuard:
         return self._shadow.joinpath(*path.parts[1:])
 
     def _guarded_open(self, file: Any, mode: str = "r", *arguments: Any, **keywords: Any) -> Any:
+        return self._open(self._diverted(file, mode), mode, *arguments, **keywords)
+
+    def _diverted(self, file: Any, mode: str) -> Any:
         path = self._protected(file)
         if path is not None:
             copy = self._copy_of(path)
@@ -71,7 +81,7 @@ class FileGuard:
                 file = copy
             elif not path.exists() and (beside := self._script_folder / os.fsdecode(file)).exists():
                 file = beside
-        return self._open(file, mode, *arguments, **keywords)
+        return file
 
     def _guarded_mkdir(self, folder: Any, *arguments: Any, **keywords: Any) -> None:
         path = self._protected(folder)
