@@ -187,7 +187,7 @@ def _hodgkin_huxley(built: Scheme, kind: CellType, step: float) -> None:
     """Traub and Miles' cell. Gates and potential leapfrog in short steps; a spike is a peak."""
     count = int(np.ceil(step / _GATING_STEP - 1e-9))
     constants = built.constants
-    constants["short"] = constants["step"] / count
+    constants["substep"] = constants["step"] / count
     constants["dead_steps"] = steps_up(
         np.full_like(constants["step"], _HODGKIN_HUXLEY_DEAD_TIME), step
     ).astype(float)
@@ -207,10 +207,10 @@ def _hodgkin_huxley(built: Scheme, kind: CellType, step: float) -> None:
             built.update += [
                 f"opening = {opening}",
                 f"both = opening + {closing}",
-                f"{gate} += (opening / both - {gate}) * (1 - exp(-both * short))",
+                f"{gate} += (opening / both - {gate}) * (1 - exp(-both * substep))",
             ]
         built.update += ["g_Na = gbar_Na * m * m * m * h", "g_K = gbar_K * n * n * n * n"]
-        built.update += [*_relaxation(channels, "short"), "v += gain * inflow"]
+        built.update += [*_relaxation(channels, "substep"), "v += gain * inflow"]
     built.update.append("climb += v")
     built.threshold = "free > 0.5 and v >= v_offset + 30 and climb < 0"
     built.reset.append("wait = dead_steps")

@@ -9,6 +9,7 @@ from meanfield_pynn.cells import SUFFIXES
 from meanfield_pynn.description import Cells, Description, Synapses, steps_up
 
 _NOTICEABLE = 0.05
+_COMPARED = 50
 
 
 def pitfalls(description: Description) -> list[str]:
@@ -21,7 +22,22 @@ def pitfalls(description: Description) -> list[str]:
         found += [
             f"{synapses.place}: {text}" for text in _of_synapses(description, synapses, weights)
         ]
-    return list(dict.fromkeys(found))
+    return list(dict.fromkeys([*found, *_repeated_draws(description)]))
+
+
+def _repeated_draws(description: Description) -> Iterator[str]:
+    first: dict[tuple[object, ...], Synapses] = {}
+    for each in description.synapses:
+        if each.rule.share is None or each.rule.share > 0.5 or each.sources.size < _COMPARED:
+            continue
+        ends = (each.sources[:_COMPARED] - each.pre[0], each.targets[:_COMPARED] - each.post[0])
+        other = first.setdefault((each.rule.candidates, *(end.tobytes() for end in ends)), each)
+        if other.name != each.name:
+            yield (
+                f"{each.place}: {each.name!r} repeats the random draws of {other.name!r}, so their "
+                "graphs are not independent. PyNN starts a connector from a copy of its rng, or "
+                "from one fixed seed: give each projection a NumpyRNG with a seed of its own."
+            )
 
 
 def _of_cells(description: Description, cells: Cells) -> Iterator[str]:

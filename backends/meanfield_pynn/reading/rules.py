@@ -3,7 +3,7 @@
 import numpy as np
 
 from meanfield_bridge.arrays import Floats
-from meanfield_bridge.model import ConnectionRule, Edges, RuleKind
+from meanfield_bridge.model import ConnectionRule, Edges, RuleKind, Spread
 from meanfield_pynn.description import Synapses
 from meanfield_pynn.reading.partition import Part
 
@@ -36,8 +36,11 @@ def rule(
         return ConnectionRule(kind=RuleKind.ONE_TO_ONE, text=text, in_degree=1.0)
     drawn = given.share is not None and bool(weights.all())
     sources = source.indices.size if source else int(edges.sources.max()) + 1
-    if (not drawn or np.ptp(edges.weights) > 0) and _has_structure(
-        edges, sources, degrees.size, by_source=shared
+    patterns = [] if drawn else [edges.weights]
+    if Spread.of(edges.weights).varies:
+        patterns.append(edges.weights - edges.weights.mean())
+    if any(
+        _has_structure(edges, each, sources, degrees.size, by_source=shared) for each in patterns
     ):
         return ConnectionRule(kind=RuleKind.STRUCTURED, text=text)
     if not drawn or given.share is None:
@@ -52,14 +55,16 @@ def rule(
     return ConnectionRule(kind=kind, text=text, in_degree=round(given.share * candidates, 9))
 
 
-def _has_structure(edges: Edges, sources: int, targets: int, *, by_source: bool) -> bool:
+def _has_structure(
+    edges: Edges, weights: Floats, sources: int, targets: int, *, by_source: bool
+) -> bool:
     """Whether weight lies on a coarse grid of the matrix more unevenly than chance would put it."""
     rows = np.arange(sources) * min(_BINS if by_source else 1, sources) // sources
     columns = np.arange(targets) * min(_BINS, targets) // targets
     areas = np.outer(np.bincount(rows), np.bincount(columns)) / (sources * targets)
     cells = rows[edges.sources] * areas.shape[1] + columns[edges.targets]
-    surplus = np.bincount(cells, edges.weights, areas.size) - areas.ravel() * edges.weights.sum()
-    power = float(np.sum(edges.weights**2))
+    surplus = np.bincount(cells, weights, areas.size) - areas.ravel() * weights.sum()
+    power = float(np.sum(weights**2))
     if not power:
         return False
     chi_square = np.sum(surplus**2 / areas.ravel()) / power
