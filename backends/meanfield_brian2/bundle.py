@@ -261,12 +261,14 @@ class Bundle(Data):
 
     The script's first `executed` runs had to be simulated to get there. `obstacles` are the
     reasons why the network cannot be rebuilt; with any, only the last run is kept, and `calls`
-    still lists all. `parts` are the subgroups to which the script gives names.
+    still lists all. `parts` are the subgroups to which the script gives names. `run_args` are
+    initial values that the script meant to pass to a standalone binary.
     """
 
     runs: tuple[Run, ...]
     calls: tuple[int, ...]
     executed: int
+    run_args: dict[str, Array]
     preferences: dict[str, bool | str]
     origins: dict[str, Origin]
     parts: dict[str, Part]

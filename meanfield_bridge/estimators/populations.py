@@ -20,7 +20,7 @@ from meanfield_bridge.observables import FANO_TRIALS, FANO_WINDOW, OBSERVABLES, 
 from meanfield_bridge.recording import PopulationRecording, Recording
 
 STEADY = {name: o for name, o in OBSERVABLES.items() if o not in (RATE_TRACE, FANO_TRIALS)}
-"""The observables of one stationary record. The others are estimated over repeats."""
+"""The observables of one stationary record; the others are estimated over repeats."""
 
 # A sample has as many neurons, within these bounds, as have this many spikes and windows.
 _SAMPLE_NEURONS = (200, 2000)
@@ -28,7 +28,7 @@ _SAMPLE_ENTRIES = 1_000_000
 
 
 def measure(recording: Recording, *, transient: float, seed: int) -> Measurement:
-    """Estimate each steady observable of every population, leaving out the first `transient` seconds.
+    """Estimate the steady observables of each population, after the first `transient` seconds.
 
     `seed` chooses the sampled neurons and the surrogates.
     """

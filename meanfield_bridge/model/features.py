@@ -27,6 +27,7 @@ class Feature(Enum):
     CONDUCTANCE = "conductances"
     VOLTAGE_BLOCK = "conductances that depend on the potential"
     SATURATION = "saturating synaptic gates"
+    CLAMPED_SYNAPSE = "synapses that stand still during the refractory period"
     RELEASE_PROBABILITY = "synapses that fail at random"
     SHARED_SYNAPSES = "spikes that act on several receptors at once"
     SHORT_TERM_PLASTICITY = "short-term plasticity"

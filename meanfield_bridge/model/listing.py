@@ -56,6 +56,7 @@ def input_features(part: Projection | Drive, target: Population) -> Iterator[Fea
             Feature.CONDUCTANCE: receptor.reversal_potential,
             Feature.VOLTAGE_BLOCK: receptor.block,
             Feature.SATURATION: receptor.saturation,
+            Feature.CLAMPED_SYNAPSE: receptor.clamped,
         }
     )
     if isinstance(part, Connection):

@@ -41,6 +41,8 @@ class Receptor:
 
     With `saturation`, each synapse has gates, of which a spike opens that share of the closed
     ones. The weight is then `time_constant` times the effect of all gates being open.
+
+    A `clamped` receptor stands still, and loses its input, during the refractory period.
     """
 
     name: str
@@ -50,3 +52,4 @@ class Receptor:
     reversal_potential: Spread | None = None
     block: VoltageBlock | None = None
     saturation: Spread | None = None
+    clamped: bool = False

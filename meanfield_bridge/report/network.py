@@ -81,6 +81,7 @@ class _Words:
     def __init__(self, model: ModelSection) -> None:
         self._model = model
         self._units = {each["name"]: each["potential_unit"] for each in model.populations}
+        self._leaky = {each["name"] for each in model.populations if "time_constant" in each}
         self._receptors = {(each["population"], each["name"]): each for each in model.receptors}
 
     def _unit(self, population: str, unit: str) -> str:
@@ -146,6 +147,7 @@ class _Words:
         parts += ["voltage block"] * ("block_slope" in receptor) + ["saturating"] * (
             "saturation" in receptor
         )
+        parts += ["clamped while refractory"] * receptor["clamped"]
         if record.get("release_probability", 1) < 1:
             parts.append(f"release probability {_value(record, 'release_probability', '')}")
         if "plasticity_long_term" in record:
@@ -185,6 +187,7 @@ class _Words:
                 what = f"{record['rate_course']}, in-degree {_value(record, 'in_degree', '')}"
             case "noise":
                 what = f"noise, σ = {_value(record, 'sigma', self._units[record['target']])}"
+                what += " /√s" * (record["target"] not in self._leaky)
                 what += (
                     f", held for {quantity(record['held_for'], 's')}"
                     if "held_for" in record

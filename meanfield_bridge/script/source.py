@@ -10,16 +10,18 @@ from functools import cache
 from pathlib import Path
 
 from meanfield_bridge.errors import InputError
+from meanfield_bridge.script import notebook
 
 _OWN_FOLDER = Path(__file__).resolve().parents[1]
 
 
 @dataclass(frozen=True)
 class Piece:
-    """Code that is compiled in one go."""
+    """Code that is compiled in one go: a script, or a cell of a notebook."""
 
     filename: str
     tree: ast.Module
+    warnings: tuple[str, ...] = ()
 
 
 def check_exists(path: Path) -> None:
@@ -31,6 +33,8 @@ def check_exists(path: Path) -> None:
 
 def read_script(path: Path) -> list[Piece]:
     try:
+        if path.suffix.lower() == ".ipynb":
+            return [_cell(text, f"{path}#cell{number}") for number, text in notebook.cells(path)]
         with tokenize.open(path) as file:
             text = file.read()
     except (SyntaxError, UnicodeError):
@@ -40,6 +44,12 @@ def read_script(path: Path) -> list[Piece]:
     except OSError as error:
         raise InputError(f"{path}: cannot be read: {error.strerror}.") from None
     return [_parse(text, str(path))]
+
+
+def _cell(text: str, filename: str) -> Piece:
+    python, skipped = notebook.as_python(text)
+    warnings = tuple(f"{place(filename, line)}: `{code}` was not run." for line, code in skipped)
+    return Piece(filename, _parse(python, filename).tree, warnings)
 
 
 def _parse(text: str, filename: str) -> Piece:

@@ -18,6 +18,7 @@ DEFAULT_SIMULATOR = "brian2"
 LONGEST_EXTENSION = 10.0
 _INTERVALS_PER_NEURON = 40
 _SPIKES_PER_POPULATION = 5000
+_SILENT_NEURON_SECONDS = 100
 _SHORTEST_RECORD = 1.0
 _NOISE = 3
 
@@ -127,17 +128,19 @@ def _spikes_per_second(pilot: Simulation, model: NetworkModel) -> dict[str, floa
 
 
 def _needed(pilot: Simulation, transient: float | None) -> float:
-    """The duration, in half seconds, that gives each active population enough spikes."""
+    """The duration, in half seconds, that gives each population enough spikes."""
     recording, needs = pilot.recording, []
     lost = default_transient(recording.duration) if transient is None else transient
     for population in recording.populations:
         count = int((population.times >= recording.start + lost).sum())
-        if count:
+        if not count:
+            needs.append(_SILENT_NEURON_SECONDS / population.size)
+        else:
             wanted = max(_INTERVALS_PER_NEURON * population.size, _SPIKES_PER_POPULATION)
             needs.append(max(wanted / count * (recording.duration - lost), _SHORTEST_RECORD))
-    analysed = max(needs, default=0.0)
+    analysed = max(needs)
     total = analysed + (min(analysed / 4, 0.5) if transient is None else transient)
-    return min(math.ceil(2 * total) / 2, LONGEST_EXTENSION) if needs else 0.0
+    return min(math.ceil(2 * total) / 2, LONGEST_EXTENSION)
 
 
 def outcome_warning(trial: Trial) -> str | None:

@@ -69,6 +69,7 @@ class History:
         )
         origins, parts = labels.name_objects(live, namespace)
         self._notes = {
+            "run_args": {},
             "origins": origins,
             "parts": parts,
             "sources": labels.sources(live),
@@ -82,6 +83,18 @@ class History:
         self.calls.append(call)
         self.evolved |= set(run.written)
         self.writes = []
+
+    def start_from(self, key: str, values: Any) -> None:
+        """Give an array other values for the first run, as standalone mode's `run_args` do."""
+        old = self.runs[0].arrays[key]
+        new = bundle.Array.store(np.full(old.shape, values, old.dtype), self._directory)
+        self.runs = [
+            run.model_copy(update={"arrays": {**run.arrays, key: new}})
+            if run.arrays[key] == old
+            else run
+            for run in self.runs
+        ]
+        self._notes = {**self._notes, "run_args": {**self._notes["run_args"], key: new}}
 
     def _array(self, key: str, variable: Any) -> bundle.Array:
         values = variable.get_value()

@@ -87,6 +87,8 @@ def explanation(error: BaseException) -> str:
     frames = users_frames(internals.failed_object_frames(error))
     cause = error.__cause__ or error
     text = cause.args[0] if isinstance(cause, KeyError) else str(cause)
+    if "GSL" in text:
+        text = "GSL's integration methods are not supported. Choose another, such as rk4."
     where = f"{Path(frames[-1][0]).name}:{frames[-1][1]}: " if frames else ""
     return f"{where}{type(cause).__name__}: {' '.join(str(text).split())}"
 

@@ -130,11 +130,16 @@ class Capturing(Interceptor):
             self._warnings.append("C++ that the script gives to device.insert_code() is not run.")
 
         def run_binary(device: Any, *arguments: Any, run_args: Any = None, **keywords: Any) -> None:
-            if run_args:
-                raise InputError(
-                    "values passed to the binary in run_args cannot be captured. "
-                    "Assign them before run() instead."
-                )
+            if not run_args or self._chosen is None:
+                return
+            if not isinstance(run_args, Mapping) or not all(
+                getattr(view, "variable", None) in self._homes and view.index_var in ("_idx", "0")
+                for view in run_args
+            ):
+                raise InputError("run_args can be captured only for variables of whole groups.")
+            for view, values in run_args.items():
+                self._chosen.start_from(self._homes[view.variable][1], np.asarray(values))
+            self.host.stop()
 
         RuntimeDevice.get_value = watched_get_value
         RuntimeDevice.insert_code = insert_code

@@ -101,6 +101,7 @@ def merge_exponentials(effects: list[Effect]) -> list[Effect]:
                 and np.all(slow["time_constant"] > fast["time_constant"])
                 and not (slow["block"] or fast["block"] or slow["saturation"] or fast["saturation"])
                 and alike(slow["reversal_potential"], fast["reversal_potential"])
+                and slow["clamped"] == fast["clamped"]
                 and alike(one.delay, other.delay)
                 and alike(one.release_probability, 1.0)
                 and alike(other.release_probability, 1.0)

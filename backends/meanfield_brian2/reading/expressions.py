@@ -197,4 +197,5 @@ def linear_form(
 def uniform(values: Values) -> Values:
     """One float, if all entries are the same."""
     array = np.asarray(values, dtype=float)
-    return float(array.flat[0]) if array.size and array.min() == array.max() else array
+    same = array.size == 1 or (array.size and array.min() == array.max())
+    return float(array.flat[0]) if same else array

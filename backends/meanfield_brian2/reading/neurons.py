@@ -107,12 +107,16 @@ class GroupReading:
         first = self.couplings[outputs[0]]
         if not all(first.same_shape(self.couplings[each]) for each in outputs):
             raise Unreadable(f"{name} feeds several different currents")
-        if any(self._filters[each].clamped for each in path) and self.spec.refractory:
-            raise Unreadable(f"{name} stands still, and loses input, during the refractory period")
+        clamped = {self._filters[each].clamped and bool(self.spec.refractory) for each in path}
+        if len(clamped) > 1:
+            raise Unreadable(f"only some stages of {name} stand still during the refractory period")
         scales = {each: self.couplings[each].scale for each in outputs}
         response = kernels.response(slopes, symbol, scales, self.scope.values)
         return Port(
-            receptor=Draft(Receptor, name=name, **response.shape, **first.shape), gain=response.gain
+            receptor=Draft(
+                Receptor, name=name, clamped=any(clamped), **response.shape, **first.shape
+            ),
+            gain=response.gain,
         )
 
     def coupling(self, symbol: Expr) -> membrane.Coupling:

@@ -1,5 +1,7 @@
 """Divides a group into populations: the largest sets of neurons that the network treats alike."""
 
+from itertools import pairwise
+
 import numpy as np
 
 from meanfield_brian2 import bundle
@@ -106,5 +108,12 @@ def _refined_by_position(
     apart = (last[:-1] >= 0) & (last[1:] >= 0) & ((first[1:] > last[:-1]) | (last[1:] < first[:-1]))
     clusters = np.concatenate([[0], np.cumsum(apart)])
     if clusters[-1] >= MOST_POPULATIONS // 2 or clusters[-1] > labels.size // 10:
+        return labels
+    hulls = sorted(
+        (first[within].min(), last[within].max())
+        for within in ((clusters == each) & (last >= 0) for each in range(clusters[-1] + 1))
+        if within.any()
+    )
+    if any(earlier[1] >= later[0] for earlier, later in pairwise(hulls)):
         return labels
     return np.asarray(labels * (clusters[-1] + 1) + clusters)

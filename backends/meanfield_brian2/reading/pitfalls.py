@@ -71,7 +71,7 @@ def _of_population(population: Population, step: float) -> Iterator[str]:
         return
     if not neuron.clamped and neuron.reset is not None:
         yield (
-            f"{population.potential} of {population.name!r} keeps integrating during the "
+            f"{population.potential} keeps integrating during the "
             "refractory period. To hold it at the reset, add (unless refractory) to its equation."
         )
     kept = step * np.floor(neuron.refractory_period.mean / step + 1e-3)

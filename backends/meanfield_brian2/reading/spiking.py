@@ -53,7 +53,7 @@ def read_trigger(
             return Trigger(
                 condition=condition, potential=min(variables, default=None), hazard=hazard
             )
-    form = linear_form(high - low, scope.changing(condition))
+    form = linear_form(high - low, derivatives)
     rising = [
         symbol
         for symbol, slope in (form[1] if form else {}).items()

@@ -35,6 +35,9 @@ class ScriptItself(Interceptor):
             internals.prepare_run(network, duration, namespace)
             internals.skip_run(network, duration)
             return
+        for key, array in self._bundle.run_args.items() if call == self._bundle.calls[0] else ():
+            values = array.load(Path(self._job.directory))
+            objects.arrays(network.sorted_objects)[key].set_value(values)
         if (length := self._durations[call]) is not None:
             duration = length * brian2.second
         if call != self._bundle.analysed.call:
