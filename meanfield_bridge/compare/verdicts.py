@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import stdtrit
+from scipy.special import digamma, polygamma, stdtrit
 
 from meanfield_bridge.estimators import Estimate, PopulationMeasurement
 from meanfield_bridge.estimators.repeats import mean_with_error, pool
@@ -106,9 +106,10 @@ def judge_spectrum(
     band = (low <= frequencies) & (frequencies <= high) & (power > 0)
     if band.sum() < 5:
         return None
-    noise = np.log1p((stderr[band] / power[band]) ** 2)
-    # The logarithm of a noisy power is too low by half its variance.
-    ratios = np.log(np.maximum(theory[band], 1e-300) / power[band]) - noise / 2
+    # An estimated power has a gamma distribution, whose logarithm has this bias and variance.
+    shape = 1 / np.maximum(stderr[band] / power[band], 1e-6) ** 2
+    bias, noise = digamma(shape) - np.log(shape), polygamma(1, shape)
+    ratios = np.log(np.maximum(theory[band], 1e-300) / power[band]) + bias
     excess = float(np.mean(ratios**2 - noise))
     # Welch's overlapping windows make neighbouring frequencies about half as informative.
     independent = band.sum() / 2

@@ -33,8 +33,6 @@ def test_the_simulators_agree_within_the_spread_over_realisations(synapses, tmp_
         rows.append([statistics(captured.simulate(name, seed=seed)) for name in ("brian2", "nest")])
     means, spreads = np.mean(rows, axis=0), np.std(rows, axis=0, ddof=1)
     for name, mean, spread in zip(("brian2", "nest"), means, spreads, strict=True):
-        print(
-            f"{synapses}, {name}: {mean[0]:.2f} ± {spread[0]:.2f} Hz, CV {mean[1]:.3f} ± {spread[1]:.3f}"
-        )
+        print(f"{synapses}, {name}: rate and CV {mean.round(3)}, their spreads {spread.round(3)}")
     assert np.min(rows, axis=(0, 1))[0] > 1
     assert (np.abs(means[0] - means[1]) < spreads.mean(axis=0)).all()

@@ -90,12 +90,12 @@ def test_a_file_of_connections_that_the_script_writes_leaves_the_user_s_own_alon
     script = """
     import numpy as np
     cells = sim.Population(2, sim.IF_curr_delta())
-    for name in ("../own.txt", "../new.txt"):
+    for name in ("FOLDER/own.txt", "FOLDER/new.txt"):
         np.savetxt(name, [(0, 1, 2.0, 1.0), (1, 0, 2.0, 1.0)])
         sim.Projection(cells, cells, sim.FromFileConnector(name))
     sim.run(1.0)
     """
-    model = capture(script, tmp_path / "capture").model
+    model = capture(script.replace("FOLDER", str(tmp_path)), tmp_path / "capture").model
     assert [each.weight.mean for each in model.projections] == [0.002, 0.002]
     assert {each.name: each.read_text() for each in tmp_path.glob("*.txt")} == {"own.txt": "kept"}
 
@@ -121,7 +121,7 @@ REFUSED_AT_ONCE = {
     "sim.Population(1, GIF_cond_exp())": "GIF_cond_exp is not one of",
     "cells.initialize(V=0.0)": "no variable 'V' to initialize. Did you mean 'v'?",
     "sim.Projection(cells, cells, sim.FromListConnector([(0, 2)]))": "indices outside (2, 2)",
-    "sim.Projection(cells, cells, every, receptor_type='source_section.gap')": "receptor 'source_section.gap'",
+    "sim.Projection(cells, cells, every, None, None, 'source_section.gap')": "source_section.gap",
     "sim.run(1.0, callbacks=[lambda t: cells.get_data()])": "a callback of run() reads results",
     "sim.run(1.0); sim.Projection(cells, cells, every)": "a Projection that is made after",
 }

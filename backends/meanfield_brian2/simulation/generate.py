@@ -62,7 +62,7 @@ def _generate(
                 )
         network.run(run.duration * brian2.second, namespace={})
         call = f"meanfield::run({network.name}, {clock.name}, {number});"
-        internals.replace_run_call(device, network, [call])
+        internals.replace_run_call(device, network, [*_aligning(network), call])
         fingerprints.append(objects.fingerprint(network.sorted_objects, {}))
         shuffled = shuffled or any(map(_draws_differ, objects.runners(network.sorted_objects)))
     for line in _saving(recorders, {key: rebuilt.arrays[key] for key in captured.analysed.written}):
@@ -83,6 +83,12 @@ def _insert(device: Any, line: str) -> None:
 def _name(variable: Any) -> str:
     whole = isinstance(variable, DynamicArrayVariable)
     return str(brian2.get_device().get_array_name(variable, access_data=not whole))
+
+
+def _aligning(network: Any) -> Iterator[str]:
+    clocks = {each.clock for each in network.sorted_objects}
+    for name in sorted(each.name for each in clocks if isinstance(each, brian2.Clock)):
+        yield f"meanfield::align({name}, {network.name});"
 
 
 def _draws_differ(runner: Any) -> bool:

@@ -92,6 +92,12 @@ static void watch() {
     if (spikes > spike_limit) Network::_globally_stopped = true;
 }
 
+// Brian2 writes the time at which each run starts into the code, but durations are data here.
+static void align(Clock& clock, const Network& network) {
+    clock.set_interval(network.t, network.t);
+    clock.t[0] = clock.timestep[0] * clock.dt[0];
+}
+
 static void run(Network& network, Clock& clock, int number) {
     running = &network;
     network.add(&clock, watch);

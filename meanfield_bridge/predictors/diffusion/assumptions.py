@@ -61,7 +61,7 @@ def assumptions(
     )
     yield assumption(
         name="small time step",
-        quantity="estimated relative effect of dt on the rate",
+        quantity="estimated relative effect of dt and schedule on the rate",
         value=_step_effect(train, model.time_step, white_share, late_mean),
         limit=0.05,
     )

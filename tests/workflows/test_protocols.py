@@ -1,0 +1,91 @@
+"""Epochs, trials, realisations and extension, from script to result."""
+
+from pathlib import Path
+
+import numpy as np
+import pytest
+from pytest import approx
+
+import meanfield_bridge
+
+SCRIPTS = Path(__file__).parents[1] / "scripts"
+NOISY, STEPPED = SCRIPTS / "noisy_network.py", SCRIPTS / "stepped_drive.py"
+
+# Siegert rates by mpmath, for mean and sigma of 10 and 5 mV, and of 15 and 5 mV.
+BEFORE, AFTER = 0.881923455975666, 9.460799805759126
+
+
+def of(records, observable):
+    return [each for each in records if each.observable == observable]
+
+
+@pytest.fixture(scope="module")
+def stepped():
+    return meanfield_bridge.validate(STEPPED, trials=4)
+
+
+def test_nothing_is_averaged_across_a_change_of_stimulus(stepped):
+    assert [(each.start, each.stop, each.trace_only) for each in stepped.epochs] == [
+        (0, 1, False),
+        (1, 1.1, True),
+        (1.1, 2.1, False),
+    ]
+    assert [each.value for each in of(stepped.predicted, "rate")] == approx([BEFORE, AFTER])
+    assert [each.epoch for each in of(stepped.comparisons, "rate")] == ["0-1 s", "1.1-2.1 s"]
+    assert [each.observable for each in stepped.measured if each.epoch == "1-1.1 s"] == [
+        "rate_trace"
+    ]
+    # Missed crossings between steps cost up to an eighth of the rate.
+    assert [each.value for each in of(stepped.measured, "rate")] == approx([BEFORE, AFTER], rel=0.2)
+
+
+def test_trials_share_the_network_but_not_the_noise(stepped):
+    counts = [each.spikes for each in stepped.simulations]
+    assert [each.trial for each in stepped.simulations] == [1, 2, 3, 4] and len(set(counts)) == 4
+    traces = of(stepped.measured, "rate_trace")
+    assert sum(np.sum(each.value) * 0.005 * 400 for each in traces) == approx(np.mean(counts))
+    across, within = of(stepped.measured, "fano_trials")[-1], of(stepped.measured, "fano")[-1]
+    assert across.value == approx(within.value, abs=4 * np.hypot(across.stderr, within.stderr))
+    assert {each.errors_cover for each in stepped.measured} == {"trials"}
+
+
+def test_a_named_epoch_loses_no_transient_and_one_across_a_step_gets_no_theory():
+    result = meanfield_bridge.validate(
+        STEPPED, epoch={"late": ("1.5s", "2s"), "across": "0.5s:1.5s"}
+    )
+    times = result.recordings[0].populations[0].times
+    late = of(result.measured, "rate")[0]
+    assert (late.epoch, late.value) == (
+        "late",
+        approx(np.sum((times > 1.49995) & (times < 1.99995)) / 400 / 0.5),
+    )
+    assert {each.epoch for each in result.predicted} == {"late"}
+    assert [(each.epoch, "changes in time" in each.reason) for each in result.declined] == [
+        ("across", True)
+    ]
+
+
+def test_each_realisation_has_its_own_graph_and_prediction():
+    result = meanfield_bridge.validate(NOISY, realisations=3, duration="0.5s")
+    predicted, (pooled, *each_alone) = of(result.predicted, "rate"), of(result.measured, "rate")
+    assert [each.realisation for each in predicted] == [1, 2, 3] and len(
+        {each.value for each in predicted}
+    ) == 3
+    assert len({each.seed for each in result.simulations}) == 3 and result.simulations[0].seed == 3
+    assert pooled.value == approx(np.mean([each.value for each in each_alone]))
+    assert (pooled.errors_cover, each_alone[0].errors_cover) == ("realisations", "time")
+    assert of(result.comparisons, "rate")[0].theory == approx(
+        np.mean([each.value for each in predicted])
+    )
+
+
+def test_a_short_stationary_run_is_extended_within_the_budget():
+    extended, kept = (meanfield_bridge.simulate(NOISY, budget=budget) for budget in ("2min", 0))
+    (run,) = extended.simulations
+    assert (kept.simulations[0].duration, kept.simulations[0].extended) == (1, False)
+    intervals = of(extended.measured, "rate")[0].value * (
+        run.duration - extended.epochs[0].transient
+    )
+    assert run.extended and 39 < intervals < 55
+    first = kept.recordings[0].populations[0].times
+    assert np.array_equal(extended.recordings[0].populations[0].times[: first.size], first)
