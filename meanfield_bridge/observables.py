@@ -3,7 +3,9 @@
 from dataclasses import dataclass
 
 __all__ = [
+    "ACTIVITY_COVARIANCE",
     "ACTIVITY_SD",
+    "AUTOCORRELATION",
     "CORRELATION",
     "COUNT_BIN",
     "CV",
@@ -11,14 +13,18 @@ __all__ = [
     "FANO_TRIALS",
     "FANO_WINDOW",
     "ISI_DENSITY",
+    "LIFETIME",
     "NEURON_SPECTRUM",
     "OBSERVABLES",
     "PEAK_FREQUENCY",
     "POPULATION_SPECTRUM",
     "RATE",
+    "RATE_DENSITY",
+    "RATE_PROFILE",
     "RATE_SD",
     "RATE_TRACE",
     "SPIKE_CONTRAST",
+    "V_DENSITY",
     "V_MEAN",
     "V_SD",
     "Observable",
@@ -28,7 +34,7 @@ FANO_WINDOW = 0.1
 """Seconds in each counting window of the Fano factor."""
 
 COUNT_BIN = 0.005
-"""Seconds in each bin of `correlation` and `activity_sd`."""
+"""Seconds in each bin of `correlation`, `activity_sd` and `activity_covariance`."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -37,7 +43,7 @@ class Observable:
 
     A relative error divides by the measured value, or by `floor` if that is larger. A curve
     has the unit of its abscissa in `x_unit`. The unit "V" stands for the unit of the
-    population's potential, which may be none.
+    population's potential, which may be none. Only a `signed` observable can be negative.
     """
 
     name: str
@@ -46,6 +52,7 @@ class Observable:
     definition: str
     floor: float = 0.0
     x_unit: str | None = None
+    signed: bool = False
 
     @property
     def is_curve(self) -> bool:
@@ -92,6 +99,7 @@ CORRELATION = Observable(
     label="correlation",
     unit="",
     floor=0.1,
+    signed=True,
     definition="Mean pairwise correlation of counts in 5 ms bins.",
 )
 ACTIVITY_SD = Observable(
@@ -133,6 +141,7 @@ V_MEAN = Observable(
     name="v_mean",
     label="mean potential",
     unit="V",
+    signed=True,
     definition="Mean membrane potential, refractory periods included.",
 )
 V_SD = Observable(
@@ -141,11 +150,56 @@ V_SD = Observable(
     unit="V",
     definition="Standard deviation of each neuron's potential in time, averaged over neurons.",
 )
+V_DENSITY = Observable(
+    name="v_density",
+    label="potential density",
+    unit="1/V",
+    x_unit="V",
+    definition="Probability density of the potential of neurons that are not held at the reset.",
+)
+AUTOCORRELATION = Observable(
+    name="autocorrelation",
+    label="autocorrelation",
+    unit="Hz²",
+    x_unit="s",
+    signed=True,
+    definition="<s(t) s(t + lag)> less the squared rate, of each train, averaged; for lags over 0.",
+)
+ACTIVITY_COVARIANCE = Observable(
+    name="activity_covariance",
+    label="activity covariance",
+    unit="Hz²",
+    x_unit="s",
+    signed=True,
+    definition="Of the population's rate at t and its partner's at t + lag, in 5 ms bins.",
+)
+RATE_DENSITY = Observable(
+    name="rate_density",
+    label="distribution of rates",
+    unit="s",
+    x_unit="Hz",
+    definition="Probability density of the neurons' true rates; drawn, and judged by `rate_sd`.",
+)
+RATE_PROFILE = Observable(
+    name="rate_profile",
+    label="rate profile",
+    unit="Hz",
+    x_unit="",
+    floor=0.5,
+    definition="Mean rate against a property of the neurons, such as in-degree or position.",
+)
+LIFETIME = Observable(
+    name="lifetime",
+    label="lifetime",
+    unit="s",
+    definition="Mean time for which activity lasts without drive, allowing for runs it outlives.",
+)
 RATE_TRACE = Observable(
     name="rate_trace",
     label="rate in time",
     unit="Hz",
     x_unit="s",
+    floor=0.5,
     definition="The population rate in bins of time, averaged over trials.",
 )
 FANO_TRIALS = Observable(
@@ -172,6 +226,12 @@ OBSERVABLES = {
         ISI_DENSITY,
         V_MEAN,
         V_SD,
+        V_DENSITY,
+        AUTOCORRELATION,
+        ACTIVITY_COVARIANCE,
+        RATE_DENSITY,
+        RATE_PROFILE,
+        LIFETIME,
         RATE_TRACE,
         FANO_TRIALS,
     )

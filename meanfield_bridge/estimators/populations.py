@@ -16,10 +16,10 @@ from meanfield_bridge.estimators.rate import rate, rate_sd
 from meanfield_bridge.estimators.spectra import neuron_spectrum, population_spectrum
 from meanfield_bridge.estimators.spikes import PopulationSpikes, Window
 from meanfield_bridge.estimators.synchrony import synchrony
-from meanfield_bridge.observables import FANO_TRIALS, FANO_WINDOW, OBSERVABLES, RATE_TRACE
+from meanfield_bridge.observables import FANO_WINDOW, OBSERVABLES, V_SD
 from meanfield_bridge.recording import PopulationRecording, Recording
 
-STEADY = {name: o for name, o in OBSERVABLES.items() if o not in (RATE_TRACE, FANO_TRIALS)}
+STEADY = dict(list(OBSERVABLES.items())[: list(OBSERVABLES).index(V_SD.name) + 1])
 """The observables of one stationary record; the others are estimated over repeats."""
 
 # A sample has as many neurons, within these bounds, as have this many spikes and windows.

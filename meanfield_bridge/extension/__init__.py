@@ -13,7 +13,15 @@ from meanfield_bridge.extension.backend import (
 )
 from meanfield_bridge.extension.conformance import check_backend, check_predictor
 from meanfield_bridge.extension.contract import ConformanceError
-from meanfield_bridge.extension.prediction import Assumption, Prediction, State, Status, Value
+from meanfield_bridge.extension.prediction import (
+    Assumption,
+    Correction,
+    Detail,
+    Prediction,
+    State,
+    Status,
+    Value,
+)
 from meanfield_bridge.extension.predictor import (
     Context,
     Decline,
@@ -41,7 +49,9 @@ __all__ = [
     "Choice",
     "ConformanceError",
     "Context",
+    "Correction",
     "Decline",
+    "Detail",
     "Execution",
     "Host",
     "Kind",

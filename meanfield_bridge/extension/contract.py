@@ -6,10 +6,18 @@ from numbers import Real
 
 import numpy as np
 
-from meanfield_bridge.extension.prediction import Assumption, Prediction, State, Status, Value
+from meanfield_bridge.extension.prediction import (
+    Assumption,
+    Correction,
+    Detail,
+    Prediction,
+    State,
+    Status,
+    Value,
+)
 from meanfield_bridge.extension.predictor import Kind, Option, Plan
 from meanfield_bridge.model import Feature, NetworkModel
-from meanfield_bridge.observables import CORRELATION, OBSERVABLES, V_MEAN
+from meanfield_bridge.observables import ACTIVITY_COVARIANCE, OBSERVABLES, RATE_PROFILE
 
 
 class ConformanceError(AssertionError):
@@ -77,7 +85,10 @@ def check_prediction(prediction: Prediction, plan: Plan, model: NetworkModel) ->
             require(value.population in populations, f"{value.population!r} is no population")
             require(value.observable in plan.observables, f"{value.observable!r} was not planned")
             _check_value(value)
-        keys = [(value.population, value.observable) for value in state.values]
+            _check_references(value, model)
+        keys = [
+            (each.population, each.observable, each.partner, each.axis) for each in state.values
+        ]
         require(len(keys) == len(set(keys)), "a state has two values of one observable")
         for assumption in state.assumptions:
             require(isinstance(assumption, Assumption), "an assumption is not an Assumption")
@@ -87,6 +98,30 @@ def check_prediction(prediction: Prediction, plan: Plan, model: NetworkModel) ->
                 and _is_finite(assumption.limit),
                 f"the assumption {assumption.name!r} is not evaluated",
             )
+        for step in state.corrections:
+            require(isinstance(step, Correction), "a correction is not a Correction")
+            require(step.population in populations, f"{step.population!r} is no population")
+            require(
+                _is_finite(step.change) and _is_finite(step.stderr),
+                f"the correction for {step.cause} is not a number",
+            )
+        for detail in state.details:
+            require(isinstance(detail, Detail), "a detail is not a Detail")
+            require(_is_finite(detail.value), f"the detail {detail.name!r} is {detail.value}")
+
+
+def _check_references(value: Value, model: NetworkModel) -> None:
+    partners = [each.name for each in model.populations]
+    axes = ["in_degree", *model.population(value.population).properties]
+    for field, observable, choices in (
+        ("partner", ACTIVITY_COVARIANCE, partners),
+        ("axis", RATE_PROFILE, axes),
+    ):
+        given = getattr(value, field)
+        require(
+            given in choices if value.observable == observable else given is None,
+            f"the {field} of the {value.observable.name} of {value.population} is {given!r}",
+        )
 
 
 def _is_finite(number: object) -> bool:
@@ -103,9 +138,7 @@ def _check_value(value: Value) -> None:
     numbers = np.asarray(value.value, dtype=float)
     require(not np.isnan(numbers).any(), f"{what} is NaN")
     require(np.isfinite(numbers).all(), f"{what} is infinite")
-    require(
-        value.observable in (CORRELATION, V_MEAN) or (numbers >= 0).all(), f"{what} is negative"
-    )
+    require(value.observable.signed or (numbers >= 0).all(), f"{what} is negative")
     for error in (value.stderr, value.graph_sd):
         require(_is_finite(error) and error >= 0, f"the error of {what} is {error}")
     if not value.observable.is_curve:

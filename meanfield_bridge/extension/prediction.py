@@ -24,6 +24,9 @@ class Value:
     `stderr` is the numerical or sampling error of the calculation. `graph_sd` is how far one
     random graph lies from what was predicted, as a standard deviation over graphs. Both widen
     the interval of a verdict. Unless `status` is OK, `value` is None and `note` says why.
+    For a curve they are of its typical point. `partner` is the other population of an
+    `activity_covariance`. `axis` is what a `rate_profile` is drawn against: a key of the
+    population's `properties`, or "in_degree" for the number of synapses from all populations.
     """
 
     population: str
@@ -33,6 +36,34 @@ class Value:
     graph_sd: float = 0.0
     x: Floats | None = None
     status: Status = Status.OK
+    note: str = ""
+    partner: str | None = None
+    axis: str | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Correction:
+    """One step from the textbook value towards the prediction: `cause` moves it by `change`."""
+
+    cause: str
+    population: str
+    observable: Observable
+    change: float
+    stderr: float = 0.0
+
+
+@dataclass(frozen=True, kw_only=True)
+class Detail:
+    """A number of the theory that no recording gives, such as a mode's rate of growth.
+
+    It is of the network, of a `population`, or of the connection to that from `source`.
+    """
+
+    name: str
+    value: float
+    unit: str = ""
+    population: str | None = None
+    source: str | None = None
     note: str = ""
 
 
@@ -53,11 +84,16 @@ class Assumption:
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class State:
-    """One self-consistent state of the network. `stable` is None if the theory cannot tell."""
+    """One self-consistent state of the network. `stable` is None if the theory cannot tell.
+
+    `corrections` lead, in order, from the textbook values to these.
+    """
 
     values: Sequence[Value]
     stable: bool | None = None
     assumptions: Sequence[Assumption] = ()
+    corrections: Sequence[Correction] = ()
+    details: Sequence[Detail] = ()
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

@@ -56,13 +56,15 @@ class Plan:
 
     `cost` is CPU seconds, reckoned from the model and never from a clock. Of the analytic and
     probe predictors of an observable, the one with the highest `fidelity` is recommended;
-    `diffusion` has 1, and a cruder theory less.
+    `diffusion` has 1, and a cruder theory less. One that `corrects` its published formula is
+    asked for that too, which the report shows beside it.
     """
 
     kind: Kind
     observables: Collection[Observable]
     cost: float = 0.0
     fidelity: float = 0.0
+    corrects: bool = False
 
 
 class Context(Protocol):
@@ -83,6 +85,9 @@ class Predictor(Protocol):
     """A theory. Register its class in the entry-point group `meanfield_bridge.predictors`.
 
     The class takes no arguments. It may have an attribute `options`, which maps keys to Option.
+    If it covers TIME_VARYING_DRIVE, it is asked for each steady epoch with that epoch's constant
+    drive, and once more with the whole run. Of that answer only `rate_trace` and `fano_trials`
+    are used, over the script's time from `model.start` for `model.duration`.
     """
 
     @property
