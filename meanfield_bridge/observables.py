@@ -210,7 +210,7 @@ FANO_TRIALS = Observable(
     definition="Of each neuron's count in a 100 ms window across trials, averaged over both.",
 )
 
-OBSERVABLES = {
+STEADY = {
     observable.name: observable
     for observable in (
         RATE,
@@ -228,12 +228,10 @@ OBSERVABLES = {
         V_SD,
         V_DENSITY,
         AUTOCORRELATION,
-        ACTIVITY_COVARIANCE,
-        RATE_DENSITY,
-        RATE_PROFILE,
-        LIFETIME,
-        RATE_TRACE,
-        FANO_TRIALS,
     )
 }
+"""Those that one stationary record of one population gives."""
+
+_OTHERS = (ACTIVITY_COVARIANCE, RATE_DENSITY, RATE_PROFILE, LIFETIME, RATE_TRACE, FANO_TRIALS)
+OBSERVABLES = STEADY | {observable.name: observable for observable in _OTHERS}
 """Every observable by name, in the order in which reports list them."""

@@ -89,6 +89,8 @@ class Measured(Record):
     uncorrected: float | None
     independent: float | None
     note: str
+    partner: str | None
+    axis: str | None
 
 
 class Predicted(Record):
@@ -110,6 +112,34 @@ class Predicted(Record):
     epoch: str | None
     realisation: int | None
     note: str
+    partner: str | None
+    axis: str | None
+
+
+class CorrectionRecord(Record):
+    predictor: str
+    state: int
+    population: str
+    observable: str
+    cause: str
+    change: float
+    stderr: float
+    unit: str
+    simulator: str | None
+    epoch: str | None
+
+
+class DetailRecord(Record):
+    predictor: str
+    state: int
+    name: str
+    value: float
+    unit: str
+    population: str | None
+    source: str | None
+    note: str
+    simulator: str | None
+    epoch: str | None
 
 
 class Declined(Record):
@@ -136,6 +166,9 @@ class Comparison(Record):
     epoch: str | None
     settling_duration: float | None
     note: str
+    textbook: float | None
+    partner: str | None
+    axis: str | None
 
 
 class SimulatorComparison(Record):
@@ -199,6 +232,8 @@ class Result(Record):
     epochs: list[EpochRecord] | None = None
     measured: list[Measured] | None = None
     predicted: list[Predicted] | None = None
+    corrections: list[CorrectionRecord] | None = None
+    details: list[DetailRecord] | None = None
     declined: list[Declined] | None = None
     comparisons: list[Comparison] | None = None
     assumptions: list[AssumptionRecord] | None = None

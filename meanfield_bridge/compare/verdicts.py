@@ -1,7 +1,7 @@
 """Whether theory and simulation agree. docs/verdicts.md has the rules."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -114,22 +114,29 @@ def judge_spectrum(
     # Welch's overlapping windows make neighbouring frequencies about half as informative.
     independent = band.sum() / 2
     spread = _Z * math.sqrt(np.mean(2 * noise**2 + 4 * noise * max(excess, 0)) / independent)
-    shared = _Z * level_error
+    note = f"RMS log-ratio from {frequencies[band][0]:.3g} to {frequencies[band][-1]:.3g} Hz."
+    return judge_distance(excess, spread, level_error, tolerance, note)
+
+
+def judge_distance(
+    square: float, spread: float, lasting: float, tolerance: float, note: str
+) -> Judgement:
+    """A distance whose square is `square` ± `spread` at 95%, with the further error `lasting`."""
     interval = (
-        max(math.sqrt(max(excess - spread, 0)) - shared, 0.0),
-        math.sqrt(max(excess, 0) + spread) + shared,
+        max(math.sqrt(max(square - spread, 0)) - _Z * lasting, 0.0),
+        math.sqrt(max(square, 0) + spread) + _Z * lasting,
     )
-    error = math.sqrt(max(excess, 0))
-    lengthening = None
-    if verdict(interval, tolerance) == "inconclusive" and error != tolerance:
+    error = math.sqrt(max(square, 0))
+    lengthening, margin = None, abs(error - tolerance) - _Z * lasting
+    if verdict(interval, tolerance) == "inconclusive" and margin > 0:
         reach = interval[1] - error if error < tolerance else error - interval[0]
-        lengthening = (reach / abs(error - tolerance)) ** 2
+        lengthening = max((reach - _Z * lasting) / margin, 1) ** 2
     return Judgement(
         relative_error=error,
         interval=interval,
         verdict=verdict(interval, tolerance),
         lengthening=lengthening,
-        note=f"RMS log-ratio from {frequencies[band][0]:.3g} to {frequencies[band][-1]:.3g} Hz.",
+        note=note,
     )
 
 
@@ -141,15 +148,21 @@ def state_rates(state: State) -> dict[str, float]:
     }
 
 
+def rate_distance(state: State, rates: Mapping[str, float]) -> float:
+    """In logarithm, over the populations that both have."""
+    own = state_rates(state)
+    return sum(
+        math.log((own[name] + RATE.floor) / (rates[name] + RATE.floor)) ** 2
+        for name in own.keys() & rates.keys()
+    )
+
+
 def picked_state(states: Sequence[State], measured: Sequence[PopulationMeasurement]) -> int:
-    """The state whose rates are nearest, in logarithm, to the simulation's; a stable one if any."""
+    """The state whose rates are nearest to the simulation's; a stable one if there is any."""
     simulated = {
         each.name: float(np.asarray(each.estimates[RATE.name].value or 0.0)) for each in measured
     }
-
-    def distance(number: int) -> tuple[bool, float]:
-        rates = state_rates(states[number])
-        gaps = (math.log((rates[n] + RATE.floor) / (simulated[n] + RATE.floor)) for n in rates)
-        return states[number].stable is False, sum(gap**2 for gap in gaps)
-
-    return min(range(len(states)), key=distance)
+    return min(
+        range(len(states)),
+        key=lambda n: (states[n].stable is False, rate_distance(states[n], simulated)),
+    )

@@ -4,7 +4,7 @@ import numpy as np
 
 from meanfield_bridge.estimators.measurement import Estimate
 from meanfield_bridge.estimators.spikes import Sample
-from meanfield_bridge.estimators.uncertainty import BLOCKS, variance_of_mean
+from meanfield_bridge.estimators.uncertainty import BLOCKS, replicates, variance_of_mean
 from meanfield_bridge.observables import ISI_DENSITY
 
 _MIN_INTERVALS = 20
@@ -48,5 +48,6 @@ def isi_density(sample: Sample) -> Estimate:
         stderr=np.maximum(variance.stderr, 1 / sample.ticks.size) / seconds,
         neurons=sample.size,
         degrees_of_freedom=variance.degrees_of_freedom,
+        replicates=replicates(probability / seconds, influence / seconds),
         note=f"Bins of {seconds * 1e3:.3g} ms hold {probability.sum():.0%} of the intervals.",
     )

@@ -1,6 +1,6 @@
 """What the estimators hand on."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from scipy.special import stdtrit
 
@@ -15,7 +15,11 @@ class Estimate:
     Where the record cannot give one, `value` and `stderr` are None and `note` says why.
     Otherwise `note` has what a reader must know, such as a bin size. `uncorrected` is the value
     before any correction for the record's length, and `independent` the value that independent
-    trains would give.
+    trains would give. `partner` and `axis` are as in a predicted Value.
+
+    For verdicts on a curve, each array of `replicates` has the curve as estimated from each part
+    of one split of the data, and a gap is relative to `scale`. If `shared_noise_unknown`, their
+    scatter misses the fluctuations that neurons share.
     """
 
     observable: Observable
@@ -27,6 +31,11 @@ class Estimate:
     uncorrected: float | None = None
     independent: float | None = None
     note: str = ""
+    partner: str | None = None
+    axis: str | None = None
+    replicates: tuple[Floats, ...] = field(default=(), repr=False)
+    scale: float | Floats | None = None
+    shared_noise_unknown: bool = False
 
     @classmethod
     def missing(cls, observable: Observable, reason: str, *, neurons: int = 0) -> "Estimate":

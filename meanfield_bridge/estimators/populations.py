@@ -1,8 +1,11 @@
 """Every estimator, applied to every population of a recording."""
 
+from collections.abc import Mapping
+
 import numpy as np
 
 from meanfield_bridge.errors import InputError
+from meanfield_bridge.estimators.autocorrelation import autocorrelation
 from meanfield_bridge.estimators.contrast import spike_contrast
 from meanfield_bridge.estimators.correlation import activity_sd, correlation
 from meanfield_bridge.estimators.cv import cv
@@ -16,21 +19,21 @@ from meanfield_bridge.estimators.rate import rate, rate_sd
 from meanfield_bridge.estimators.spectra import neuron_spectrum, population_spectrum
 from meanfield_bridge.estimators.spikes import PopulationSpikes, Window
 from meanfield_bridge.estimators.synchrony import synchrony
-from meanfield_bridge.observables import FANO_WINDOW, OBSERVABLES, V_SD
+from meanfield_bridge.observables import FANO_WINDOW, STEADY
 from meanfield_bridge.recording import PopulationRecording, Recording
-
-STEADY = dict(list(OBSERVABLES.items())[: list(OBSERVABLES).index(V_SD.name) + 1])
-"""The observables of one stationary record; the others are estimated over repeats."""
 
 # A sample has as many neurons, within these bounds, as have this many spikes and windows.
 _SAMPLE_NEURONS = (200, 2000)
 _SAMPLE_ENTRIES = 1_000_000
 
 
-def measure(recording: Recording, *, transient: float, seed: int) -> Measurement:
+def measure(
+    recording: Recording, *, transient: float, seed: int, held: Mapping[str, float] | None = None
+) -> Measurement:
     """Estimate the steady observables of each population, after the first `transient` seconds.
 
-    `seed` chooses the sampled neurons and the surrogates.
+    `seed` chooses the sampled neurons and the surrogates. `held` has, by population, the seconds
+    for which a spike holds the potential at the reset, which `v_density` leaves out.
     """
     window = None
     if 0 <= transient < recording.duration:
@@ -45,18 +48,22 @@ def measure(recording: Recording, *, transient: float, seed: int) -> Measurement
         start=recording.start + transient,
         stop=recording.stop,
         populations=tuple(
-            _measure_population(population, window, np.random.default_rng(own_seed))
+            _measure_population(
+                population,
+                window,
+                (held or {}).get(population.name, 0.0),
+                np.random.default_rng(own_seed),
+            )
             for population, own_seed in zip(recording.populations, seeds, strict=True)
         ),
     )
 
 
 def _measure_population(
-    population: PopulationRecording, window: Window, generator: np.random.Generator
+    population: PopulationRecording, window: Window, held: float, generator: np.random.Generator
 ) -> PopulationMeasurement:
     spikes = PopulationSpikes.of(population, window)
-    v_mean, v_sd, potential_range = potential_statistics(population, window)
-    estimates = [v_mean, v_sd]
+    estimates, potential_range = potential_statistics(population, window, held)
     cvs = fanos = np.empty(0)
     together, trend = None, drift(spikes)
     if population.size:
@@ -79,6 +86,7 @@ def _measure_population(
             neuron_spectrum(sample, mean_rate),
             peak_frequency(spectrum, generator),
             isi_density(sample),
+            autocorrelation(sample),
         ]
         # A rate that changes for all neurons would pass for synchrony.
         together = None if trend else synchrony(sample)

@@ -1,26 +1,38 @@
-"""The mean and the fluctuations of the membrane potential."""
+"""The mean, the fluctuations and the density of the membrane potential."""
 
 import numpy as np
 
+from meanfield_bridge.arrays import Booleans, Floats, Integers
 from meanfield_bridge.estimators.measurement import Estimate
 from meanfield_bridge.estimators.spikes import Window, too_short
-from meanfield_bridge.estimators.uncertainty import BLOCKS, Variance, merged, variance_of_mean
-from meanfield_bridge.observables import V_MEAN, V_SD
+from meanfield_bridge.estimators.uncertainty import (
+    BLOCKS,
+    Variance,
+    merged,
+    replicates,
+    variance_of_mean,
+)
+from meanfield_bridge.observables import V_DENSITY, V_MEAN, V_SD
 from meanfield_bridge.recording import PopulationRecording
 
 _MIN_DURATION = 0.1
 _DIVERGED = 1e30
+_BINS = 80
 
 
 def potential_statistics(
-    population: PopulationRecording, window: Window
-) -> tuple[Estimate, Estimate, float | None]:
-    """`v_mean`, `v_sd`, and the range from the 10th to the 90th percentile."""
+    population: PopulationRecording, window: Window, held: float
+) -> tuple[list[Estimate], float | None]:
+    """`v_mean`, `v_sd` and `v_density`, and the range from the 10th to the 90th percentile.
+
+    The density leaves out the `held` seconds after each spike.
+    """
     potentials = population.potentials
     if potentials is None or not potentials.values.size:
         return _missing("No potential was recorded.")
     ticks = (potentials.times - window.start) / window.tick + 1e-4
-    traces = np.asarray(potentials.values[(ticks >= 0) & (ticks < window.length)].T, dtype=float)
+    inside = (ticks >= 0) & (ticks < window.length)
+    traces = np.asarray(potentials.values[inside].T, dtype=float)
     size, samples = traces.shape
     if not np.all(np.abs(traces) < _DIVERGED):
         return _missing("The potential diverged or became NaN.")
@@ -42,7 +54,8 @@ def potential_statistics(
     sd_variance += Variance(float(np.mean(sds - plain) / 2) ** 2)
 
     low, high = np.quantile(traces, [0.1, 0.9])
-    return (
+    free = _free(population, potentials.neurons, potentials.times[inside], held, window.tick)
+    return [
         Estimate(
             observable=V_MEAN,
             value=float(means.mean()),
@@ -58,9 +71,50 @@ def potential_statistics(
             degrees_of_freedom=sd_variance.degrees_of_freedom,
             uncorrected=float(plain.mean()),
         ),
-        float(high - low),
+        _density(traces, free, unsampled, float(high - low)),
+    ], float(high - low)
+
+
+def _free(
+    population: PopulationRecording, neurons: Integers, times: Floats, held: float, tick: float
+) -> Booleans:
+    """For each of these neurons and times, whether no spike came within `held` before."""
+    free = np.ones((neurons.size, times.size), bool)
+    if held > 0:
+        recorded = np.isin(population.neurons, neurons, kind="table")
+        who, when = population.neurons[recorded], population.times[recorded]
+        for row, neuron in zip(free, neurons, strict=True):
+            spikes = when[who == neuron]
+            before = np.searchsorted(spikes, times - tick / 2)
+            row[:] = np.searchsorted(spikes, times - held - tick / 2) == before
+    return free
+
+
+def _density(traces: Floats, free: Booleans, unsampled: float, scale: float) -> Estimate:
+    size, samples = traces.shape
+    low, high = np.quantile(traces[free], [0.0005, 0.997]) if free.any() else (0.0, 0.0)
+    if not high - low > 1e-9 * abs(high):
+        return Estimate.missing(V_DENSITY, "The potential does not vary.")
+    width = (high - low) / (_BINS - 2)
+    bins = np.floor((traces - low) / width + 1).astype(np.int64)
+    bins[(bins < 0) | (bins > _BINS)] = _BINS
+    cells = np.arange(size)[:, None] * BLOCKS + np.arange(samples) * BLOCKS // samples
+    counts = np.bincount((cells * (_BINS + 1) + bins)[free], minlength=size * BLOCKS * (_BINS + 1))
+    mass = counts.reshape(size, BLOCKS, _BINS + 1) * (size / free.sum())
+    density = mass[..., :_BINS].sum(axis=1).mean(axis=0) / width
+    influence = mass[..., :_BINS] / width - density * mass.sum(axis=2, keepdims=True)
+    variance = variance_of_mean(influence.sum(axis=1), influence, unsampled=unsampled)
+    return Estimate(
+        observable=V_DENSITY,
+        x=low + (np.arange(_BINS) - 0.5) * width,
+        value=density,
+        stderr=variance.stderr,
+        neurons=size,
+        degrees_of_freedom=variance.degrees_of_freedom,
+        replicates=replicates(density, influence),
+        scale=scale,
     )
 
 
-def _missing(reason: str) -> tuple[Estimate, Estimate, None]:
-    return Estimate.missing(V_MEAN, reason), Estimate.missing(V_SD, reason), None
+def _missing(reason: str) -> tuple[list[Estimate], None]:
+    return [Estimate.missing(each, reason) for each in (V_MEAN, V_SD, V_DENSITY)], None

@@ -12,6 +12,7 @@ from meanfield_bridge.observables import COUNT_BIN, FANO_TRIALS, FANO_WINDOW, RA
 from meanfield_bridge.recording import Recording
 
 _MOST_BINS = 2000
+_GROUPS = 10
 
 
 def mean_with_error(
@@ -47,7 +48,13 @@ def pool(estimates: Sequence[Estimate]) -> Estimate:
         )
         scatter = curves.var(axis=0, ddof=1) if len(known) > 1 else 0.0
         variance = np.maximum((errors**2).mean(axis=0), scatter) / len(known)
-        return replace(first, value=curves.mean(axis=0), stderr=np.sqrt(variance), note=note)
+        return replace(
+            first,
+            value=curves.mean(axis=0),
+            stderr=np.sqrt(variance),
+            replicates=_pooled_replicates(known),
+            note=note,
+        )
     value, stderr, freedom = mean_with_error(
         [float(np.asarray(each.value)) for each in known],
         [float(np.asarray(each.stderr)) ** 2 for each in known],
@@ -62,6 +69,19 @@ def pool(estimates: Sequence[Estimate]) -> Estimate:
         independent=_mean([each.independent for each in known]),
         note=note,
     )
+
+
+def _pooled_replicates(estimates: Sequence[Estimate]) -> tuple[Floats, ...]:
+    """The k-th part of the whole is the k-th part of every repeat: the same neurons, say."""
+    x = np.asarray(estimates[0].x)
+    moved = (
+        [
+            np.array([np.interp(x, np.asarray(each.x), row) for row in rows])
+            for rows in each.replicates
+        ]
+        for each in estimates
+    )
+    return tuple(np.mean(same, axis=0) for same in zip(*moved, strict=False))
 
 
 def _mean(values: Sequence[float | None]) -> float | None:
@@ -107,21 +127,28 @@ def rate_trace(trials: Sequence[Recording], population: str, start: float, stop:
     wanted = COUNT_BIN * np.ceil((stop - start) / COUNT_BIN / _MOST_BINS)
     width = _whole_steps(min(wanted, stop - start), trials[0])
     count = max(int((stop - start) / width + 1e-6), 1)
-    counts = [
-        np.bincount(_binned(each, population, start, width, count)[1], minlength=count)
-        for each in trials
-    ]
-    rates: Floats = np.array(counts) / (size * width)
     if len(trials) > 1:
+        counts = [
+            np.bincount(_binned(each, population, start, width, count)[1], minlength=count)
+            for each in trials
+        ]
+        rates: Floats = np.array(counts) / (size * width)
         stderr, note = rates.std(axis=0, ddof=1) / np.sqrt(len(trials)), "Errors are over trials."
     else:
-        stderr, note = np.sqrt(rates[0] / (size * width)), "Errors are counting noise alone."
+        neurons, bins = _binned(trials[0], population, start, width, count)
+        cells = np.bincount(neurons % _GROUPS * count + bins, minlength=_GROUPS * count)
+        rates = cells.reshape(_GROUPS, count) * _GROUPS / (size * width)
+        stderr = np.sqrt(rates.mean(axis=0) / (size * width))
+        note = "Errors are counting noise alone."
     return Estimate(
         observable=RATE_TRACE,
         value=rates.mean(axis=0),
         stderr=stderr,
         neurons=size,
         x=start + (np.arange(count) + 0.5) * width,
+        replicates=(rates,),
+        scale=max(float(rates.mean()), RATE_TRACE.floor),
+        shared_noise_unknown=len(trials) == 1,
         note=f"Bins of {width * 1e3:g} ms. {note}",
     )
 

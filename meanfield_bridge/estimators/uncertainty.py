@@ -96,6 +96,18 @@ def variance_of_mean(
     )
 
 
+def replicates(curve: Floats, influence: Floats) -> tuple[Floats, ...]:
+    """The curve from each block of time, and from each group of neurons.
+
+    `influence[n, k]` is what the k-th block adds to the curve of neuron n, to first order.
+    """
+    splits = [influence.shape[1] * influence.mean(axis=0)]
+    if len(influence) >= _FEW_NEURONS:
+        groups = np.array_split(influence.sum(axis=1), _FEW_NEURONS)
+        splits.append(np.array([each.mean(axis=0) for each in groups]))
+    return tuple(curve + each - each.mean(axis=0) for each in splits)
+
+
 def beyond_noise(differences: Floats, inflation: float = 1.0) -> float:
     """The size of the mean of `differences`, less what `inflation` times their scatter explains."""
     if len(differences) < 2:

@@ -1,6 +1,6 @@
 """Cuts a run where its drive changes, and gives the network of each piece."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -81,6 +81,15 @@ def _cut(
             )
         )
     return epochs
+
+
+def whole_run(pieces: Sequence[Epoch], transient: float | None) -> Epoch:
+    """All of a run that was cut, for a theory that follows the drive in time."""
+    first = pieces[0]
+    lost = default_transient(first.stop - first.start) if transient is None else transient
+    return Epoch(
+        name=None, start=first.start, stop=pieces[-1].stop, transient=lost, trace_only=True
+    )
 
 
 def _times(model: NetworkModel, start: float, stop: float) -> Floats:

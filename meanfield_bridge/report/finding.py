@@ -1,9 +1,11 @@
 """The result in a sentence or two."""
 
+import math
 from collections.abc import Sequence
 
 from meanfield_bridge.observables import OBSERVABLES, RATE
 from meanfield_bridge.report.text import counted, listed, percent
+from meanfield_bridge.report.theory_tables import leading, relevant
 from meanfield_bridge.result import Comparison, Result
 from meanfield_bridge.units import quantity
 
@@ -17,11 +19,15 @@ def finding(result: Result) -> str:
     if "spike limit" in regimes:
         return "The network fired so much that it was stopped at the spike limit, unmeasured."
     activity = _of_activity(result, regimes)
-    if result.comparisons is None or not regimes:
+    if result.comparisons is None or not (regimes or result.comparisons):
         return activity
     if not result.comparisons:
         return f"{activity} {_why_no_theory(result)}"
-    return f"{_of_verdicts(result.comparisons)} {activity}"
+    # The recommended predictor speaks, whether or not another came closer.
+    first = max(result.comparisons, key=lambda e: (e.recommended, e.observable == RATE.name))
+    own = [each for each in result.comparisons if each.predictor == first.predictor]
+    parts = (_of_verdicts(own), _of_assumptions(result, own), _of_textbook(result, own), activity)
+    return " ".join(filter(None, parts))
 
 
 def _of_model(result: Result) -> str:
@@ -33,7 +39,8 @@ def _of_model(result: Result) -> str:
         if model.unread
         else "nothing is unread"
     )
-    parts = [counted(len(model.projections), "projection"), counted(len(model.drives), "drive")]
+    drives = counted(len(model.drives), "drive") if model.drives else "no input from outside"
+    parts = [counted(len(model.projections), "projection"), drives]
     populations = counted(len(model.populations), "population")
     return f"{neurons} in {populations}, with {listed(parts)}; {unread}."
 
@@ -57,7 +64,7 @@ def _why_no_theory(result: Result) -> str:
 def _of_theory(result: Result) -> str:
     rates = [
         each
-        for each in result.predicted or ()
+        for each in leading(result)
         if each.observable == RATE.name and isinstance(each.value, float)
     ]
     if not rates:
@@ -106,10 +113,45 @@ def _of_activity(result: Result, regimes: Sequence[str]) -> str:
     )
 
 
-def _of_verdicts(comparisons: Sequence[Comparison]) -> str:
-    """Speaks of the recommended predictor, whether or not another came closer."""
-    leading = max(comparisons, key=lambda each: (each.recommended, each.observable == RATE.name))
-    own = [each for each in comparisons if each.predictor == leading.predictor]
+def _of_assumptions(result: Result, own: Sequence[Comparison]) -> str:
+    """Where a theory disagrees, the two assumptions of it that fail worst."""
+    failing = [
+        each
+        for each in relevant(result, result.assumptions)
+        if each.predictor == own[0].predictor and each.holds is False
+    ]
+    if not failing or all(each.verdict != "disagrees" for each in own):
+        return ""
+    failing.sort(key=lambda e: -math.inf if e.value is None else -e.value / (e.limit or 1e-9))
+    names = list(dict.fromkeys(each.name for each in failing))
+    if len(names) == 1:
+        return f"Its assumption of {names[0]} fails."
+    return f"Its assumptions of {listed(names[:2])} fail{' worst' * (len(names) > 2)}."
+
+
+def _of_textbook(result: Result, own: Sequence[Comparison]) -> str:
+    """The textbook's worst rate, if it is out of tolerance and the corrections bring it nearer."""
+    gaps = [
+        ((each.textbook - each.simulation) / max(each.simulation, RATE.floor), each)
+        for each in own
+        if each.observable == RATE.name and each.textbook is not None
+        if each.simulation is not None
+    ]
+    gap, worst = max(gaps, key=lambda pair: abs(pair[0]), default=(0.0, own[0]))
+    if abs(gap) <= max(worst.tolerance / 2, abs(worst.relative_error)):
+        return ""
+    steps = [
+        each
+        for each in relevant(result, result.corrections)
+        if (each.predictor, each.simulator, each.epoch, each.population, each.observable)
+        == (worst.predictor, worst.simulator, worst.epoch, worst.population, RATE.name)
+    ]
+    largest = min(steps, key=lambda each: each.change * gap, default=None)
+    cause = f"; its largest correction is for {largest.cause}" if largest else ""
+    return f"The textbook rate is off by {percent(gap)}{cause}."
+
+
+def _of_verdicts(own: Sequence[Comparison]) -> str:
     phrases: dict[str, list[str]] = {"agrees": [], "disagrees": [], "inconclusive": []}
     for name in dict.fromkeys(each.observable for each in own):
         same = [each for each in own if each.observable == name]
@@ -132,12 +174,12 @@ def _of_verdicts(comparisons: Sequence[Comparison]) -> str:
         phrases[kind].append(
             OBSERVABLES[name].label + (f" ({' '.join(details)})" if details else "")
         )
-    within = f"{leading.tolerance * 100:g}%"
+    within = f"{own[0].tolerance * 100:g}%"
     verbs = {
         "agrees": f"agrees within {within} on",
         "disagrees": f"is off by more than {within} on",
         "inconclusive": "is inconclusive on",
     }
     clauses = [f"{verbs[kind]} {listed(names)}" for kind, names in phrases.items() if names]
-    textbook = "textbook " * (leading.variant == "textbook")
-    return f"The {textbook}{leading.predictor} theory {'; it '.join(clauses)}."
+    textbook = "textbook " * (own[0].variant == "textbook")
+    return f"The {textbook}{own[0].predictor} theory {'; it '.join(clauses)}."

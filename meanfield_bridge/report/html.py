@@ -7,9 +7,11 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from meanfield_bridge.estimators import PopulationMeasurement
 from meanfield_bridge.recording import Recording
-from meanfield_bridge.report import tables
+from meanfield_bridge.report import tables, theory_tables
+from meanfield_bridge.report.activity import raster, rate_in_time
 from meanfield_bridge.report.figures import SIMULATION_COLOUR, Painter, Picture
 from meanfield_bridge.report.network import network_tables
+from meanfield_bridge.report.panels import panels
 from meanfield_bridge.result import Result
 
 MOST_GALLERIES = 12
@@ -36,7 +38,7 @@ def render(result: Result, measurements: Measurements) -> str:
             title=simulator * several,
             pictures=[
                 each
-                for each in (painter.raster(recording), painter.rate_in_time(simulator))
+                for each in (raster(painter, recording), rate_in_time(painter, simulator))
                 if each
             ],
         )
@@ -51,7 +53,7 @@ def render(result: Result, measurements: Measurements) -> str:
     galleries = [
         _Gallery(
             title=", ".join(filter(None, (population.name, epoch, simulator * several))),
-            pictures=list(painter.panels(simulator, epoch, population)),
+            pictures=list(panels(painter, simulator, epoch, population)),
         )
         for simulator, epoch, population in active[:MOST_GALLERIES]
     ]
@@ -69,11 +71,13 @@ def render(result: Result, measurements: Measurements) -> str:
         requirements=tables.requirement_table(result),
         verdicts=tables.verdict_table(result),
         simulators=tables.simulator_table(result),
-        assumptions=tables.assumption_table(result, only_failing=False),
-        declined=tables.declined_table(result),
+        assumptions=theory_tables.assumption_table(result, only_failing=False),
+        declined=theory_tables.declined_table(result),
+        corrections=theory_tables.correction_table(result),
+        details=theory_tables.detail_table(result),
         regimes=tables.regime_table(result),
         measured=tables.measured_table(result, notes=True),
-        predicted=tables.predicted_table(result),
+        predicted=theory_tables.predicted_table(result),
         network=network_tables(result.model),
         equations={each["equations"]: each["place"] for each in result.model.populations},
         checks=dict.fromkeys(check for run in result.simulations or () for check in run.checks),

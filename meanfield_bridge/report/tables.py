@@ -1,22 +1,15 @@
-"""Verdicts, measurements, predictions and assumptions, as tables."""
+"""Verdicts and measurements, as tables."""
 
-import math
-
-from meanfield_bridge.observables import OBSERVABLES
-from meanfield_bridge.report.text import Table, percent, with_error
-from meanfield_bridge.result import AssumptionRecord, Comparison, Measured, Predicted, Result
+from meanfield_bridge.observables import LIFETIME, OBSERVABLES, RATE_TRACE
+from meanfield_bridge.report.text import Table, percent, topic, with_error
+from meanfield_bridge.result import Comparison, Measured, Result
 from meanfield_bridge.units import quantity
 
-_CONTEXT = ("Simulator", "Epoch", "State", "Realisation")
 _COVERS = {
     "time": "the finite run of one network",
     "trials": "trials of one network",
     "realisations": "realisations of the network",
 }
-
-
-def _label(observable: str) -> str:
-    return OBSERVABLES[observable].label
 
 
 def _pooled(result: Result) -> list[Measured]:
@@ -53,7 +46,8 @@ def verdict_table(result: Result) -> Table:
                 each.epoch or "",
                 each.predictor + " *" * (each.recommended and len(kinds) > 1),
                 each.population,
-                _label(each.observable),
+                topic(each.observable, each.partner, each.axis),
+                "" if each.textbook is None else with_error(each.textbook, None, record.unit),
                 "" if each.theory is None else with_error(each.theory, None, record.unit),
                 "" if curve else _measured_text(record),
                 _error_text(each.relative_error, each.interval, signed=not curve),
@@ -72,11 +66,11 @@ def verdict_table(result: Result) -> Table:
             + " * marks the one recommended before simulating." * (len(kinds) > 1),
             f"The error is (theory − simulation)/simulation with its 95% interval; the "
             f"tolerance is {first.tolerance * 100:g}%. Small values count against a floor.",
-            *dict.fromkeys(
-                f"{_label(each.observable).capitalize()}: {each.note}"
-                for each in comparisons
+            *{
+                each.observable: f"{topic(each.observable).capitalize()}: {each.note}"
+                for each in reversed(comparisons)
                 if OBSERVABLES[each.observable].is_curve
-            ),
+            }.values(),
         ]
     headers = [
         "Simulator",
@@ -84,6 +78,7 @@ def verdict_table(result: Result) -> Table:
         "Predictor",
         "Population",
         "Observable",
+        "Textbook",
         "Theory",
         "Simulation",
         "Error",
@@ -99,7 +94,10 @@ def _way_out(comparison: Comparison) -> str:
     if comparison.verdict != "inconclusive":
         return ""
     if comparison.settling_duration is None:
-        return "--realisations" if "--realisations" in comparison.note else "another tolerance"
+        flags = [each for each in ("--realisations", "--trials") if each in comparison.note]
+        return flags[0] if flags else "another tolerance"
+    if comparison.observable in (RATE_TRACE.name, LIFETIME.name):
+        return "more --trials" if comparison.observable == RATE_TRACE.name else "--realisations"
     duration = f"{comparison.settling_duration:g}s"
     return (
         f"--duration {duration}" if comparison.epoch is None else f"{duration} in all, by --trials"
@@ -113,7 +111,7 @@ def measured_table(result: Result, *, notes: bool) -> Table:
             each.simulator,
             each.epoch or "",
             each.population,
-            _label(each.observable),
+            topic(each.observable),
             _measured_text(each),
             "" if each.independent is None else f"{each.independent:.3g}",
             f"{each.neurons:,}" if each.neurons else "",
@@ -152,118 +150,13 @@ def regime_table(result: Result) -> Table:
     return Table(title="Regime", headers=headers, rows=rows).trimmed("Simulator")
 
 
-def _predicted_text(record: Predicted) -> str:
-    if not isinstance(record.value, float):
-        return record.status
-    return with_error(record.value, record.stderr, record.unit)
-
-
-def predicted_table(result: Result) -> Table:
-    """A row for each state and population, and a column for each observable."""
-    records = [each for each in result.predicted or () if not OBSERVABLES[each.observable].is_curve]
-    observables = [name for name in OBSERVABLES if any(each.observable == name for each in records)]
-    rows: dict[tuple[str, ...], dict[str, str]] = {}
-    for each in records:
-        stability = {True: "stable", False: "unstable", None: ""}[each.stable]
-        context = (each.simulator or "", each.epoch or "", str(each.realisation or ""))
-        key = (
-            *context,
-            f"{each.predictor} ({each.kind})",
-            str(each.state),
-            stability,
-            each.population,
-        )
-        rows.setdefault(key, {})[each.observable] = _predicted_text(each)
-    headers = ["Simulator", "Epoch", "Realisation", "Predictor", "State", "Stability", "Population"]
-    return Table(
-        title="Predicted",
-        headers=[*headers, *(_label(name)[0].upper() + _label(name)[1:] for name in observables)],
-        rows=[
-            [*key, *(cells.get(name, "") for name in observables)] for key, cells in rows.items()
-        ],
-    ).trimmed(*(name for name in _CONTEXT if name != "Epoch"))
-
-
-def relevant_assumptions(result: Result) -> list[AssumptionRecord]:
-    """Those of the states that were compared; or, with no comparison, of all but unstable ones."""
-    compared = {(each.predictor, each.epoch, each.state) for each in result.comparisons or ()}
-    possible = {
-        (e.predictor, e.epoch, e.state) for e in result.predicted or () if e.stable is not False
-    }
-    return [
-        e
-        for e in result.assumptions or ()
-        if (e.predictor, e.epoch, e.state) in (compared or possible)
-    ]
-
-
-def assumption_table(result: Result, *, only_failing: bool) -> Table:
-    """One row for each assumption, with the population in which it does worst."""
-    groups: dict[tuple[str, ...], list[AssumptionRecord]] = {}
-    for each in relevant_assumptions(result):
-        key = (
-            each.simulator or "",
-            each.epoch or "",
-            each.predictor,
-            str(each.state),
-            each.name,
-            each.quantity,
-        )
-        groups.setdefault(key, []).append(each)
-    rows = []
-    for (*context, name, measure), records in groups.items():
-        worst = max(records, key=lambda each: (each.holds is False, each.value or 0.0))
-        if only_failing and worst.holds is not False:
-            continue
-        failing = sum(each.holds is False for each in records)
-        where = (
-            "all" if failing in (0, len(records)) and len(records) > 1 else worst.population or ""
-        )
-        where += f" and {failing - 1} more" * (1 < failing < len(records))
-        if worst.holds is None:
-            evaluated = f"{measure} should be below {worst.limit:.3g}"
-        else:
-            value = math.inf if worst.value is None else worst.value
-            evaluated = f"{measure} = {value:.2g}, should be below {worst.limit:.3g}"
-        status = {True: "holds", False: "fails", None: "not known"}[worst.holds]
-        rows.append([*context, name, evaluated, where, status])
-    rows.sort(key=lambda row: row[-1] != "fails")
-    return Table(
-        title="Assumptions that fail" if only_failing else "Assumptions",
-        headers=[
-            "Simulator",
-            "Epoch",
-            "Predictor",
-            "State",
-            "Assumption",
-            "Evaluated",
-            "Population",
-            "Status",
-        ],
-        rows=rows,
-        notes=["One that fails is a likely cause of a gap, not a verdict."] if rows else [],
-    ).trimmed("Simulator", "State", "Predictor", *["Status"] * only_failing)
-
-
-def declined_table(result: Result) -> Table:
-    epochs: dict[tuple[str, str, str], list[str]] = {}
-    for each in result.declined or ():
-        epochs.setdefault((each.predictor, each.cause, each.reason), []).append(each.epoch or "")
-    rows = [
-        [name, ", ".join(within), cause, reason] for (name, cause, reason), within in epochs.items()
-    ]
-    return Table(
-        title="Declined", headers=["Predictor", "Epoch", "Cause", "Reason"], rows=rows
-    ).trimmed()
-
-
 def simulator_table(result: Result) -> Table:
     rows = [
         [
             f"{each.simulator} against {each.reference}",
             each.epoch or "",
             each.population,
-            _label(each.observable),
+            topic(each.observable),
             _error_text(each.relative_error, each.interval),
             each.verdict,
         ]

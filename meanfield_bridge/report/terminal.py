@@ -8,7 +8,7 @@ from rich.console import Console
 from rich.table import Table as Grid
 from rich.text import Text
 
-from meanfield_bridge.report import tables
+from meanfield_bridge.report import tables, theory_tables
 from meanfield_bridge.report.network import network_tables
 from meanfield_bridge.report.text import Table, printable
 from meanfield_bridge.result import Result
@@ -57,19 +57,21 @@ def _tables(result: Result) -> list[Table]:
         *(
             []
             if result.comparisons and not _has_several_states(result)
-            else [tables.predicted_table(result)]
+            else [theory_tables.predicted_table(result)]
         ),
+        *([theory_tables.detail_table(result)] if result.simulations is None else []),
         tables.regime_table(result),
         tables.verdict_table(result),
         tables.simulator_table(result),
-        tables.assumption_table(result, only_failing=result.simulations is not None),
-        tables.declined_table(result),
+        theory_tables.correction_table(result),
+        theory_tables.assumption_table(result, only_failing=result.simulations is not None),
+        theory_tables.declined_table(result),
         tables.requirement_table(result),
     ]
 
 
 def _has_several_states(result: Result) -> bool:
-    return any(each.state for each in result.predicted or ())
+    return any(each.state for each in theory_tables.leading(result))
 
 
 def _grid(table: Table) -> Grid:

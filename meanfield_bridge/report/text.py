@@ -5,6 +5,7 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
+from meanfield_bridge.observables import OBSERVABLES
 from meanfield_bridge.units import display_scale
 
 _CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
@@ -49,6 +50,12 @@ def with_error(value: float, error: float | None, unit: str) -> str:
     leading = math.floor(math.log10(error))
     decimals = max(0, -leading + (error < 3 * 10.0**leading))
     return f"{value:.{decimals}f} ± {error:.{decimals}f} {shown}".rstrip()
+
+
+def topic(observable: str, partner: str | None = None, axis: str | None = None) -> str:
+    """An observable in words: "activity covariance with inh"."""
+    against = f" by {axis.replace('in_degree', 'in-degree')}" if axis else ""
+    return OBSERVABLES[observable].label + (f" with {partner}" if partner else against)
 
 
 def percent(share: float) -> str:

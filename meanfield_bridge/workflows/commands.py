@@ -162,6 +162,8 @@ def _write(result: Result, study: Study, folder: Path) -> None:
             from meanfield_bridge.report.html import render
 
             measured = {
-                (each.simulator, each.epoch.name): each.pooled for each in study.observations
+                (each.simulator, each.epoch.name): each.pooled
+                for each in study.observations
+                if each.pooled
             }
             output.write_text(folder / "report.html", render(result, measured))

@@ -2,18 +2,25 @@
 
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from meanfield_bridge import result
 from meanfield_bridge.compare import verdicts
+from meanfield_bridge.compare.curves import judge_curve
 from meanfield_bridge.compare.regime import SYNCHRONY_LIMIT
 from meanfield_bridge.estimators import Estimate
-from meanfield_bridge.extension import Status, Value
+from meanfield_bridge.extension import State, Status, Value
 from meanfield_bridge.model.epochs import Epoch
-from meanfield_bridge.observables import NEURON_SPECTRUM, OBSERVABLES, POPULATION_SPECTRUM, RATE
-from meanfield_bridge.workflows.measuring import Observation
+from meanfield_bridge.observables import (
+    NEURON_SPECTRUM,
+    OBSERVABLES,
+    POPULATION_SPECTRUM,
+    RATE,
+    RATE_TRACE,
+)
+from meanfield_bridge.workflows.measuring import Observation, Topic
 from meanfield_bridge.workflows.predicting import Answer
 from meanfield_bridge.workflows.settings import Required, Settings
 
@@ -30,6 +37,10 @@ class Theory:
     def predictor(self) -> str:
         return self.answers[0].predictor
 
+    @property
+    def labels(self) -> dict[str, str | None]:
+        return {"predictor": self.predictor, "simulator": self.simulator, "epoch": self.epoch.name}
+
 
 def variant(settings: Settings) -> str:
     return "textbook" if settings.textbook else "default"
@@ -40,74 +51,101 @@ class Confrontation:
 
     def __init__(self, theory: Theory, observation: Observation, settings: Settings) -> None:
         self._theory, self._observation, self._settings = theory, observation, settings
+        measured = observation.realisations or [[] for _ in theory.answers]
         self.picked = [
-            verdicts.picked_state(answer.prediction.states, measured)
-            for answer, measured in zip(theory.answers, observation.realisations, strict=True)
+            verdicts.picked_state(answer.prediction.states, populations)
+            for answer, populations in zip(theory.answers, measured, strict=True)
+        ]
+        self._values = [
+            _numbers(answer.prediction.states[state])
+            for answer, state in zip(theory.answers, self.picked, strict=True)
         ]
 
-    def _pairs(self, position: int, observable: str) -> list[tuple[Value, Estimate]]:
+    def _pairs(self, topic: Topic) -> list[tuple[Value, Estimate]]:
         """For each realisation; none unless each has both numbers."""
-        pairs = []
-        repeats = zip(
-            self._theory.answers, self.picked, self._observation.realisations, strict=True
-        )
-        for answer, state, populations in repeats:
-            measured = populations[position]
-            estimate = measured.estimates.get(observable)
-            if estimate is None and len(self.picked) == 1:
-                others = self._observation.across_trials[measured.name]
-                estimate = next(
-                    (each for each in others if each.observable.name == observable), None
-                )
-            for value in answer.prediction.states[state].values:
-                wanted = (value.population, value.observable.name) == (measured.name, observable)
-                if wanted and value.status is Status.OK and estimate and estimate.value is not None:
-                    pairs.append((value, estimate))
-        return pairs if len(pairs) == len(self.picked) else []
+        if not all(topic in values for values in self._values):
+            return []
+        theories = [values[topic] for values in self._values]
+        estimates = self._observation.measure(topic)
+        if not estimates or any(each.value is None for each in estimates):
+            return []
+        if topic.observable == RATE_TRACE:
+            begin = self._theory.epoch.start + self._theory.epoch.transient
+            theories = [_from(each, begin) for each in theories]
+        if len(estimates) < len(theories):
+            # A lifetime takes all realisations to measure.
+            theories = [replace(theories[0], value=float(np.mean([t.value for t in theories])))]  # type: ignore[arg-type]
+        return list(zip(theories, estimates, strict=True))
 
-    def _level_error(self, position: int) -> float:
+    def _level_error(self, population: str) -> float:
         """The relative error of the ratio of predicted to measured rate."""
-        pairs = self._pairs(position, RATE.name)
+        pairs = self._pairs(Topic(population, RATE))
         judged = verdicts.judge_number(pairs, self._settings.tolerance, None) if pairs else None
         if judged is None:
             return 0.0
         return (judged.interval[1] - judged.interval[0]) / 3.92 / max(1 + judged.relative_error, 1)
 
+    def _judge(self, topic: Topic) -> verdicts.Judgement | None:
+        tolerance = self._settings.tolerance
+        if not (pairs := self._pairs(topic)):
+            return None
+        if topic.observable in (NEURON_SPECTRUM, POPULATION_SPECTRUM):
+            return verdicts.judge_spectrum(pairs, tolerance, self._level_error(topic.population))
+        if topic.observable.is_curve:
+            return judge_curve(pairs, tolerance, self._level_error(topic.population))
+        ranges = {each.name: each.potential_range for each in self._observation.pooled}
+        return verdicts.judge_number(pairs, tolerance, ranges.get(topic.population))
+
+    def _textbook(self, topic: Topic) -> float | None:
+        """The published formula's value, in its state nearest to the one compared."""
+        found = []
+        for answer, picked in zip(self._theory.answers, self.picked, strict=True):
+            own = answer.prediction.states[picked]
+            rates = verdicts.state_rates(own)
+            nearest = min(
+                answer.textbook,
+                key=lambda s: (s.stable != own.stable, verdicts.rate_distance(s, rates)),
+                default=None,
+            )
+            value = _numbers(nearest).get(topic) if nearest else None
+            if value is None or topic.observable.is_curve:
+                return None
+            found.append(float(np.asarray(value.value)))
+        return float(np.mean(found))
+
     def comparisons(self) -> Iterator[result.Comparison]:
-        tolerance, epoch = self._settings.tolerance, self._theory.epoch
-        for position, population in enumerate(self._observation.pooled):
-            for observable in OBSERVABLES.values():
-                if not (pairs := self._pairs(position, observable.name)):
-                    continue
-                if observable in (NEURON_SPECTRUM, POPULATION_SPECTRUM):
-                    judged = verdicts.judge_spectrum(pairs, tolerance, self._level_error(position))
-                elif observable.is_curve:
-                    continue
-                else:
-                    judged = verdicts.judge_number(pairs, tolerance, population.potential_range)
-                if judged is None:
-                    continue
-                settling = None
-                if judged.lengthening is not None:
-                    settling = _rounded_up(epoch.transient + epoch.analysed * judged.lengthening)
-                yield result.Comparison(
-                    simulator=self._observation.simulator,
-                    predictor=self._theory.predictor,
-                    variant=variant(self._settings),
-                    state=self.picked[0],
-                    population=population.name,
-                    observable=observable.name,
-                    relative_error=judged.relative_error,
-                    interval=judged.interval,
-                    tolerance=tolerance,
-                    verdict=judged.verdict,
-                    theory=judged.theory,
-                    simulation=judged.simulation,
-                    recommended=observable.name in self._theory.answers[0].recommended,
-                    epoch=epoch.name,
-                    settling_duration=settling,
-                    note=judged.note,
-                )
+        epoch, populations = self._theory.epoch, self._observation.populations
+        observables = list(OBSERVABLES.values())
+        for topic in sorted(
+            self._values[0],
+            key=lambda t: (populations.index(t.population), observables.index(t.observable)),
+        ):
+            if (judged := self._judge(topic)) is None:
+                continue
+            settling = None
+            if judged.lengthening is not None:
+                settling = _rounded_up(epoch.transient + epoch.analysed * judged.lengthening)
+            yield result.Comparison(
+                simulator=self._observation.simulator,
+                predictor=self._theory.predictor,
+                variant=variant(self._settings),
+                state=self.picked[0],
+                population=topic.population,
+                observable=topic.observable.name,
+                relative_error=judged.relative_error,
+                interval=judged.interval,
+                tolerance=self._settings.tolerance,
+                verdict=judged.verdict,
+                theory=judged.theory,
+                simulation=judged.simulation,
+                recommended=topic.observable.name in self._theory.answers[0].recommended,
+                epoch=epoch.name,
+                settling_duration=settling,
+                note=judged.note,
+                textbook=self._textbook(topic),
+                partner=topic.partner,
+                axis=topic.axis,
+            )
 
     def warnings(self) -> Iterator[str]:
         name, states = self._theory.predictor, self._theory.answers[0].prediction.states
@@ -122,6 +160,21 @@ class Confrontation:
             yield f"The realisations picked different states of {name}{within}."
 
 
+def _numbers(state: State) -> dict[Topic, Value]:
+    return {
+        Topic(each.population, each.observable, each.partner, each.axis): each
+        for each in state.values
+        if each.status is Status.OK
+    }
+
+
+def _from(trace: Value, begin: float) -> Value:
+    """Without the transient, since a theory does not know the script's initial state."""
+    x, rates = np.asarray(trace.x), np.asarray(trace.value)
+    later = np.append(begin, x[x > begin]) if x[0] < begin else x
+    return replace(trace, x=later, value=np.interp(later, x, rates))
+
+
 def _rounded_up(duration: float) -> float:
     unit = 10.0 ** (math.floor(math.log10(duration)) - 1)
     return round(math.ceil(duration / unit) * unit, 12)
@@ -132,11 +185,7 @@ def assumptions(
 ) -> Iterator[result.AssumptionRecord]:
     """Those of the first realisation, and afterwards whether the network was asynchronous."""
     prediction = theory.answers[0].prediction
-    common = {
-        "predictor": theory.predictor,
-        "simulator": theory.simulator,
-        "epoch": theory.epoch.name,
-    }
+    common = theory.labels
     for number, state in enumerate(prediction.states):
         for each in state.assumptions:
             yield result.AssumptionRecord.model_validate(
@@ -205,9 +254,10 @@ def check_requirement(
     expected: Sequence[tuple[str, str | None, str]],
 ) -> result.Requirement:
     """`expected` has each simulator, epoch and population. All that match must agree."""
+    # Where one population has several, such as covariances, one that does not agree stands.
     found = {
         (each.simulator, each.epoch, each.population): each
-        for each in comparisons
+        for each in sorted(comparisons, key=lambda each: each.verdict != "agrees")
         if (each.predictor, each.observable) == (required.predictor, required.observable)
     }
     failures = [] if expected else ["nothing was measured"]

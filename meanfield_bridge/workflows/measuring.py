@@ -1,12 +1,20 @@
 """Measures each epoch of each trial, and pools the repeats."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
+from meanfield_bridge import observables
+from meanfield_bridge.arrays import Floats
 from meanfield_bridge.estimators import Estimate, PopulationMeasurement, measure
+from meanfield_bridge.estimators.covariance import activity_covariance
+from meanfield_bridge.estimators.lifetime import lifetime
+from meanfield_bridge.estimators.profile import rate_profile
 from meanfield_bridge.estimators.repeats import fano_trials, pool, pool_populations, rate_trace
+from meanfield_bridge.estimators.spikes import PopulationSpikes, Window
+from meanfield_bridge.model import GeneralNeuron, NetworkModel
 from meanfield_bridge.model.epochs import Epoch
 from meanfield_bridge.recording import Recording
 from meanfield_bridge.script.seeds import derived_seed
@@ -15,56 +23,108 @@ from meanfield_bridge.workflows.simulating import Trial
 _SAMPLING = 4
 
 
-@dataclass(frozen=True, kw_only=True)
-class Observation:
-    """One epoch on one simulator: of each realisation, pooled over its trials, and of all.
+class Topic(NamedTuple):
+    """What a predicted value and an estimate must share to be compared."""
 
-    `across_trials` has the estimates that need no steady state, by population. The rest is
-    empty for an epoch that gets only a trace.
+    population: str
+    observable: observables.Observable
+    partner: str | None = None
+    axis: str | None = None
+
+
+class Observation:
+    """One epoch on one simulator, from all its `trials`, with the model of each realisation.
+
+    `realisations` has the steady statistics of each, pooled over its trials, and `pooled` those of
+    all. Both are empty for an epoch that gets only a trace.
     """
 
-    simulator: str
-    epoch: Epoch
-    realisations: list[list[PopulationMeasurement]]
-    pooled: list[PopulationMeasurement]
-    across_trials: dict[str, list[Estimate]]
+    def __init__(self, trials: Sequence[Trial], models: Sequence[NetworkModel], epoch: Epoch):
+        self.simulator, self.epoch, self._models = trials[0].simulator, epoch, models
+        self.populations = [each.name for each in models[0].populations]
+        groups = [[t for t in trials if t.realisation == n + 1] for n in range(len(models))]
+        self._recordings = [[trial.simulation.recording for trial in group] for group in groups]
+        self.realisations = [
+            _pooled([_measure(trial, model, epoch) for trial in group])
+            for group, model in zip(groups, models, strict=True)
+            if not epoch.trace_only
+        ]
+        self.pooled = _pooled(self.realisations)
+        self._further: dict[Topic, list[Estimate]] = {}
+        for name in self.populations:
+            self.measure(Topic(name, observables.RATE_TRACE))
+            if len(groups[0]) > 1 and not epoch.trace_only:
+                self.measure(Topic(name, observables.FANO_TRIALS))
+
+    def estimates(self) -> Iterator[tuple[str, Estimate]]:
+        """All that has been measured, pooled over realisations, with its population."""
+        steady = {each.name: each.estimates.values() for each in self.pooled}
+        for name in self.populations:
+            further = (pool(e) for t, e in self._further.items() if t.population == name and e)
+            yield from ((name, estimate) for estimate in (*steady.get(name, ()), *further))
+
+    def measure(self, topic: Topic) -> list[Estimate]:
+        """One estimate for each realisation, or one of all; none if the epoch cannot give it."""
+        if topic.observable.name in observables.STEADY:
+            position = self.populations.index(topic.population)
+            return [each[position].estimates[topic.observable.name] for each in self.realisations]
+        if topic not in self._further:
+            self._further[topic] = list(self._measure_further(topic))
+        return self._further[topic]
+
+    def _measure_further(self, topic: Topic) -> Iterator[Estimate]:
+        name, observable, partner, axis = topic
+        start, stop = self.epoch.start + self.epoch.transient, self.epoch.stop
+
+        def spikes(recording: Recording, population: str) -> PopulationSpikes:
+            window = Window.between(start, stop, recording.time_step)
+            return PopulationSpikes.of(recording.population(population), window)
+
+        if observable == observables.LIFETIME:
+            yield lifetime([r for each in self._recordings for r in each], name, start, stop)
+        for model, trials in zip(self._models, self._recordings, strict=True):
+            if observable == observables.RATE_TRACE:
+                yield rate_trace(trials, name, self.epoch.start, stop)
+            elif observable == observables.FANO_TRIALS:
+                yield fano_trials(trials, name, start, stop)
+            elif partner is not None and not self.epoch.trace_only:
+                yield pool(
+                    [
+                        activity_covariance(spikes(r, name), spikes(r, partner), partner)
+                        for r in trials
+                    ]
+                )
+            elif axis is not None and not self.epoch.trace_only:
+                positions = _positions(model, name, axis)
+                yield pool([rate_profile(spikes(each, name), positions, axis) for each in trials])
 
 
-def sampling_seed(seed: int) -> int:
-    return derived_seed(seed, _SAMPLING)
-
-
-def observe(trials: Sequence[Trial], epoch: Epoch) -> Observation:
-    """`trials` are all those of one simulator."""
-    numbers = sorted({trial.realisation for trial in trials})
-    groups = [[trial for trial in trials if trial.realisation == number] for number in numbers]
-    realisations = (
-        [] if epoch.trace_only else [_pooled([_measure(t, epoch) for t in g]) for g in groups]
-    )
-    recordings = [[trial.simulation.recording for trial in group] for group in groups]
-    across_trials = {}
-    for name in (population.name for population in recordings[0][0].populations):
-        found = [pool([rate_trace(each, name, epoch.start, epoch.stop) for each in recordings])]
-        if len(recordings[0]) > 1 and not epoch.trace_only:
-            start = epoch.start + epoch.transient
-            found.append(pool([fano_trials(each, name, start, epoch.stop) for each in recordings]))
-        across_trials[name] = found
-    return Observation(
-        simulator=trials[0].simulator,
-        epoch=epoch,
-        realisations=realisations,
-        pooled=_pooled(realisations),
-        across_trials=across_trials,
-    )
+def _positions(model: NetworkModel, name: str, axis: str) -> Floats:
+    population = model.population(name)
+    if axis != "in_degree":
+        return population.properties[axis]
+    degrees = np.zeros(population.size)
+    for each in (each for each in model.projections if each.target == name):
+        degrees += np.bincount(each.edges().targets, minlength=population.size)
+    return degrees
 
 
 def _pooled(repeats: Sequence[Sequence[PopulationMeasurement]]) -> list[PopulationMeasurement]:
     return [pool_populations(each) for each in zip(*repeats, strict=True)]
 
 
-def _measure(trial: Trial, epoch: Epoch) -> Sequence[PopulationMeasurement]:
-    window = _window(trial.simulation.recording, epoch.start, epoch.stop)
-    return measure(window, transient=epoch.transient, seed=sampling_seed(trial.seed)).populations
+def _measure(trial: Trial, model: NetworkModel, epoch: Epoch) -> Sequence[PopulationMeasurement]:
+    held = {
+        each.name: each.neuron.refractory_period.mean
+        for each in model.populations
+        if not isinstance(each.neuron, GeneralNeuron) and each.neuron.clamped
+    }
+    return measure(
+        _window(trial.simulation.recording, epoch.start, epoch.stop),
+        transient=epoch.transient,
+        seed=derived_seed(trial.seed, _SAMPLING),
+        held=held,
+    ).populations
 
 
 def _window(recording: Recording, start: float, stop: float) -> Recording:

@@ -18,6 +18,7 @@ from meanfield_bridge.extension import (
     Prediction,
     Predictor,
     Progress,
+    State,
     Status,
     Value,
 )
@@ -29,7 +30,13 @@ from meanfield_bridge.extension.contract import (
 )
 from meanfield_bridge.extension.discovery import Plugin
 from meanfield_bridge.model import Feature, NetworkModel
-from meanfield_bridge.observables import OBSERVABLES, SPIKE_CONTRAST
+from meanfield_bridge.observables import (
+    FANO_TRIALS,
+    OBSERVABLES,
+    RATE_TRACE,
+    SPIKE_CONTRAST,
+    Observable,
+)
 from meanfield_bridge.script.seeds import derived_seed
 from meanfield_bridge.workflows.settings import Settings
 
@@ -52,12 +59,16 @@ class Refusal:
 
 @dataclass(frozen=True, kw_only=True)
 class Answer:
-    """The states are ordered by rate. `recommended` has the observables for which it is."""
+    """The states are ordered by rate. `recommended` has the observables for which it is.
+
+    `textbook` has the states of the published formula, where the prediction corrects that.
+    """
 
     predictor: str
     plan: Plan
     prediction: Prediction
     recommended: frozenset[str]
+    textbook: Sequence[State] = ()
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -113,10 +124,19 @@ class Panel:
         return sum(plans[name].cost for name in running if self._is_unasked(name, plans[name]))
 
     def ask(
-        self, model: NetworkModel, analysed: float, seed: int, progress: Progress
+        self,
+        model: NetworkModel,
+        analysed: float,
+        seed: int,
+        progress: Progress,
+        only_of: Observable | None = None,
     ) -> tuple[list[Answer], list[Refusal]]:
-        """`analysed` is the length of the record with which the answers will be compared."""
+        """`analysed` is the length of the record with which the answers will be compared.
+
+        With `only_of`, just the predictors that plan that observable are asked.
+        """
         plans, refusals = self._plans(model)
+        plans = {name: p for name, p in plans.items() if not only_of or only_of in p.observables}
         running, recommended, answers = self._running(plans), _recommended(plans), []
         for name, plan in plans.items():
             if name not in running:
@@ -146,9 +166,27 @@ class Panel:
                     plan=plan,
                     prediction=_by_rate(prediction, model),
                     recommended=frozenset(o for o, best in recommended.items() if best == name),
+                    textbook=self._textbook(name, model, context)
+                    if plan.corrects and not only_of
+                    else (),
                 )
             )
         return answers, [*refusals, *self._broken]
+
+    def _textbook(self, name: str, model: NetworkModel, context: _Context) -> Sequence[State]:
+        """Nothing if the published formula is costly or fails: --textbook then tells why."""
+        if context.options.textbook:
+            return ()
+        options = replace(context.options, textbook=True)
+        try:
+            plan = self._loaded[name].plan(model, options)
+            if plan.cost > CHEAP:
+                return ()
+            prediction = self._loaded[name].predict(model, replace(context, options=options))
+            check_prediction(prediction, plan, model)
+        except (Exception, SystemExit):
+            return ()
+        return _by_rate(prediction, model).states
 
     def _plans(self, model: NetworkModel) -> tuple[dict[str, Plan], list[Refusal]]:
         """Of all predictors, so that which is recommended does not depend on which are asked."""
@@ -180,6 +218,16 @@ class Panel:
                 left -= plans[name].cost
             running.append(name)
         return running
+
+
+def in_time(answer: Answer) -> Answer:
+    """What is left of an answer for a run whose drive changes: nothing is averaged across that."""
+    states = [
+        replace(each, values=[v for v in each.values if v.observable in (RATE_TRACE, FANO_TRIALS)])
+        for each in answer.prediction.states
+    ]
+    prediction = replace(answer.prediction, states=states, assumes_asynchrony=False)
+    return replace(answer, prediction=prediction, textbook=())
 
 
 def _recommended(plans: Mapping[str, Plan]) -> dict[str, str]:

@@ -80,9 +80,8 @@ def _plain(value: Any) -> Any:
 
 
 def _unit(observable: Observable, model: network.NetworkModel, population: str) -> str:
-    return (
-        model.population(population).potential_unit if observable.unit == "V" else observable.unit
-    )
+    unit = model.population(population).potential_unit
+    return {"V": unit, "1/V": unit and f"1/{unit}"}.get(observable.unit, observable.unit)
 
 
 def measured(
@@ -114,11 +113,11 @@ def measured(
             uncorrected=estimate.uncorrected,
             independent=estimate.independent,
             note=estimate.note,
+            partner=estimate.partner,
+            axis=estimate.axis,
         )
 
-    steady = {each.name: list(each.estimates.values()) for each in observation.pooled}
-    for name, others in observation.across_trials.items():
-        yield from (record(name, estimate, None) for estimate in (*steady.get(name, ()), *others))
+    yield from (record(name, estimate, None) for name, estimate in observation.estimates())
     for number, populations in enumerate(observation.realisations, 1):
         for each in populations if settings.realisations > 1 else ():
             numbers = (e for e in each.estimates.values() if not e.observable.is_curve)
@@ -139,27 +138,53 @@ def regimes(observation: Observation) -> Iterator[result.Regime]:
 def predicted(
     theory: Theory, model: network.NetworkModel, settings: Settings
 ) -> Iterator[result.Predicted]:
+    """Each answer's values; then the numbers of its textbook formula, if it corrects that."""
     for realisation, answer in enumerate(theory.answers, 1):
-        for number, state in enumerate(answer.prediction.states):
-            for value in state.values:
-                known = value.value is not None
-                yield result.Predicted(
-                    predictor=answer.predictor,
-                    kind=answer.plan.kind.value,
-                    variant=variant(settings),
-                    state=number,
-                    stable=None if state.stable is None else bool(state.stable),
-                    population=value.population,
-                    observable=value.observable.name,
-                    status=value.status.value,
-                    value=_plain(value.value),
-                    stderr=value.stderr if known else None,
-                    unit=_unit(value.observable, model, value.population),
-                    recommended=value.observable.name in answer.recommended,
-                    graph_sd=value.graph_sd if known else None,
-                    x=_plain(value.x),
-                    simulator=theory.simulator,
-                    epoch=theory.epoch.name,
-                    realisation=realisation if settings.realisations > 1 else None,
-                    note=value.note,
-                )
+        for beside, states in enumerate((answer.prediction.states, answer.textbook)):
+            for number, state in enumerate(states):
+                for value in (v for v in state.values if not (beside and v.observable.is_curve)):
+                    known = value.value is not None
+                    yield result.Predicted(
+                        predictor=answer.predictor,
+                        kind=answer.plan.kind.value,
+                        variant="textbook" if beside else variant(settings),
+                        state=number,
+                        stable=None if state.stable is None else bool(state.stable),
+                        population=value.population,
+                        observable=value.observable.name,
+                        status=value.status.value,
+                        value=_plain(value.value),
+                        stderr=value.stderr if known else None,
+                        unit=_unit(value.observable, model, value.population),
+                        recommended=not beside and value.observable.name in answer.recommended,
+                        graph_sd=value.graph_sd if known else None,
+                        x=_plain(value.x),
+                        simulator=theory.simulator,
+                        epoch=theory.epoch.name,
+                        realisation=realisation if settings.realisations > 1 else None,
+                        note=value.note,
+                        partner=value.partner,
+                        axis=value.axis,
+                    )
+
+
+def corrections(theory: Theory, model: network.NetworkModel) -> Iterator[result.CorrectionRecord]:
+    """Of the first realisation."""
+    for number, state in enumerate(theory.answers[0].prediction.states):
+        for each in state.corrections:
+            named = {
+                "observable": each.observable.name,
+                "unit": _unit(each.observable, model, each.population),
+            }
+            yield result.CorrectionRecord.model_validate(
+                {**vars(each), **theory.labels, **named, "state": number}
+            )
+
+
+def details(theory: Theory) -> Iterator[result.DetailRecord]:
+    """Of the first realisation."""
+    for number, state in enumerate(theory.answers[0].prediction.states):
+        for each in state.details:
+            yield result.DetailRecord.model_validate(
+                {**vars(each), **theory.labels, "state": number}
+            )

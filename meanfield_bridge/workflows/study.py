@@ -1,6 +1,7 @@
 """The stages of a command, in order: capture, simulate, predict, compare."""
 
 import dataclasses
+import itertools
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -9,12 +10,13 @@ from meanfield_bridge import result
 from meanfield_bridge.errors import InputError, suggestion
 from meanfield_bridge.extension import LiveNetwork, Outcome, Progress, Script, Simulator
 from meanfield_bridge.extension.discovery import find_backends, find_predictors
-from meanfield_bridge.model import NetworkModel, epochs
+from meanfield_bridge.model import Feature, NetworkModel, epochs
+from meanfield_bridge.observables import RATE_TRACE
 from meanfield_bridge.script.seeds import derived_seed
 from meanfield_bridge.workflows import comparing, records, simulating
 from meanfield_bridge.workflows.capturing import Realisation, realise
-from meanfield_bridge.workflows.measuring import Observation, observe
-from meanfield_bridge.workflows.predicting import Panel
+from meanfield_bridge.workflows.measuring import Observation
+from meanfield_bridge.workflows.predicting import Panel, in_time
 from meanfield_bridge.workflows.provenance import provenance
 from meanfield_bridge.workflows.settings import Settings
 
@@ -136,16 +138,18 @@ class Study:
             ]
             for number, epoch in enumerate([] if failures else self._epochs):
                 self._progress("Measuring", number / len(self._epochs) if number else None)
-                self.observations.append(observe(own, epoch))
+                self._observe(name, epoch)
         self._sections |= {
             "simulations": [self._simulated(trial) for trial in self.trials],
-            "measured": [
-                r for each in self.observations for r in records.measured(each, model, settings)
-            ],
             "regimes": regimes + [r for each in self.observations for r in records.regimes(each)],
             "simulator_comparisons": list(self._between_simulators()),
         }
         self._warnings += self._measurement_warnings()
+
+    def _observe(self, simulator: str, epoch: epochs.Epoch) -> Observation:
+        trials = [trial for trial in self.trials if trial.simulator == simulator]
+        self.observations.append(Observation(trials, [r.model for r in self._realisations], epoch))
+        return self.observations[-1]
 
     def _simulated(self, trial: simulating.Trial) -> result.Simulated:
         simulation, settings = trial.simulation, self._settings
@@ -195,35 +199,45 @@ class Study:
         if self._settings.trials > 1 and counts[0] == counts[1] and any(counts[0]):
             yield "Two trials gave the same spike counts: there may be no noise to redraw."
 
+    def _ask(self, simulator: str | None, epoch: epochs.Epoch) -> list[result.Declined]:
+        asked = [
+            self._panel.ask(
+                _seen_by(self._simulators.get(simulator or ""), each.model, epoch),
+                epoch.analysed,
+                each.capture.seed,
+                self._progress,
+                only_of=RATE_TRACE if epoch.trace_only else None,
+            )
+            for each in self._realisations
+        ]
+        for predictor in (answer.predictor for answer in asked[0][0]):
+            own = [a for answers, _ in asked for a in answers if a.predictor == predictor]
+            self._warnings += [
+                f"{predictor}: {text}" for a in own for text in a.prediction.warnings
+            ]
+            if len(own) == len(asked):
+                own = [in_time(each) for each in own] if epoch.trace_only else own
+                self._theories.append(
+                    comparing.Theory(simulator=simulator, epoch=epoch, answers=own)
+                )
+        return [
+            result.Declined(**vars(each), epoch=epoch.name)
+            for _, refusals in asked
+            for each in refusals
+        ]
+
     def predict(self) -> None:
         declined = []
-        steady = [each for each in self._epochs if not each.trace_only] or self._epochs
-        conventions: list[tuple[str | None, Simulator | None]] = list(self._simulators.items())
-        for name, simulator in conventions or [(None, None)]:
+        steady = [each for each in self._epochs if not each.trace_only]
+        changing = Feature.TIME_VARYING_DRIVE in self.model.features and self._epochs[0].name
+        simulators: list[str | None] = list(self._simulators)
+        for simulator in simulators or [None]:
             for epoch in steady:
-                asked = [
-                    self._panel.ask(
-                        _seen_by(simulator, each.model, epoch),
-                        epoch.analysed,
-                        each.capture.seed,
-                        self._progress,
-                    )
-                    for each in self._realisations
-                ]
-                declined += [
-                    result.Declined(**vars(r), epoch=epoch.name)
-                    for _, refusals in asked
-                    for r in refusals
-                ]
-                for predictor in (answer.predictor for answer in asked[0][0]):
-                    own = [a for answers, _ in asked for a in answers if a.predictor == predictor]
-                    self._warnings += [
-                        f"{predictor}: {text}" for a in own for text in a.prediction.warnings
-                    ]
-                    if len(own) == len(asked):
-                        self._theories.append(
-                            comparing.Theory(simulator=name, epoch=epoch, answers=own)
-                        )
+                declined += self._ask(simulator, epoch)
+            if not steady or (changing and not self._settings.epochs):
+                whole = epochs.whole_run(self._epochs, self._settings.transient)
+                refusals = self._ask(simulator, whole)
+                declined += [r for r in refusals if not steady or r.cause != "does not apply"]
         self._warnings += [
             f"The predictor {d.predictor} gave nothing: {d.reason}"
             for d in declined
@@ -235,33 +249,35 @@ class Study:
                 for each in self._theories
                 for r in records.predicted(each, self.model, self._settings)
             ],
+            "corrections": [r for t in self._theories for r in records.corrections(t, self.model)],
+            "details": [r for each in self._theories for r in records.details(each)],
             "declined": list(dict.fromkeys(declined)),
             "assumptions": [
                 r for each in self._theories for r in comparing.assumptions(each, None, None)
             ],
         }
 
+    def _observation(self, theory: comparing.Theory) -> Observation | None:
+        """None if the simulator's run failed. The whole of a run that was cut is measured now."""
+        own = [each for each in self.observations if each.simulator == theory.simulator]
+        same = [each for each in own if each.epoch == theory.epoch]
+        return same[0] if same else self._observe(own[0].simulator, theory.epoch) if own else None
+
     def compare(self) -> None:
         comparisons: list[result.Comparison] = []
         assumptions: list[result.AssumptionRecord] = []
-        observed = {(each.simulator, each.epoch): each for each in self.observations if each.pooled}
         for theory in self._theories:
-            observation, picked = observed.get((theory.simulator or "", theory.epoch)), None
+            observation, picked = self._observation(theory), None
             if observation and all(answer.prediction.states for answer in theory.answers):
                 confrontation = comparing.Confrontation(theory, observation, self._settings)
                 comparisons += confrontation.comparisons()
                 self._warnings += confrontation.warnings()
                 picked = confrontation.picked[0]
             assumptions += comparing.assumptions(theory, observation, picked)
-        expected = [
-            (simulator, epoch.name, population.name)
-            for simulator in self._simulators
-            for epoch in self._epochs
-            for population in self.model.populations
-            if not epoch.trace_only
-        ]
         requirements = [
-            comparing.check_requirement(each, comparisons, self._sections["declined"], expected)
+            comparing.check_requirement(
+                each, comparisons, self._sections["declined"], self._expected(each.observable)
+            )
             for each in self._settings.required
         ]
         self._sections |= {
@@ -269,6 +285,14 @@ class Study:
             "assumptions": assumptions,
             "requirements": requirements,
         }
+
+    def _expected(self, observable: str) -> list[tuple[str, str | None, str]]:
+        """Each simulator, epoch and population in which a requirement must be met."""
+        names = [each.name for each in self._epochs if not each.trace_only]
+        if observable == RATE_TRACE.name and not self._settings.epochs:
+            names = [None]
+        populations = [each.name for each in self.model.populations]
+        return list(itertools.product(self._simulators, names, populations))
 
     def result(self, command: str) -> result.Result:
         capture = self._realisations[0].capture
@@ -296,6 +320,12 @@ class Study:
             )
             for e in self._epochs
         ]
+        if self.trials:
+            self._sections["measured"] = [
+                record
+                for each in self.observations
+                for record in records.measured(each, self.model, self._settings)
+            ]
         return result.Result(
             provenance=provenance(command, capture, self._settings, distributions),
             epochs=windows,

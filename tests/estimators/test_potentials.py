@@ -19,7 +19,8 @@ def statistics(traces, size=1000, start=0.0):
     )
     recording = p.recording_of([], [], size, samples * 1e-3, potentials=potentials)
     window = Window.between(start, recording.stop, recording.time_step)
-    return potential_statistics(recording.populations[0], window)
+    (mean, sd, _), spanned = potential_statistics(recording.populations[0], window, 0.0)
+    return mean, sd, spanned
 
 
 @pytest.mark.parametrize("shared", [0.0, 0.5])

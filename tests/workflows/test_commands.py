@@ -146,7 +146,7 @@ def test_bad_options_exit_with_2_and_one_line(command, tmp_path, words, message)
         ),
         (
             "G = NeuronGroup(1, 'v : 1', threshold='v > 1')\nrun(100)",
-            "net.py:3: DimensionMismatchError: run() needs a time",
+            "net.py:3: DimensionMismatchError: Function 'run' expected a quantity with unit second",
         ),
     ],
 )

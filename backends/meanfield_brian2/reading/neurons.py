@@ -65,7 +65,15 @@ class GroupReading:
 
     @property
     def potential_name(self) -> str | None:
-        return None if self.potential is None else self.scope.states[self.potential].name
+        """That of a neuron without an equation for it too, such as one that only counts input."""
+        scope = self.scope
+        tested = [
+            each
+            for each in scope.changing(self._trigger.condition) & self.resets.keys()
+            if not scope.states[each].route and scope.equation(each) is not None
+        ]
+        symbol = tested[0] if self.potential is None and len(tested) == 1 else self.potential
+        return None if symbol is None else scope.states[symbol].name
 
     @property
     def is_general(self) -> bool:

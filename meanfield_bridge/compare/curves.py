@@ -1,0 +1,145 @@
+"""Verdicts on curves other than spectra, by a relative RMS distance net of sampling noise."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.integrate import cumulative_trapezoid
+from scipy.special import stdtrit
+
+from meanfield_bridge.arrays import Floats
+from meanfield_bridge.compare.verdicts import Judgement, judge_distance
+from meanfield_bridge.estimators import Estimate
+from meanfield_bridge.estimators.repeats import mean_with_error
+from meanfield_bridge.extension import Value
+from meanfield_bridge.observables import (
+    ACTIVITY_COVARIANCE,
+    AUTOCORRELATION,
+    ISI_DENSITY,
+    RATE_PROFILE,
+    RATE_TRACE,
+    V_DENSITY,
+)
+
+_NOTES = {
+    ISI_DENSITY: "RMS log-ratio of the quantiles.",
+    V_DENSITY: "RMS gap of the quantiles, over the range of the potential.",
+    AUTOCORRELATION: "RMS gap over the squared rate, or over the RMS of the curve if larger.",
+    ACTIVITY_COVARIANCE: "RMS gap over the RMS of the curve.",
+    RATE_PROFILE: "RMS of each gap over the rate there, or over the mean rate if larger.",
+    RATE_TRACE: "RMS gap over the mean rate.",
+}
+_LEVELS = np.arange(0.05, 0.951, 0.05)
+_FEWEST_LEVELS = 5
+_TRACE_BLOCKS = 5
+
+
+@dataclass(frozen=True, kw_only=True)
+class _Gap:
+    """`of(measured)` is the relative gap at each point; `own_error` is the theory's, likewise."""
+
+    of: Callable[[Floats], Floats]
+    own_error: float
+
+
+def judge_curve(
+    pairs: Sequence[tuple[Value, Estimate]], tolerance: float, level_error: float
+) -> Judgement | None:
+    """From a prediction and a measurement of each realisation; None if they do not overlap.
+
+    `level_error` is the relative error of the rate, which stretches all intervals alike.
+    """
+    observable, first = pairs[0][0].observable, pairs[0][1]
+    make = _between_quantiles if observable in (ISI_DENSITY, V_DENSITY) else _between_points
+    gaps = [gap for value, estimate in pairs if (gap := make(value, estimate)) is not None]
+    if len(gaps) < len(pairs):
+        return None
+    squares = [
+        max((_mean_square(gap, parts) for parts in estimate.replicates), key=lambda each: each[1])
+        for gap, (_, estimate) in zip(gaps, pairs, strict=True)
+    ]
+    means, variances, freedoms = zip(*squares, strict=True)
+    square, stderr, freedom = mean_with_error(means, variances, min(freedoms))
+    lasting = math.hypot(gaps[0].own_error, level_error * (observable == ISI_DENSITY))
+    spread = float(stdtrit(freedom, 0.975)) * stderr
+    judged = judge_distance(square, spread, lasting, tolerance, _NOTES[observable])
+    if observable == RATE_TRACE and first.shared_noise_unknown:
+        return _of_one_trial(judged, gaps[0].of(np.asarray(first.value)), lasting, tolerance)
+    return judged
+
+
+def _mean_square(gap: _Gap, parts: Floats) -> tuple[float, float, int]:
+    """The squared distance, its variance, and the degrees of freedom of that.
+
+    Products of the gaps of different parts are free of their noise. The jackknife over parts
+    allows for noise that the points of a curve share.
+    """
+    count, whole = len(parts), parts.mean(axis=0)
+    left_out = np.array([gap.of(whole - (each - whole) / (count - 1)) for each in parts])
+    gaps = count * gap.of(whole) - (count - 1) * left_out
+    products = gaps @ gaps.T / gaps.shape[1]
+    own = np.diag(products)
+    total = products.sum() - own.sum()
+    square = float(total / (count * (count - 1)))
+    if count == 2:
+        noise = float(own.mean() - square)
+        return square, noise * (noise + 2 * max(square, 0)), 1
+    without = (total - 2 * (products.sum(axis=1) - own)) / ((count - 1) * (count - 2))
+    return square, float((count - 1) * without.var()), count - 1
+
+
+def _of_one_trial(judged: Judgement, gap: Floats, lasting: float, tolerance: float) -> Judgement:
+    """One trial cannot tell shared noise from error, so only its mean gap counts against theory."""
+    blocks = [each.mean() for each in np.array_split(gap, min(_TRACE_BLOCKS, gap.size))]
+    reach = stdtrit(len(blocks) - 1, 0.975) * np.std(blocks, ddof=1) / math.sqrt(len(blocks))
+    low = min(judged.interval[0], max(float(abs(gap.mean()) - reach - 1.96 * lasting), 0.0))
+    judged = replace(judged, interval=(low, judged.interval[1]))
+    if judged.verdict == "agrees" or low > tolerance:
+        return judged
+    note = f"{judged.note} In one trial it includes the noise that neurons share: add --trials."
+    return replace(judged, verdict="inconclusive", lengthening=None, note=note)
+
+
+def _between_points(value: Value, estimate: Estimate) -> _Gap | None:
+    x, theory, at = (np.asarray(each) for each in (value.x, value.value, estimate.x))
+    binned = value.observable in (RATE_TRACE, AUTOCORRELATION) and at.size > 1
+    half = (at[1] - at[0]) / 2 if binned else 0.0
+    slack = max(half / 2, 1e-9 * (x[-1] - x[0]))
+    inside = (at - half >= x[0] - slack) & (at + half <= x[-1] + slack)
+    scale = np.broadcast_to(np.asarray(estimate.scale, dtype=float), at.shape)[inside]
+    if inside.sum() < 2 or not (scale > 0).all():
+        return None
+    across = half * np.linspace(-1, 1, 101)[1::2]
+    expected = np.interp(at[inside, None] + across, x, theory).mean(axis=1)
+    return _Gap(
+        of=lambda measured: (expected - measured[inside]) / scale,
+        own_error=math.hypot(value.stderr, value.graph_sd) / float(scale.mean()),
+    )
+
+
+def _between_quantiles(value: Value, estimate: Estimate) -> _Gap | None:
+    x, density, at = (np.asarray(each) for each in (value.x, value.value, estimate.x))
+    intervals = value.observable == ISI_DENSITY
+    theory = cumulative_trapezoid(density, x, initial=0)
+    width = at[1] - at[0] if at.size > 1 else 0.0
+    edges = np.append(at, at[-1] + width) - width / 2
+    if not theory[-1] > 0 or not width or not (intervals or estimate.scale):
+        return None
+    # Intervals too long for either curve are missing from its area, which so limits the levels.
+    theory = theory if intervals else theory / theory[-1]
+    levels = _LEVELS[min(theory[-1], np.sum(np.asarray(estimate.value)) * width) - 0.03 > _LEVELS]
+    if levels.size < _FEWEST_LEVELS:
+        return None
+    expected = np.interp(levels, theory, x)
+
+    def gap(measured: Floats) -> Floats:
+        found = np.interp(levels, np.cumsum([0, *np.maximum(measured, 0) * width]), edges)
+        if intervals:
+            return np.asarray(
+                np.log(np.maximum(expected, width / 4) / np.maximum(found, width / 4))
+            )
+        return np.asarray((expected - found) / estimate.scale)
+
+    typical = float(np.trapezoid(density**2, x) / np.trapezoid(density, x))
+    return _Gap(of=gap, own_error=math.hypot(value.stderr, value.graph_sd) / typical)

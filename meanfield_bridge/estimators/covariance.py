@@ -1,0 +1,43 @@
+"""The covariance of two population rates, by lag."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from meanfield_bridge.estimators.measurement import Estimate
+from meanfield_bridge.estimators.spikes import PopulationSpikes
+from meanfield_bridge.estimators.uncertainty import BLOCKS, merged, variance_of_sum
+from meanfield_bridge.observables import ACTIVITY_COVARIANCE, CORRELATION, COUNT_BIN
+
+_LAGS = 6
+_MIN_BINS = 100
+
+
+def activity_covariance(own: PopulationSpikes, other: PopulationSpikes, partner: str) -> Estimate:
+    """Of `own` at t and `other` at t + lag, for lags up to 30 ms either way."""
+    window = own.window
+    if reason := window.cannot_bin(COUNT_BIN, at_least=_MIN_BINS):
+        return replace(Estimate.missing(ACTIVITY_COVARIANCE, reason), partner=partner)
+    width = window.ticks_in(COUNT_BIN)
+    first, second = (each - each.mean() for each in (own.activity(width), other.activity(width)))
+    lags = np.arange(-_LAGS, _LAGS + 1)
+    times = np.arange(_LAGS, first.size - _LAGS)
+    products = first[times, None] * second[times[:, None] + lags] / times.size
+    curve = products.sum(axis=0)
+    # Measured from the record's own means, each point lacks the covariance of those means.
+    curve += curve.sum() / first.size
+    variance = variance_of_sum(products)
+    return Estimate(
+        observable=ACTIVITY_COVARIANCE,
+        x=lags * width * window.tick,
+        value=curve,
+        stderr=variance.stderr,
+        neurons=own.size,
+        degrees_of_freedom=variance.degrees_of_freedom,
+        replicates=(curve + BLOCKS * merged(products),),
+        scale=max(
+            float(np.sqrt(np.mean(curve**2))), CORRELATION.floor * float(first.std() * second.std())
+        ),
+        partner=partner,
+        note=window.bin_note(COUNT_BIN),
+    )

@@ -1,0 +1,105 @@
+"""The raster, and the population rates in time."""
+
+from itertools import product
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from meanfield_bridge import observables
+from meanfield_bridge.recording import Recording
+from meanfield_bridge.report.figures import WIDE, Painter, Picture
+from meanfield_bridge.report.text import printable
+
+RASTER_NEURONS, RASTER_SPIKES = 200, 12_000
+
+
+def raster(painter: Painter, recording: Recording) -> Picture:
+    def draw(axes: Axes) -> str:
+        total = sum(each.size for each in recording.populations)
+        shown, offset, ticks = [], 0, []
+        for each in recording.populations:
+            rows = min(each.size, max(10, round(RASTER_NEURONS * each.size / total)))
+            row_of = np.full(each.size, -1)
+            row_of[(np.arange(rows) * each.size) // rows] = offset + np.arange(rows)
+            spikes = row_of[each.neurons]
+            shown.append((each.name, each.times[spikes >= 0], spikes[spikes >= 0]))
+            ticks.append(offset + (rows - 1) / 2)
+            offset += rows
+        times = np.sort(np.concatenate([each[1] for each in shown]))
+        crowded = times.size > RASTER_SPIKES and len(painter.result.epochs or ()) == 1
+        start = float(times[-RASTER_SPIKES]) if crowded else recording.start
+        for name, when, rows_of_spikes in shown:
+            late = when >= start
+            height = min(10.0, max(1.2, 140 / offset))
+            axes.plot(
+                when[late],
+                rows_of_spikes[late],
+                "|",
+                ms=height,
+                mew=0.7,
+                color=painter.population_colours[name],
+                rasterized=True,
+            )
+        if len(shown) <= 14:
+            axes.set_yticks(ticks, [_short(each[0]) for each in shown])
+        axes.tick_params(axis="y", length=0)
+        _mark_epochs(painter, axes)
+        axes.set(xlim=(start, recording.stop), ylim=(offset - 0.5, -0.5), xlabel="time (s)")
+        part = ", at the end of the run" * crowded
+        return f"Spikes of {offset:,} of the {total:,} neurons{part}."
+
+    return painter.picture(WIDE, draw)
+
+
+def _mark_epochs(painter: Painter, axes: Axes) -> None:
+    for epoch in painter.result.epochs or ():
+        axes.axvspan(epoch.start, epoch.start + epoch.transient, color="#000000", alpha=0.07, lw=0)
+        for edge in (epoch.start, epoch.stop) if epoch.epoch else ():
+            axes.axvline(edge, color="#999999", lw=0.6, ls=":")
+
+
+def rate_in_time(painter: Painter, simulator: str) -> Picture | None:
+    windows = {each.epoch: each for each in painter.result.epochs or ()}
+    traces = [
+        each
+        for each in painter.result.measured or ()
+        if (each.simulator, each.observable) == (simulator, observables.RATE_TRACE.name)
+        and each.epoch in windows
+    ]
+
+    def draw(axes: Axes) -> str:
+        for trace in traces:
+            colour, window = painter.population_colours[trace.population], windows[trace.epoch]
+            axes.plot(np.array(trace.x), np.array(trace.value), color=colour, lw=0.7, alpha=0.8)
+            for each in painter.theory(
+                simulator, trace.epoch, trace.population, observables.RATE.name
+            ):
+                span = (window.start + window.transient, window.stop)
+                axes.plot(
+                    span,
+                    np.full(2, each.value),
+                    "--",
+                    lw=1.5,
+                    color=painter.theory_colours[each.predictor],
+                    zorder=3,
+                )
+        for population, epoch in product(
+            painter.population_colours, dict.fromkeys([None, *windows])
+        ):
+            for each in painter.theory(simulator, epoch, population, observables.RATE_TRACE.name):
+                colour = painter.theory_colours[each.predictor]
+                axes.plot(np.array(each.x), np.array(each.value), "--", lw=1.2, color=colour)
+        _mark_epochs(painter, axes)
+        ends = min(w.start for w in windows.values()), max(w.stop for w in windows.values())
+        axes.set(xlim=ends, xlabel="time (s)", ylabel="rate (Hz)")
+        axes.set_ylim(bottom=0)
+        dashed = " Dashed: theory." * bool(painter.result.comparisons)
+        bins = traces[0].note.partition(". ")[0]
+        return f"Population rates. {bins}. Shaded time is left out of the statistics.{dashed}"
+
+    return painter.picture(WIDE, draw) if traces else None
+
+
+def _short(name: str) -> str:
+    name = " ".join(printable(name).split())
+    return name if len(name) <= 13 else f"{name[:5]}…{name[-7:]}"
