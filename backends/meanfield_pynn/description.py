@@ -15,8 +15,8 @@ import numpy as np
 
 from meanfield_bridge import InputError
 from meanfield_bridge.arrays import Floats, Integers
+from meanfield_bridge.extension import quantity
 from meanfield_bridge.model import RuleKind
-from meanfield_bridge.units import quantity
 from meanfield_pynn.cells import CELL_TYPES, SUFFIXES, CellType, Membrane
 
 Values = Mapping[str, Floats]

@@ -1,5 +1,6 @@
 """The protocols for plugins, the tools that they share, and the checks their authors can run."""
 
+from meanfield_bridge.errors import suggestion
 from meanfield_bridge.extension.backend import (
     Backend,
     Capture,
@@ -41,6 +42,7 @@ from meanfield_bridge.script.worker import (
     report_progress,
     run_worker,
 )
+from meanfield_bridge.units import quantity
 
 __all__ = [
     "Assumption",
@@ -77,7 +79,9 @@ __all__ = [
     "check_predictor",
     "child_process",
     "execute_script",
+    "quantity",
     "report_progress",
     "run_worker",
+    "suggestion",
     "users_frames",
 ]

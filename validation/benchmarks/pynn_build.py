@@ -1,17 +1,16 @@
 """How much sooner a PyNN network of a million synapses is ready to run than with pyNN.brian2.
 
-Both sides take the same script through its first step, in fresh processes, and are timed in CPU
-seconds. meanfield-bridge captures, reads, builds and checks the network; it is timed with an
+Both sides take the same script through its first step, in fresh processes.
+meanfield-bridge captures, reads, builds and checks the network; it is timed with an
 empty cache of compiled code and again with a full one. pyNN.brian2 uses Brian2's numpy target,
 so it compiles nothing. Exits with 1 if either ratio is below the target.
 """
 
-import os
-import resource
-import subprocess
 import sys
 import tempfile
 from pathlib import Path
+
+from _usage import run_python
 
 TARGET = 20
 
@@ -47,28 +46,19 @@ print(round(sum(p.in_degree.mean * model.population(p.target).size for p in mode
 """
 
 
-def cpu_seconds(*arguments: str, cache: Path) -> tuple[float, str]:
-    def used() -> float:
-        usage = resource.getrusage(resource.RUSAGE_CHILDREN)
-        return usage.ru_utime + usage.ru_stime
-
-    before, environment = used(), {**os.environ, "MEANFIELD_BRIDGE_CACHE": str(cache)}
-    output = subprocess.check_output([sys.executable, *arguments], env=environment, text=True)
-    return used() - before, output.strip()
-
-
 def main() -> int:
-    with tempfile.TemporaryDirectory() as folder:
-        script, cache = Path(folder, "network.py"), Path(folder, "cache")
+    with tempfile.TemporaryDirectory() as name:
+        folder = Path(name)
+        script = folder / "network.py"
         script.write_text(NETWORK)
-        cold, synapses = cpu_seconds("-c", BRIDGE, str(script), cache=cache)
-        warm, _ = cpu_seconds("-c", BRIDGE, str(script), cache=cache)
-        print(f"{int(synapses):,} synapses")
-        print(f"meanfield-bridge: {cold:.1f} s with an empty cache, {warm:.1f} s with a full one")
-        plain, _ = cpu_seconds(str(script), cache=cache)
-    print(f"pyNN.brian2: {plain:.1f} s")
-    print(f"ratios: {plain / cold:.1f} and {plain / warm:.1f} (target {TARGET})")
-    return int(plain / cold < TARGET)
+        cold, warm = (run_python("-c", BRIDGE, script, folder=folder) for _ in range(2))
+        print(f"{int(cold.output):,} synapses")
+        print(f"meanfield-bridge with an empty cache: {cold}; with a full one: {warm}")
+        plain = run_python(script, folder=folder)
+    print(f"pyNN.brian2: {plain}")
+    ratios = [plain.wall_seconds / each.wall_seconds for each in (cold, warm)]
+    print(f"ratios in wall time: {ratios[0]:.1f} and {ratios[1]:.1f} (target {TARGET})")
+    return int(min(ratios) < TARGET)
 
 
 if __name__ == "__main__":

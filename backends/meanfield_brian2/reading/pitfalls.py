@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from meanfield_bridge.extension import quantity
 from meanfield_bridge.model import (
     GeneralNeuron,
     Kernel,
@@ -13,7 +14,6 @@ from meanfield_bridge.model import (
     Projection,
     Spread,
 )
-from meanfield_bridge.units import quantity
 
 _NOTICEABLE = 0.05
 

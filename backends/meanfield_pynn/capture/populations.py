@@ -8,7 +8,7 @@ from pyNN import common, recording
 from pyNN.parameters import LazyArray, ParameterSpace, simplify
 
 from meanfield_bridge.arrays import Floats, Integers
-from meanfield_bridge.errors import suggestion
+from meanfield_bridge.extension import suggestion
 from meanfield_pynn.capture import places, simulator
 from meanfield_pynn.capture.simulator import state
 

@@ -1,0 +1,100 @@
+"""The manual must be true of the code."""
+
+import ast
+import re
+from dataclasses import replace
+from importlib import import_module
+from pathlib import Path
+
+import numpy as np
+import pytest
+import typer
+
+from meanfield_bridge import result
+from meanfield_bridge.cli import app
+from meanfield_bridge.observables import OBSERVABLES
+from meanfield_bridge.recording import save_recording
+from tests.estimators.processes import poisson
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
+EXAMPLES = {
+    f"{page.stem}-{number}": code
+    for page in PAGES
+    for number, code in enumerate(re.findall(r"```python\n(.*?)```", page.read_text(), re.S), 1)
+}
+
+
+def quoted(page):
+    return set(re.findall(r"`([-\w]+)", (ROOT / "docs" / page).read_text()))
+
+
+def reference():
+    """The names that the reference lists under each module."""
+    names = {"meanfield_brian2": {"BACKEND"}, "meanfield_nest": {"BACKEND"}}
+    for line in (ROOT / "docs" / "api.md").read_text().splitlines():
+        if heading := re.match(r"`(meanfield_[\w.]+)`", line):
+            listed = names.setdefault(heading[1], set())
+        elif line.startswith("| `"):
+            listed.update(re.findall(r"`(\w+)`", line.split("|")[1]))
+            if "| one of" in line:
+                listed.update(re.findall(r"`(\w+)`", line))
+    return names
+
+
+@pytest.mark.parametrize("module", reference())
+def test_the_reference_lists_exactly_the_public_names(module):
+    assert reference()[module] == set(import_module(module).__all__)
+
+
+def test_backends_and_predictors_import_only_public_names_of_others():
+    public, private, seen = reference(), [], 0
+    homes = [*ROOT.glob("backends/*"), *ROOT.glob("meanfield_bridge/predictors/*/")]
+    for home in homes:
+        own = (
+            home.name
+            if home.parent.name == "backends"
+            else f"meanfield_bridge.predictors.{home.name}"
+        )
+        for file in home.rglob("*.py"):
+            for node in ast.walk(ast.parse(file.read_text())):
+                module = node.module if isinstance(node, ast.ImportFrom) else ""
+                if module.startswith("meanfield_") and not module.startswith(own):
+                    seen += 1
+                    names = {each.name for each in node.names} - public.get(module, set())
+                    private += [f"{file.name}: {module}.{name}" for name in names]
+    assert seen > 50 and not private
+
+
+def test_every_option_observable_and_field_is_described():
+    commands = typer.main.get_command(app).commands
+    options = {o for c in commands.values() for p in c.params for o in p.opts if o.startswith("--")}
+    records = [
+        each for each in result.Record.__subclasses__() if each.__module__ == result.__name__
+    ]
+    assert not {*options, *commands} - quoted("commands.md")
+    assert not OBSERVABLES.keys() - quoted("observables.md")
+    assert not {name for each in records for name in each.model_fields} - quoted("results.md")
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
+def test_links_lead_somewhere(page):
+    for target, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text()):
+        file = page.parent / target if target else page
+        assert file.exists()
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", file.read_text(), re.M)
+            assert anchor in [
+                re.sub(r"[^\w -]", "", each).lower().replace(" ", "-") for each in headings
+            ]
+
+
+@pytest.mark.parametrize("name", EXAMPLES)
+def test_examples_run(name, tmp_path, monkeypatch, capsys):
+    (tmp_path / "validation").symlink_to(ROOT / "validation")
+    recording = poisson(np.random.default_rng(1), rate=20.0, size=20, duration=2.0)
+    named = (replace(recording.populations[0], name="exc"),)
+    save_recording(replace(recording, populations=named), tmp_path / "recording.h5")
+    monkeypatch.chdir(tmp_path)
+    exec(EXAMPLES[name], {"__name__": "__main__"})
+    assert bool(capsys.readouterr().out) == ("print(" in EXAMPLES[name])
