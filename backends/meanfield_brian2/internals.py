@@ -7,7 +7,8 @@ from brian2.core.network import Network
 
 
 def dimensions(dimension: Any) -> tuple[float, ...]:
-    return tuple(float(power) for power in dimension._dims)
+    """Brian2 keeps the powers as they first arose: as integers or floats, and zero with a sign."""
+    return tuple(float(power) + 0.0 for power in dimension._dims)
 
 
 def creation_frames(brian_object: Any) -> list[tuple[str, int]]:

@@ -121,7 +121,7 @@ def fingerprint(objects: list[Any], namespace: Mapping[str, Any]) -> dict[str, s
 
 def _meaning(variable: Any, keys: Mapping[int, str]) -> str:
     if isinstance(variable, Constant):
-        return f"{np.asarray(variable.value).item()!r} {variable.dim}"
+        return f"{np.asarray(variable.value).item()!r} {internals.dimensions(variable.dim)}"
     if isinstance(variable, Subexpression):
         return f"{variable.expr} {np.dtype(variable.dtype)}"
     if isinstance(variable, ArrayVariable):

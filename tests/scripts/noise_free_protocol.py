@@ -4,13 +4,14 @@ from brian2 import *
 seed(4)
 prefs.legacy.refractory_timing = True
 bias = 24 * mV
+leak, capacitance = 0.2 * msiemens / cm**2, 1 * uF / cm**2
 pulses = TimedArray([0, 4, 1, 6, 2] * mV, dt=60 * ms)
 
 rhythm = NeuronGroup(1, "dphase/dt = 40*Hz : 1\nwave = sin(phase) : 1", method="euler")
 cells = NeuronGroup(
     60,
     """dv/dt = (bias + own + pulses(t) + wave*mV + x + gap - v)/(20*ms) : volt (unless refractory)
-    dx/dt = -x/(5*ms) : volt
+    dx/dt = -x*leak/capacitance : volt
     own : volt
     gap : volt
     wave : 1 (linked)
