@@ -28,6 +28,8 @@ class Provenance(Record):
     arguments: list[str]
     assignments: dict[str, str]
     seed: int
+    run: int | None
+    run_place: str
     command_line: str | None
     versions: dict[str, str]
 

@@ -34,7 +34,7 @@ from meanfield_bridge.extension.predictor import (
 )
 from meanfield_bridge.script.host import Execution, Host, Watcher, execute_script
 from meanfield_bridge.script.script import Script
-from meanfield_bridge.script.source import users_frames
+from meanfield_bridge.script.source import current_place, users_frames
 from meanfield_bridge.script.worker import (
     Progress,
     WorkerError,
@@ -78,6 +78,7 @@ __all__ = [
     "check_backend",
     "check_predictor",
     "child_process",
+    "current_place",
     "execute_script",
     "quantity",
     "report_progress",

@@ -26,13 +26,16 @@ class Capture:
     """What the backend named `backend` wrote to `directory` of the network in `origin`.
 
     Only that backend, and simulators that list it as a source, know the files. Simulators may
-    keep their work in the same folder, which is deleted when the command ends.
+    keep their work in the same folder, which is deleted when the command ends. `run` is the
+    number of the analysed run, as a Choice counts it, and `place` the line that starts it.
     """
 
     backend: str
     directory: Path
     origin: Script | LiveNetwork
     seed: int
+    run: int | None = None
+    place: str = ""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -57,7 +60,7 @@ class Reader(Protocol):
         """The "module:name" of a Watcher, made with the settings `directory` and `choice`.
 
         `choice` has the fields of a Choice. The watcher writes the capture to the folder and
-        answers {}, or answers None if the script ran no network of its kind.
+        answers {"run": N, "place": "net.py:12"}, or None if the script ran no network of its kind.
         """
 
     def capture_live(self, live: LiveNetwork, directory: Path) -> bool:

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from meanfield_bridge.arrays import Floats
+from meanfield_bridge.arrays import Floats, Integers
 from meanfield_bridge.model.projections import Connection
 from meanfield_bridge.model.spread import Spread
 
@@ -31,17 +31,26 @@ class PoissonDrive(Connection):
 
     A simulator that is `once_per_step` lets a source fire in a step with probability
     min(rate * time step, 1), which has less variance than a Poisson process. Sources are
-    `shared` if one reaches several neurons. Where the rate or the weight has a course, the plain
+    `shared` if one reaches several neurons; `overlap` is the share of a neuron's sources that
+    another neuron of its population has too. Where the rate or the weight has a course, the plain
     field has its value at the start. Rates that are `redrawn_every` so many seconds have the
     spread of those draws.
     """
 
     rate: Spread
     shared: bool = False
+    overlap: float = 0.0
     once_per_step: bool = True
     rate_course: TimeCourse | None = None
     weight_course: TimeCourse | None = None
     redrawn_every: float | None = None
+
+    @staticmethod
+    def overlap_of(out_degrees: Integers, size: int) -> float:
+        """From each source's number of synapses onto a population of `size`."""
+        degrees = out_degrees.astype(float)
+        pairs = degrees.sum() * (size - 1)
+        return min(float(degrees @ (degrees - 1) / pairs), 1.0) if pairs else 0.0
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -10,6 +10,7 @@ from meanfield_bridge.model.drives import Drive, PoissonDrive, SpikeInput, Stimu
 from meanfield_bridge.model.network import NetworkModel
 from meanfield_bridge.model.neurons import GeneralNeuron, QuadraticNeuron
 from meanfield_bridge.model.populations import Population
+from meanfield_bridge.model.projections import Connection
 from meanfield_bridge.model.receptors import Kernel
 from meanfield_bridge.model.spread import Spread
 
@@ -81,6 +82,21 @@ def _cut(
             )
         )
     return epochs
+
+
+def unforgotten(model: NetworkModel, epoch: Epoch) -> float:
+    """The share of its start that the slowest process keeps, on average over the analysed time.
+
+    A piece that was cut at a step of the drive starts there, and any other epoch at time 0.
+    """
+    times = [each.slowest_time for each in model.populations]
+    inputs = [each for each in (*model.projections, *model.drives) if isinstance(each, Connection)]
+    slowest = max([*times, *(each.delay.maximum for each in inputs)])
+    if not slowest > 0:
+        return 0.0
+    elapsed = epoch.transient if epoch.name and epoch.transient else epoch.start + epoch.transient
+    span = epoch.analysed / slowest
+    return round(float(np.exp(-elapsed / slowest) * -np.expm1(-span) / span), 5)
 
 
 def whole_run(pieces: Sequence[Epoch], transient: float | None) -> Epoch:

@@ -41,7 +41,7 @@ class Feature(Enum):
     SHARED_DRIVE = "Poisson sources that neurons share"
     REDRAWN_RATES = "Poisson rates that are redrawn at random"
     SPIKE_INPUT = "input with given spike times"
-    STIMULUS = "a given input that is not part of the neuron"
+    STIMULUS = "a stimulus with a given time course"
     TIME_VARYING_DRIVE = "drive that changes in time"
     HETEROGENEOUS_DRIVE = "drive whose strength varies within a population"
     WHITE_NOISE = "white noise"

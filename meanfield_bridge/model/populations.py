@@ -32,5 +32,12 @@ class Population:
     method: str = ""
     place: str = ""
 
+    @property
+    def slowest_time(self) -> float:
+        """The longest time constant of the membrane, its adaptation and its receptors."""
+        parts = (self.neuron, *getattr(self.neuron, "adaptation", ()), *self.receptors)
+        times = (getattr(each, "time_constant", None) for each in parts)
+        return max((each.maximum for each in times if each is not None), default=0.0)
+
     def receptor(self, name: str) -> Receptor:
         return {receptor.name: receptor for receptor in self.receptors}[name]

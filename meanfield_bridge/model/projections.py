@@ -7,7 +7,7 @@ from enum import StrEnum
 from meanfield_bridge.arrays import Floats, Integers
 from meanfield_bridge.model.spread import Spread
 
-_CERTAIN = Spread.of(1.0)
+_CERTAIN, _AT_ONCE = Spread.of(1.0), Spread.of(0.0)
 
 
 class RuleKind(StrEnum):
@@ -59,9 +59,9 @@ class Connection:
     """What all spiking input to a receptor of the population `target` has.
 
     `in_degree` and `weight` describe the realised synapses; the Receptor defines the weight.
-    Each spike acts with `release_probability`. `before_threshold` says whether the threshold
-    test of a step sees that step's input. `shares_synapses` if the same spikes also act on
-    another receptor, so that the two inputs are correlated.
+    Each spike acts after `delay`, with `release_probability`. `before_threshold` says whether the
+    threshold test of a step sees that step's input. `shares_synapses` if the same spikes also act
+    on another receptor, so that the two inputs are correlated.
     """
 
     name: str
@@ -70,6 +70,7 @@ class Connection:
     rule: ConnectionRule
     in_degree: Spread
     weight: Spread
+    delay: Spread = _AT_ONCE
     release_probability: Spread = _CERTAIN
     plasticity: Plasticity | None = None
     shares_synapses: bool = False
@@ -87,5 +88,4 @@ class Projection(Connection):
     """The synapses from the population `source`. `edges()` loads the realised graph."""
 
     source: str
-    delay: Spread
     edges: Callable[[], Edges] = field(compare=False, repr=False)

@@ -55,10 +55,19 @@ def _mark_epochs(painter: Painter, axes: Axes) -> None:
     for epoch in painter.result.epochs or ():
         axes.axvspan(epoch.start, epoch.start + epoch.transient, color="#000000", alpha=0.07, lw=0)
         for edge in (epoch.start, epoch.stop) if epoch.epoch else ():
-            axes.axvline(edge, color="#999999", lw=0.6, ls=":")
+            axes.axvline(edge, color="#555555", lw=0.8, ls=":")
+        if epoch.epoch and not epoch.trace_only:
+            axes.annotate(
+                _short(epoch.epoch),
+                ((epoch.start + epoch.stop) / 2, 0.97),
+                xycoords=("data", "axes fraction"),
+                ha="center",
+                va="top",
+                bbox={"facecolor": "white", "alpha": 0.85, "lw": 0, "pad": 1.5},
+            )
 
 
-def rate_in_time(painter: Painter, simulator: str) -> Picture | None:
+def rate_in_time(painter: Painter, simulator: str, recording: Recording) -> Picture | None:
     windows = {each.epoch: each for each in painter.result.epochs or ()}
     traces = [
         each
@@ -90,12 +99,13 @@ def rate_in_time(painter: Painter, simulator: str) -> Picture | None:
                 colour = painter.theory_colours[each.predictor]
                 axes.plot(np.array(each.x), np.array(each.value), "--", lw=1.2, color=colour)
         _mark_epochs(painter, axes)
-        ends = min(w.start for w in windows.values()), max(w.stop for w in windows.values())
-        axes.set(xlim=ends, xlabel="time (s)", ylabel="rate (Hz)")
+        axes.set(xlim=(recording.start, recording.stop), xlabel="time (s)", ylabel="rate (Hz)")
         axes.set_ylim(bottom=0)
         dashed = " Dashed: theory." * bool(painter.result.comparisons)
         bins = traces[0].note.partition(". ")[0]
-        return f"Population rates. {bins}. Shaded time is left out of the statistics.{dashed}"
+        shaded = " Shaded time is left out of the statistics."
+        shaded *= any(each.transient for each in windows.values())
+        return f"Population rates. {bins}.{shaded}{dashed}"
 
     return painter.picture(WIDE, draw) if traces else None
 

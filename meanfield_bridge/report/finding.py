@@ -6,13 +6,31 @@ from collections.abc import Sequence
 from meanfield_bridge.observables import OBSERVABLES, RATE
 from meanfield_bridge.report.text import counted, listed, percent
 from meanfield_bridge.report.theory_tables import leading, relevant
-from meanfield_bridge.result import Comparison, Result
+from meanfield_bridge.result import Comparison, Predicted, Result
 from meanfield_bridge.units import quantity
 
 
 def finding(result: Result) -> str:
     if result.simulations is None:
         return _of_model(result) if result.predicted is None else _of_theory(result)
+    return " ".join(filter(None, (_of_simulation(result), _of_simulators(result))))
+
+
+def _of_simulators(result: Result) -> str:
+    compared = result.simulator_comparisons or []
+    rates = [each for each in compared if each.observable == RATE.name]
+    if not rates:
+        return ""
+    names = listed([rates[0].reference, *dict.fromkeys(each.simulator for each in rates)])
+    differing = [OBSERVABLES[e.observable].label for e in compared if e.verdict == "disagrees"]
+    if differing:
+        return f"The simulators {names} differ in {listed(list(dict.fromkeys(differing)))}."
+    if all(each.verdict == "agrees" for each in rates):
+        return f"The simulators {names} agree on the rate."
+    return f"No difference between the simulators {names} could be shown."
+
+
+def _of_simulation(result: Result) -> str:
     regimes = list(dict.fromkeys(each.regime for each in result.regimes or ()))
     if "diverged" in regimes:
         return "The simulation diverged: its state turned NaN or infinite, so nothing was measured."
@@ -26,7 +44,9 @@ def finding(result: Result) -> str:
     # The recommended predictor speaks, whether or not another came closer.
     first = max(result.comparisons, key=lambda e: (e.recommended, e.observable == RATE.name))
     own = [each for each in result.comparisons if each.predictor == first.predictor]
-    parts = (_of_verdicts(own), _of_assumptions(result, own), _of_textbook(result, own), activity)
+    disagrees = any(each.verdict == "disagrees" for each in own)
+    causes = _of_assumptions(result, first.predictor) if disagrees else ""
+    parts = (_of_verdicts(own), causes, _of_textbook(result, own), activity)
     return " ".join(filter(None, parts))
 
 
@@ -71,6 +91,10 @@ def _of_theory(result: Result) -> str:
         return "No theory predicts the rate." if result.predicted else _why_no_theory(result)
     name = max(rates, key=lambda each: each.recommended).predictor
     own = [each for each in rates if each.predictor == name]
+    return f"{_of_rates(name, own)} {_of_assumptions(result, name)}".strip()
+
+
+def _of_rates(name: str, own: Sequence[Predicted]) -> str:
     if len({each.epoch for each in own}) > 1:
         stable = [
             each.value for each in own if each.stable is not False and isinstance(each.value, float)
@@ -99,11 +123,13 @@ def _of_activity(result: Result, regimes: Sequence[str]) -> str:
     if regimes == ["silent"]:
         early = any(each.spikes for each in result.simulations or ())
         return f"The network is silent: no neuron fired{' in the analysed time' * early}."
+    first = [each.simulator for each in result.simulations or ()][:1]
     rates = [
         each.value
         for each in result.measured or ()
         if each.observable == RATE.name
         and each.realisation is None
+        and each.simulator in first
         and isinstance(each.value, float)
     ]
     if len(regimes) == 1 and regimes != ["undetermined"]:
@@ -113,14 +139,14 @@ def _of_activity(result: Result, regimes: Sequence[str]) -> str:
     )
 
 
-def _of_assumptions(result: Result, own: Sequence[Comparison]) -> str:
-    """Where a theory disagrees, the two assumptions of it that fail worst."""
+def _of_assumptions(result: Result, predictor: str) -> str:
+    """The two assumptions of a theory that fail worst."""
     failing = [
         each
         for each in relevant(result, result.assumptions)
-        if each.predictor == own[0].predictor and each.holds is False
+        if each.predictor == predictor and each.holds is False
     ]
-    if not failing or all(each.verdict != "disagrees" for each in own):
+    if not failing:
         return ""
     failing.sort(key=lambda e: -math.inf if e.value is None else -e.value / (e.limit or 1e-9))
     names = list(dict.fromkeys(each.name for each in failing))
@@ -151,6 +177,16 @@ def _of_textbook(result: Result, own: Sequence[Comparison]) -> str:
     return f"The textbook rate is off by {percent(gap)}{cause}."
 
 
+def _where(one: Comparison, among: Sequence[Comparison]) -> str:
+    """What sets a comparison apart from the others of its observable."""
+    words = {"population": "in", "partner": "with", "epoch": "during", "simulator": "on"}
+    return " ".join(
+        f"{word} {getattr(one, name)}"
+        for name, word in words.items()
+        if len({getattr(each, name) for each in among}) > 1
+    )
+
+
 def _of_verdicts(own: Sequence[Comparison]) -> str:
     phrases: dict[str, list[str]] = {"agrees": [], "disagrees": [], "inconclusive": []}
     for name in dict.fromkeys(each.observable for each in own):
@@ -163,13 +199,11 @@ def _of_verdicts(own: Sequence[Comparison]) -> str:
         details = (
             []
             if kind == "agrees" or OBSERVABLES[name].is_curve
-            else [percent(worst.relative_error)]
+            else ["up to " * (len(affected) > 1) + percent(worst.relative_error)]
         )
         if kind != "agrees" and len(affected) < len(same):
             details.append(
-                f"in {worst.population}"
-                if len(affected) == 1
-                else f"in {len(affected)} of {len(same)}"
+                _where(worst, same) if len(affected) == 1 else f"in {len(affected)} of {len(same)}"
             )
         phrases[kind].append(
             OBSERVABLES[name].label + (f" ({' '.join(details)})" if details else "")

@@ -38,7 +38,10 @@ def render(result: Result, measurements: Measurements) -> str:
             title=simulator * several,
             pictures=[
                 each
-                for each in (raster(painter, recording), rate_in_time(painter, simulator))
+                for each in (
+                    raster(painter, recording),
+                    rate_in_time(painter, simulator, recording),
+                )
                 if each
             ],
         )

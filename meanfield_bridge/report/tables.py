@@ -1,7 +1,11 @@
 """Verdicts and measurements, as tables."""
 
+import math
+from collections.abc import Iterator
+
 from meanfield_bridge.observables import LIFETIME, OBSERVABLES, RATE_TRACE
-from meanfield_bridge.report.text import Table, percent, topic, with_error
+from meanfield_bridge.report.text import Table, listed, percent, topic, with_error
+from meanfield_bridge.report.theory_tables import leading
 from meanfield_bridge.result import Comparison, Measured, Result
 from meanfield_bridge.units import quantity
 
@@ -52,7 +56,7 @@ def verdict_table(result: Result) -> Table:
                 "" if curve else _measured_text(record),
                 _error_text(each.relative_error, each.interval, signed=not curve),
                 each.verdict,
-                _way_out(each),
+                _way_out(each, result),
             ]
         )
     notes = []
@@ -71,6 +75,7 @@ def verdict_table(result: Result) -> Table:
                 for each in reversed(comparisons)
                 if OBSERVABLES[each.observable].is_curve
             }.values(),
+            *_not_compared(result),
         ]
     headers = [
         "Simulator",
@@ -90,18 +95,34 @@ def verdict_table(result: Result) -> Table:
     )
 
 
-def _way_out(comparison: Comparison) -> str:
+def _not_compared(result: Result) -> Iterator[str]:
+    """What a theory predicts but the record cannot give, by reason."""
+    predicted = {(e.epoch, e.population, e.observable) for e in leading(result) if e.status == "ok"}
+    missing: dict[tuple[str, str], dict[str, None]] = {}
+    for each in _pooled(result):
+        if each.value is None and (each.epoch, each.population, each.observable) in predicted:
+            where = each.population + (f" during {each.epoch}" if each.epoch else "")
+            missing.setdefault((each.observable, each.note), {})[where] = None
+    for (observable, note), places in missing.items():
+        yield f"Not compared: {topic(observable)} of {listed(list(places))}. {note}"
+
+
+def _way_out(comparison: Comparison, result: Result) -> str:
     if comparison.verdict != "inconclusive":
         return ""
     if comparison.settling_duration is None:
         flags = [each for each in ("--realisations", "--trials") if each in comparison.note]
-        return flags[0] if flags else "another tolerance"
+        curve = OBSERVABLES[comparison.observable].is_curve
+        return flags[0] if flags else "more data" if curve else "another tolerance"
     if comparison.observable in (RATE_TRACE.name, LIFETIME.name):
         return "more --trials" if comparison.observable == RATE_TRACE.name else "--realisations"
-    duration = f"{comparison.settling_duration:g}s"
-    return (
-        f"--duration {duration}" if comparison.epoch is None else f"{duration} in all, by --trials"
-    )
+    if comparison.epoch is None:
+        return f"--duration {comparison.settling_duration:g}s"
+    (epoch,) = (each for each in result.epochs or () if each.epoch == comparison.epoch)
+    analysed = epoch.stop - epoch.start - epoch.transient
+    factor = (comparison.settling_duration - epoch.transient) / analysed
+    trials = max(each.trial for each in result.simulations or ())
+    return f"--trials {max(math.ceil(trials * factor), trials + 1)}"
 
 
 def measured_table(result: Result, *, notes: bool) -> Table:
@@ -191,20 +212,25 @@ def plugin_table(result: Result) -> Table:
 
 
 def run_summary(result: Result) -> str:
-    """How the simulation was made, in a line."""
-    runs = result.simulations or []
-    if not runs or result.provenance is None:
+    """Which of the script's runs this is about, and how it was simulated."""
+    runs, origin, model = result.simulations or [], result.provenance, result.model
+    if origin is None or model is None:
         return ""
+    start, stop = (quantity(each, "s") for each in (model.start, model.start + model.duration))
+    which = f"Run {origin.run} ({origin.run_place}), {start} to {stop} in the script. "
+    which *= origin.run is not None
+    if not runs:
+        return which.strip()
     first, epochs = runs[0], result.epochs or []
     simulators = dict.fromkeys(
         f"{e.simulator} ({'compiled' if e.compiled else 'runtime mode'})" for e in runs
     )
     parts = [f"{quantity(first.duration, 's')} on {' and '.join(simulators)}"]
-    if first.extended and result.model is not None:
-        parts.append(f"extended from the script's {quantity(result.model.duration, 's')}")
+    if first.extended:
+        parts.append(f"extended from the script's {quantity(model.duration, 's')}")
     if len(epochs) == 1 and epochs[0].transient:
         parts.append(f"the first {quantity(epochs[0].transient, 's')} left out")
     for noun in ("trial", "realisation"):
         count = max(getattr(each, noun) for each in runs)
         parts += [f"{count} {noun}s"] * (count > 1)
-    return f"Simulated {', '.join(parts)}; seed {result.provenance.seed}."
+    return f"{which}Simulated {', '.join(parts)}; seed {origin.seed}."

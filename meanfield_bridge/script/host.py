@@ -19,6 +19,7 @@ from meanfield_bridge.errors import InputError
 from meanfield_bridge.script import notebook, source
 from meanfield_bridge.script.assignments import HOOK, Assignments
 from meanfield_bridge.script.files import FileGuard
+from meanfield_bridge.script.outlook import runs_again
 from meanfield_bridge.script.pools import work_in_this_process
 from meanfield_bridge.script.script import Script
 from meanfield_bridge.script.seeds import Seeds
@@ -62,12 +63,16 @@ class Watcher(Protocol):
 
 @dataclass(frozen=True, kw_only=True)
 class Execution:
-    """The answer of each watcher. Executing `script` again repeats the same random draws."""
+    """The answer of each watcher. Executing `script` again repeats the same random draws.
+
+    `cut_short_at` is the line at which it was stopped, if its source has further runs.
+    """
 
     answers: tuple[Any, ...]
     script: Script
     seed: int
     warnings: tuple[str, ...]
+    cut_short_at: str
 
 
 def execute_script(
@@ -97,6 +102,7 @@ def execute_script(
         script=dataclasses.replace(script, replayed_seeds=tuple(answer["seeds"])),
         seed=answer["seed"],
         warnings=tuple(answer["warnings"]),
+        cut_short_at=answer["cut_short_at"],
     )
 
 
@@ -113,6 +119,8 @@ def host_script(fields: dict[str, Any], watchers: list[Any], directory: str) -> 
     started: list[source.Piece] = []
 
     def end(error: BaseException | None = None) -> NoReturn:
+        frames = source.current_frames()
+
         def answer() -> dict[str, Any]:
             guard.tidy()
             if os.getpid() != process:
@@ -130,6 +138,7 @@ def host_script(fields: dict[str, Any], watchers: list[Any], directory: str) -> 
                 "seed": seeds.seed,
                 "seeds": seeds.given,
                 "warnings": warnings,
+                "cut_short_at": source.place(*frames[-1]) if runs_again(pieces, frames) else "",
             }
 
         conclude(answer)

@@ -2,8 +2,10 @@
 
 import ast
 import linecache
+import sys
 import sysconfig
 import tokenize
+import traceback
 from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cache
@@ -92,3 +94,15 @@ def is_our_file(filename: str) -> bool:
 def users_frames(frames: Iterable[tuple[str, int | None]]) -> list[tuple[str, int]]:
     """Those of these files and lines that are the user's own."""
     return [(name, line) for name, line in frames if line and is_users_file(name)]
+
+
+def current_frames() -> list[tuple[str, int]]:
+    """The user's files and lines that are being executed, outermost first."""
+    stack = traceback.walk_stack(sys._getframe())
+    return users_frames((frame.f_code.co_filename, line) for frame, line in stack)[::-1]
+
+
+def current_place() -> str:
+    """The line that the script has reached, as "net.py:12"."""
+    frames = current_frames()
+    return place(*frames[-1]) if frames else ""

@@ -8,6 +8,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from meanfield_bridge.errors import InputError
 from meanfield_bridge.extension import (
     Backend,
@@ -23,7 +25,10 @@ from meanfield_bridge.extension.discovery import Plugin
 from meanfield_bridge.model import NetworkModel
 from meanfield_bridge.script.script import DEFAULT_SEED
 from meanfield_bridge.script.source import check_exists
+from meanfield_bridge.units import quantity
 from meanfield_bridge.workflows.settings import Settings
+
+_BRIEF_SHARE = 0.1
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -33,6 +38,15 @@ class Realisation:
     capture: Capture
     model: NetworkModel
 
+    def has_same_network(self, other: "Realisation") -> bool:
+        if self.model != other.model:
+            return False
+        pairs = zip(self.model.projections, other.model.projections, strict=True)
+        return all(
+            all(map(np.array_equal, vars(ours.edges()).values(), vars(theirs.edges()).values()))
+            for ours, theirs in pairs
+        )
+
 
 def origin_of(
     target: Any, settings: Settings, namespace: Mapping[str, Any]
@@ -40,9 +54,10 @@ def origin_of(
     if isinstance(target, str | os.PathLike):
         path = Path(target)
         check_exists(path)
+        in_notebook = path.suffix.lower() == ".ipynb"
         return Script(
             path=path.absolute(),
-            working_directory=path.absolute().parent if path.suffix == ".ipynb" else Path.cwd(),
+            working_directory=path.absolute().parent if in_notebook else Path.cwd(),
             arguments=settings.arguments,
             assignments=settings.assignments,
             seed=settings.seed,
@@ -94,6 +109,12 @@ def realise(
         )
     progress("Reading the network", None)
     model = readers[capture.backend].read(capture)
+    chosen = settings.run is not None or isinstance(origin, LiveNetwork)
+    if not chosen and model.duration < _BRIEF_SHARE * model.start:
+        warnings.append(
+            f"The analysed run lasts {quantity(model.duration, 's')}, and follows "
+            f"{quantity(model.start, 's')} of earlier runs. To analyse one of those, add --run."
+        )
     model = dataclasses.replace(model, warnings=(*warnings, *model.warnings))
     return Realisation(capture=capture, model=model)
 
@@ -140,7 +161,19 @@ def _of_script(
         ((name, answer),) = answers.items()
         if answer.get("execute", 0) <= choice.executed:
             capture = Capture(
-                backend=name, directory=folder / name, origin=execution.script, seed=execution.seed
+                backend=name,
+                directory=folder / name,
+                origin=execution.script,
+                seed=execution.seed,
+                run=answer.get("run"),
+                place=answer.get("place", ""),
             )
-            return capture, list(execution.warnings)
+            warnings = list(execution.warnings)
+            if execution.cut_short_at and choice.run is None and choice.network is None:
+                warnings.append(
+                    f"{execution.cut_short_at}: the script reads a result here, so the run before "
+                    "it is analysed. It seems to run again later: to analyse that, add "
+                    f"--run {(capture.run or 1) + 1}."
+                )
+            return capture, warnings
         choice = dataclasses.replace(choice, executed=answer["execute"])

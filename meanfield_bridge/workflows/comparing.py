@@ -24,14 +24,22 @@ from meanfield_bridge.workflows.measuring import Observation, Topic
 from meanfield_bridge.workflows.predicting import Answer
 from meanfield_bridge.workflows.settings import Required, Settings
 
+_MOST_UNFORGOTTEN = 0.05
+
 
 @dataclass(frozen=True, kw_only=True)
 class Theory:
-    """One predictor's answer for each realisation, in one epoch, for one simulator."""
+    """One predictor's answer for each realisation, in one epoch, for one simulator.
+
+    `unforgotten` is the share of the network's start that lasts into the analysed time. If
+    `one_graph`, the realisations all have the same.
+    """
 
     simulator: str | None
     epoch: Epoch
     answers: list[Answer]
+    unforgotten: float
+    one_graph: bool
 
     @property
     def predictor(self) -> str:
@@ -69,6 +77,9 @@ class Confrontation:
         estimates = self._observation.measure(topic)
         if not estimates or any(each.value is None for each in estimates):
             return []
+        if self._theory.one_graph:
+            # A graph's departure from the ensemble does not average out over its own repeats.
+            theories = [replace(t, graph_sd=t.graph_sd * len(theories) ** 0.5) for t in theories]
         if topic.observable == RATE_TRACE:
             begin = self._theory.epoch.start + self._theory.epoch.transient
             theories = [_from(each, begin) for each in theories]
@@ -190,6 +201,19 @@ def assumptions(
         for each in state.assumptions:
             yield result.AssumptionRecord.model_validate(
                 {**common, **vars(each), "state": number, "holds": bool(each.holds)}
+            )
+        if not theory.epoch.trace_only:
+            yield result.AssumptionRecord.model_validate(
+                {
+                    **common,
+                    "state": number,
+                    "population": None,
+                    "name": "steady state",
+                    "quantity": "share of the start left by the slowest time constant or delay",
+                    "value": theory.unforgotten,
+                    "limit": _MOST_UNFORGOTTEN,
+                    "holds": theory.unforgotten <= _MOST_UNFORGOTTEN,
+                }
             )
     if not prediction.assumes_asynchrony:
         return

@@ -39,6 +39,8 @@ def provenance(
         arguments=list(settings.arguments),
         assignments=settings.assignments,
         seed=capture.seed,
+        run=capture.run,
+        run_place=capture.place,
         command_line=line,
         versions=versions,
     )

@@ -85,10 +85,12 @@ def _unit(observable: Observable, model: network.NetworkModel, population: str) 
 
 
 def measured(
-    observation: Observation, model: network.NetworkModel, settings: Settings
+    observation: Observation, model: network.NetworkModel, settings: Settings, one_graph: bool
 ) -> Iterator[result.Measured]:
     """The pooled estimates first; then, if there are several realisations, the numbers of each."""
-    one_graph = "trials" if settings.trials > 1 else "time"
+    covered_in_each = "trials" if settings.trials > 1 else "time"
+    covered = "realisations" if settings.realisations > 1 else covered_in_each
+    covered = "trials" if one_graph else covered
 
     def record(population: str, estimate: Estimate, realisation: int | None) -> result.Measured:
         interval = None
@@ -106,9 +108,7 @@ def measured(
             epoch=observation.epoch.name,
             realisation=realisation,
             interval=interval,
-            errors_cover="realisations"
-            if settings.realisations > 1 and not realisation
-            else one_graph,
+            errors_cover=covered_in_each if realisation else covered,
             x=_plain(estimate.x),
             uncorrected=estimate.uncorrected,
             independent=estimate.independent,

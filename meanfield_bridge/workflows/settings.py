@@ -84,8 +84,10 @@ class Settings:
         self.out = None if out is None else Path(out)
         if self.duration == 0:
             raise InputError("--duration must be longer than 0.")
-        if not (isinstance(tolerance, Real) and 0 < tolerance < math.inf):
-            raise InputError(f"--tolerance must be a positive share, such as 0.1, not {tolerance}.")
+        if not (isinstance(tolerance, Real) and 0 < tolerance < 1):
+            raise InputError(
+                f"--tolerance must be between 0 and 1, such as 0.1 for 10%, not {tolerance}."
+            )
         if self.epochs and self.transient is not None:
             raise InputError(
                 "A named epoch loses no transient. Start it later, and drop --transient."

@@ -51,6 +51,8 @@ class Study:
                 origin, seed=derived_seed(first.capture.seed, _REALISATION, number)
             )
             self._add(realise(script, settings, self._backends, workspace, progress))
+        others = self._realisations[1:]
+        self._one_graph = bool(others) and all(map(first.has_same_network, others))
         self._duration = settings.duration or self.model.duration
         self._epochs = self._cut(self.model.start + self._duration)
         self._simulators: dict[str, Simulator] = {}
@@ -66,6 +68,11 @@ class Study:
                 if each.error
             ),
         ]
+        if self._one_graph:
+            self._warnings.append(
+                "The script builds the same network for every seed, so the realisations differ "
+                "only as trials do, and the errors do not cover other networks."
+            )
 
     def _check_populations(self) -> None:
         names = [each.name for each in self.model.populations]
@@ -93,7 +100,8 @@ class Study:
             if each.start < model.start - 1e-9 or each.stop > stop + 1e-9:
                 raise InputError(
                     f"--epoch {each.name} is {each.start:g} s to {each.stop:g} s, but the analysed "
-                    f"run is {model.start:g} s to {stop:g} s of the script's time."
+                    f"run is {model.start:g} s to {stop:g} s of the script's time. An epoch "
+                    "lies within one run: choose another with --run, or change --duration."
                 )
         if settings.transient is not None and settings.transient >= stop - model.start:
             raise InputError(
@@ -218,7 +226,13 @@ class Study:
             if len(own) == len(asked):
                 own = [in_time(each) for each in own] if epoch.trace_only else own
                 self._theories.append(
-                    comparing.Theory(simulator=simulator, epoch=epoch, answers=own)
+                    comparing.Theory(
+                        simulator=simulator,
+                        epoch=epoch,
+                        answers=own,
+                        unforgotten=epochs.unforgotten(self.model, epoch),
+                        one_graph=self._one_graph,
+                    )
                 )
         return [
             result.Declined(**vars(each), epoch=epoch.name)
@@ -324,7 +338,7 @@ class Study:
             self._sections["measured"] = [
                 record
                 for each in self.observations
-                for record in records.measured(each, self.model, self._settings)
+                for record in records.measured(each, self.model, self._settings, self._one_graph)
             ]
         return result.Result(
             provenance=provenance(command, capture, self._settings, distributions),

@@ -295,3 +295,11 @@ def test_the_reader_notices_its_own_mistake(monkeypatch):
 def test_a_network_without_spiking_neurons_is_refused():
     with pytest.raises(InputError, match="no spiking neurons"):
         read("G = NeuronGroup(3, 'dv/dt = -v/ms : 1', method='exact')")
+
+
+def test_a_constant_that_is_not_a_number_is_named():
+    model = read("""
+        bias = np.nan*mV
+        cells = NeuronGroup(4, 'dv/dt = (bias - v)/(20*ms) : volt', threshold='v > 20*mV', reset='v = 0*mV', method='euler')
+        """)
+    assert any("bias is NaN" in each for each in model.warnings)

@@ -321,3 +321,17 @@ B.connect()
     assert isinstance(wave, PoissonDrive) and isinstance(kick, SpikeInput) and not model.stationary
     assert wave.rate_course.values(np.array([0.25, 0.75])).ravel() == approx([20, 0])
     assert kick.rate_course.values(np.array([0.02, 0.5])).ravel() == approx([5 / 0.0451, 0])
+
+
+@pytest.mark.parametrize(
+    ("rule", "overlap"),
+    [("i='k for k in sample(400, size=60)'", 0.15), ("p=0.5", 0.5), ("j='i'", 0)],
+)
+def test_the_overlap_of_shared_sources(rule, overlap):
+    model = read(f"""
+        cells = NeuronGroup(400, 'dv/dt = -v/(20*ms) : 1', threshold='v > 1', reset='v = 0')
+        sources = PoissonGroup(400, 5*Hz)
+        S = Synapses(sources, cells, on_pre='v += 0.1')
+        S.connect({rule})
+        """)
+    assert model.drives[0].overlap == approx(overlap, abs=0.005)

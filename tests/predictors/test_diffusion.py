@@ -219,6 +219,7 @@ def test_shared_drive_counts_by_its_connection_probability(probability, holds):
     drive = replace(
         poisson(CELLS, 1000, 9, 0.1 * MV),
         shared=True,
+        overlap=probability,
         in_degree=spread(1000, math.sqrt(1000 * (1 - probability))),
         rule=ConnectionRule(kind=RuleKind.INDEPENDENT, in_degree=1000),
     )

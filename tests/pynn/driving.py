@@ -72,6 +72,6 @@ def execute(script: Path | str, folder: Path, *, seed=None, assignments=None, **
 
 def capture(script: Path | str, folder: Path, **options) -> Captured:
     execution = execute(script, folder, **options)
-    assert execution.answers == ({},)
+    assert execution.answers[0] is not None
     made = Capture(backend="pynn", directory=folder, origin=execution.script, seed=execution.seed)
     return Captured(made, READER.read(made))

@@ -110,6 +110,7 @@ def test_the_textbook_rate_of_brunels_network():
         ("validate NET --seed -1", "--seed must be"),
         ("validate NET --threads 0", "--threads must be"),
         ("validate NET --tolerance nan", "--tolerance must be"),
+        ("validate NET --tolerance 10", "0.1 for 10%"),
         ("validate NET --set J", "takes NAME=VALUE"),
         ("validate NET --set K=2", "assigns no 'K'"),
         ("validate NET --set J=0.2", "noisy_network.py:5: --set J=0.2 has no unit"),

@@ -1,5 +1,6 @@
 """Epochs, trials, realisations and extension, from script to result."""
 
+import re
 from pathlib import Path
 
 import numpy as np
@@ -7,6 +8,7 @@ import pytest
 from pytest import approx
 
 import meanfield_bridge
+from meanfield_bridge.report.tables import run_summary, verdict_table
 
 SCRIPTS = Path(__file__).parents[1] / "scripts"
 NOISY, STEPPED = SCRIPTS / "noisy_network.py", SCRIPTS / "stepped_drive.py"
@@ -72,6 +74,7 @@ def test_each_realisation_has_its_own_graph_and_prediction():
         {each.value for each in predicted}
     ) == 3
     assert len({each.seed for each in result.simulations}) == 3 and result.simulations[0].seed == 3
+    assert not any("same network" in each for each in result.warnings)
     assert pooled.value == approx(np.mean([each.value for each in each_alone]))
     assert (pooled.errors_cover, each_alone[0].errors_cover) == ("realisations", "time")
     assert of(result.comparisons, "rate")[0].theory == approx(
@@ -89,3 +92,47 @@ def test_a_short_stationary_run_is_extended_within_the_budget():
     assert run.extended and 39 < intervals < 55
     first = kept.recordings[0].populations[0].times
     assert np.array_equal(extended.recordings[0].populations[0].times[: first.size], first)
+
+
+LEVELS = """
+    cells = NeuronGroup(20, 'dv/dt = (level - v)/(20*ms) : 1\\nlevel : 1', threshold='v > 1', reset='v = 0')
+    spikes = SpikeMonitor(cells)
+    run(200*ms)
+    """
+
+
+def test_a_warm_up_that_is_analysed_in_place_of_the_experiment_is_named(script):
+    path = script(LEVELS + "before = spikes.num_spikes\n    cells.level = 2\n    run(1*second)")
+    first, second = (meanfield_bridge.describe(path, run=run) for run in (None, 2))
+    (warning,) = first.warnings
+    assert warning.startswith("net.py:5: the script reads a result") and "--run 2" in warning
+    assert (first.provenance.run, first.provenance.run_place) == (1, "net.py:4")
+    assert run_summary(second) == "Run 2 (net.py:7), 200 ms to 1.2 s in the script."
+    assert not second.warnings
+
+
+def test_a_brief_tail_is_warned_of(script):
+    (warning,) = meanfield_bridge.describe(script(LEVELS + "run(10*ms)")).warnings
+    assert "lasts 10 ms, and follows 200 ms" in warning
+
+
+def test_realisations_of_a_graph_that_ignores_the_seed_are_trials(script):
+    wiring = (
+        "S = Synapses(cells, cells, on_pre='v += 0.01'); S.connect(i=[1, 2], j=[0, 1]); run(200*ms)"
+    )
+    path = script(LEVELS.replace("run(200*ms)", wiring))
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("CXX", "no-such-compiler")
+        result = meanfield_bridge.simulate(path, realisations=2, duration="50ms")
+    assert any("same network for every seed" in each for each in result.warnings)
+    assert of(result.measured, "rate")[0].errors_cover == "trials"
+
+
+def test_an_epoch_says_what_was_not_compared_and_how_many_trials_would_settle_it():
+    result = meanfield_bridge.validate(STEPPED, epoch={"a": "0.5s:1s", "b": "1.5s:2s"}, trials=2)
+    table = verdict_table(result)
+    assert any(
+        re.match(r"Not compared: Fano factor of .* during a and .* 0.6 s", n) for n in table.notes
+    )
+    advice = [row[-1] for row in table.rows if "rate" in row and "inconclusive" in row]
+    assert advice and all(int(each.removeprefix("--trials ")) > 2 for each in advice)

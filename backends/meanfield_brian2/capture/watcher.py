@@ -17,7 +17,7 @@ from meanfield_brian2.capture.connects import log_connects
 from meanfield_brian2.capture.history import History
 from meanfield_brian2.capture.hooks import Interceptor, NoiseStream
 from meanfield_bridge import InputError
-from meanfield_bridge.extension import Choice, Host
+from meanfield_bridge.extension import Choice, Host, current_place
 
 MOST_CALLS = 2000
 
@@ -34,6 +34,7 @@ class Capturing(Interceptor):
         self._runs_of: dict[Any, int] = {}
         self._stored: dict[tuple[Any, ...], History] = {}
         self._chosen: History | None = None
+        self._answer: dict[str, object] = {}
         self._results: WeakSet[Any] = WeakSet()
         self._homes: WeakKeyDictionary[Any, tuple[Any, str]] = WeakKeyDictionary()
         self._warnings: list[str] = []
@@ -84,11 +85,11 @@ class Capturing(Interceptor):
             internals.skip_run(network, duration)
         number = self.calls if choice.network is None else self._runs_of[identity]
         if wanted and choice.run in (None, number):
-            self._chosen = history.copy()
+            self._chosen, self._answer = history.copy(), {"run": number, "place": current_place()}
             if choice.run is not None:
                 self.host.stop()
 
-    def finish(self) -> dict[str, int] | None:
+    def finish(self) -> dict[str, object] | None:
         if self._chosen is None and self._needs_results:
             return {"execute": self.calls}
         if self._chosen is None and self.calls:
@@ -106,7 +107,7 @@ class Capturing(Interceptor):
             )
         warnings = tuple(dict.fromkeys(self._warnings))
         self._chosen.bundle(executed=self._choice.executed, warnings=warnings).save(self._directory)
-        return {}
+        return self._answer
 
     def _result_wanted(self) -> None:
         if not self._busy:

@@ -92,14 +92,18 @@ class Assembly:
                     f"dt = {captured.network.time_step(name)} s",
                     "other groups have a finer time step",
                 )
+        found = tuple(
+            populations.population(group, name, neurons, self._receptors.get(name, {}).values())
+            for group in self._groups.values()
+            for name, neurons in zip(
+                self._names[group.spec.name], self._members[group.spec.name], strict=True
+            )
+        )
+        for name, group in self._groups.items():
+            if not group.is_general:
+                group.note_unsettled(max(p.slowest_time for p in found if p.group == name))
         model = NetworkModel(
-            populations=tuple(
-                populations.population(group, name, neurons, self._receptors.get(name, {}).values())
-                for group in self._groups.values()
-                for name, neurons in zip(
-                    self._names[group.spec.name], self._members[group.spec.name], strict=True
-                )
-            ),
+            populations=found,
             projections=tuple(each for each in connected if isinstance(each, Projection)),
             drives=tuple(drives),
             unread=tuple(notes.unread),
@@ -108,7 +112,7 @@ class Assembly:
             start=captured.run.start,
             schedule=captured.network.schedule,
         )
-        return replace(model, warnings=(*self._bundle.warnings, *pitfalls(model)))
+        return replace(model, warnings=(*self._bundle.warnings, *pitfalls(model, captured)))
 
     def _read_effects(self) -> list[Effect]:
         captured, network = self._captured, self._captured.network
@@ -221,13 +225,14 @@ class Assembly:
                 yield PoissonDrive(
                     **{**fields, "place": self._bundle.place(origin)},
                     shared=piece.shared,
+                    overlap=piece.overlap,
                     rate=course.at(captured.run.start),
                     rate_course=course if self._rates[origin].changes else None,
                     redrawn_every=self._rates[origin].redrawn_every,
                 )
             else:
                 fields["name"] = self._bundle.label(effect.synapses.name)
-                yield Projection(**fields, source=source, delay=piece.delay, edges=piece.edges)
+                yield Projection(**fields, source=source, edges=piece.edges)
 
     def _graph(self, effect: Effect) -> tuple[object, ...]:
         """Equal for effects that the same spikes cause in the same neurons."""

@@ -10,7 +10,7 @@ import numpy as np
 from meanfield_brian2.reading import partition, rules
 from meanfield_brian2.reading.drafts import Effect, pick
 from meanfield_brian2.reading.partition import Partition
-from meanfield_bridge.model import Edges, Spread
+from meanfield_bridge.model import Edges, PoissonDrive, Spread
 
 
 def split_ends(
@@ -41,8 +41,8 @@ class Piece:
     source: int
     target: int
     fields: dict[str, Any]
-    delay: Spread
     shared: bool
+    overlap: float
     edges: "partial[Edges]"
 
 
@@ -86,9 +86,10 @@ def pieces(
                 "release_probability": Spread.of(pick(effect.release_probability, chosen)),
                 "plasticity": effect.plasticity,
                 "before_threshold": effect.before_threshold,
+                "delay": Spread.of(pick(effect.delay, chosen)),
             },
-            delay=Spread.of(pick(effect.delay, chosen)),
             shared=shared,
+            overlap=PoissonDrive.overlap_of(block.out_degrees, targets[b].size),
             edges=partial(
                 _edges, effect, _numbers(sources[a], source), _numbers(targets[b], target)
             ),

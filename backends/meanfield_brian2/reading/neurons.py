@@ -11,6 +11,7 @@ from meanfield_brian2.reading import kernels, membrane, selfcheck, spiking
 from meanfield_brian2.reading.drafts import Draft, Notes, Port
 from meanfield_brian2.reading.expressions import ZERO, Expr, Unreadable, Values, linear_form, tidy
 from meanfield_brian2.reading.filters import read_filters, resting_values
+from meanfield_brian2.reading.relaxation import unsettled
 from meanfield_brian2.reading.schedules import Course, Schedule
 from meanfield_brian2.reading.scope import TIME, Captured, Scope
 from meanfield_brian2.reading.writers import written_by_events
@@ -137,6 +138,11 @@ class GroupReading:
         ):
             raise Unreadable(f"{self.scope.names({symbol})} is not a current or a conductance")
         return self.couplings[symbol]
+
+    def note_unsettled(self, modelled: float) -> None:
+        """`modelled` is the longest time constant that the model has of this group."""
+        for symbol, reason in unsettled(self._filters, self.scope, modelled):
+            self._leave(symbol, reason)
 
     def _parse(self, text: str) -> Expr:
         return self.scope.parse(text).xreplace(self.schedule.values)

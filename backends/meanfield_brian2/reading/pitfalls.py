@@ -4,6 +4,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from meanfield_brian2 import bundle
+from meanfield_brian2.reading.scope import Captured
 from meanfield_bridge.extension import quantity
 from meanfield_bridge.model import (
     GeneralNeuron,
@@ -18,8 +20,13 @@ from meanfield_bridge.model import (
 _NOTICEABLE = 0.05
 
 
-def pitfalls(model: NetworkModel) -> list[str]:
-    found: list[tuple[str, str]] = []
+def pitfalls(model: NetworkModel, captured: Captured) -> list[str]:
+    found = [
+        (captured.bundle.place(owner), f"the constant {name} is NaN.")
+        for owner, namespace in captured.network.namespaces.items()
+        for name, each in namespace.items()
+        if isinstance(each, bundle.Constant) and np.isnan(each.value)
+    ]
     for drive in model.drives:
         if isinstance(drive, PoissonDrive):
             found += [(drive.place, each) for each in _of_drive(drive, model)]

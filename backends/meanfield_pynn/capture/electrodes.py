@@ -6,6 +6,7 @@ import numpy as np
 from pyNN.parameters import ParameterSpace
 from pyNN.standardmodels import electrodes
 
+from meanfield_bridge.extension import current_place
 from meanfield_pynn.capture import places
 from meanfield_pynn.capture.history import Injection
 from meanfield_pynn.capture.models import untranslated
@@ -16,7 +17,7 @@ from meanfield_pynn.capture.simulator import state
 class _Source(electrodes.StandardCurrentSource):
     def __init__(self, **parameters: Any) -> None:
         self.values: dict[str, Any] = {}
-        self.place = places.here()
+        self.place = current_place()
         super().__init__(**parameters)
         self.set_native_parameters(self.native_parameters)
 

@@ -5,12 +5,11 @@ import re
 import sys
 from collections.abc import Iterator
 from itertools import islice
-from pathlib import Path
 from types import FrameType
 from typing import Any
 
 from meanfield_bridge import InputError
-from meanfield_bridge.extension import users_frames
+from meanfield_bridge.extension import current_place, users_frames
 
 _LARGEST_CONTAINER = 1000
 
@@ -24,14 +23,8 @@ def _frames() -> Iterator[FrameType]:
         frame = frame.f_back
 
 
-def here() -> str:
-    """The line that the script has reached, as "net.py:12"."""
-    frame = next(_frames(), None)
-    return f"{Path(frame.f_code.co_filename).name}:{frame.f_lineno}" if frame else ""
-
-
 def refusal(text: str, place: str | None = None) -> InputError:
-    place = here() if place is None else place
+    place = current_place() if place is None else place
     return InputError(f"{place}: {text}" if place else text)
 
 

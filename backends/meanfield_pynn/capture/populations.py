@@ -8,7 +8,7 @@ from pyNN import common, recording
 from pyNN.parameters import LazyArray, ParameterSpace, simplify
 
 from meanfield_bridge.arrays import Floats, Integers
-from meanfield_bridge.extension import suggestion
+from meanfield_bridge.extension import current_place, suggestion
 from meanfield_pynn.capture import places, simulator
 from meanfield_pynn.capture.simulator import state
 
@@ -141,7 +141,7 @@ class Population(_Part, common.Population):
             cellclass, cellparams = cellclass(**(cellparams or {})), None
         self.whole = self
         self.initial: dict[str, Floats] = {}
-        self.place, self.assigned_name = places.here(), places.assigned_name("Population")
+        self.place, self.assigned_name = current_place(), places.assigned_name("Population")
         super().__init__(size, cellclass, cellparams, structure, initial_values or {}, label)
         self.automatic_label = None if label else self.label
         state.add(state.populations, self, "a Population")

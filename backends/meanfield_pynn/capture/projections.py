@@ -11,6 +11,7 @@ from pyNN.space import Space
 from pyNN.standardmodels import check_weights
 
 from meanfield_bridge.arrays import Floats, Integers
+from meanfield_bridge.extension import current_place
 from meanfield_pynn.capture import connectors, places, simulator
 from meanfield_pynn.capture.models import MODELS
 from meanfield_pynn.capture.populations import parts
@@ -69,7 +70,7 @@ class Projection(common.Projection):
         )
         self._check_supported()
         self.automatic_label = None if label else self.label
-        self.place, self.assigned_name = places.here(), places.assigned_name("Projection")
+        self.place, self.assigned_name = current_place(), places.assigned_name("Projection")
         self.pre_parts, self.post_parts = parts(self.pre), parts(self.post)
         self.unsigned = state.spinnaker
         if self.unsigned:

@@ -6,6 +6,7 @@ import numpy as np
 from pyNN import common
 
 from meanfield_bridge.arrays import Floats, Integers
+from meanfield_bridge.extension import current_place
 from meanfield_pynn.capture import places
 from meanfield_pynn.capture.history import Injection, Moment, Run
 
@@ -60,7 +61,7 @@ class State(common.control.BaseState):
         return round(self.t / self.dt)
 
     def note_change(self) -> None:
-        self._changed_at: str | None = places.here()
+        self._changed_at: str | None = current_place()
 
     def add(self, objects: list[Any], new: Any, what: str) -> None:
         if self.step:

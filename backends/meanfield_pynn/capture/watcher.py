@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from meanfield_bridge import InputError
-from meanfield_bridge.extension import Choice, Host
+from meanfield_bridge.extension import Choice, Host, current_place
 from meanfield_pynn.capture.history import Run
 from meanfield_pynn.capture.imports import BackendFinder
 from meanfield_pynn.capture.places import refusal
@@ -28,6 +28,7 @@ class Capturing:
         self._runs_of: Counter[int] = Counter()
         self._chosen: Run | None = None
         self._unrun: Run | None = None
+        self._answer: dict[str, object] = {}
         BackendFinder(self._backend_names, host.choose_seed).install()
 
     def _backend_names(self, backend: str) -> Mapping[str, Any]:
@@ -49,7 +50,7 @@ class Capturing:
         wanted = choice.network in (None, len(self._runs_of))
         number = calls if choice.network is None else self._runs_of[run.network]
         if wanted and choice.run in (None, number):
-            self._chosen = run
+            self._chosen, self._answer = run, {"run": number, "place": current_place()}
         if self._chosen is not None and (choice.run is not None or not wanted):
             self.host.stop()
 
@@ -70,7 +71,7 @@ class Capturing:
     def explain(self, error: BaseException) -> str | None:
         return None
 
-    def finish(self) -> dict[str, int] | None:
+    def finish(self) -> dict[str, object] | None:
         if self._state is None:
             return None
         self._state.leave_network()
@@ -103,4 +104,4 @@ class Capturing:
         ]
         description = describe(run)
         replace(description, warnings=(*warnings, *description.warnings)).save(self._directory)
-        return {}
+        return self._answer

@@ -80,6 +80,7 @@ def _block(
         "rule": rules.rule(synapses, weights, edges, source, target, shared=shared),
         "in_degree": Spread.of(np.bincount(edges.targets, minlength=target.indices.size)),
         "weight": Spread.of(edges.weights),
+        "delay": Spread.of(edges.delays),
         "release_probability": _release_probability(synapses, chosen),
         "plasticity": _plasticity(synapses),
         "shares_synapses": any(_same_pairs(synapses, each) for each in description.synapses),
@@ -91,7 +92,6 @@ def _block(
             **fields,
             name=synapses.name,
             source=source.name,
-            delay=Spread.of(edges.delays),
             edges=load,
         )
     elif isinstance(group, PoissonSources):
@@ -108,6 +108,7 @@ def _block(
                 rate=rate,
                 rate_course=course,
                 shared=shared,
+                overlap=PoissonDrive.overlap_of(np.bincount(edges.sources), target.indices.size),
                 once_per_step=False,
             )
     elif isinstance(group, GivenSpikes):

@@ -8,7 +8,7 @@ from collections.abc import Iterator, Sequence
 from functools import partial
 
 from meanfield_bridge.extension import Assumption
-from meanfield_bridge.model import PoissonDrive, Projection, RuleKind, WhiteNoise
+from meanfield_bridge.model import PoissonDrive, Projection, WhiteNoise
 from meanfield_bridge.observables import RATE
 from meanfield_bridge.predictors.diffusion.translation import Part, Translation
 from meanfield_bridge.theory.diffusion import Input, SpikeTrain, firing_rate
@@ -120,9 +120,4 @@ def _overlap(translation: Translation, part: Part) -> float:
     """The share of one neuron's sources that another neuron has too."""
     if isinstance(part, Projection):
         return min(part.in_degree.mean / translation.model.population(part.source).size, 1.0)
-    if isinstance(part, WhiteNoise) or not part.shared:
-        return 0.0
-    if part.rule.kind is RuleKind.INDEPENDENT and part.in_degree.mean > 0:
-        # A binomial in-degree has the variance K (1 - p).
-        return max(1 - part.in_degree.sd**2 / part.in_degree.mean, 0.0)
-    return 1.0
+    return 0.0 if isinstance(part, WhiteNoise) else part.overlap

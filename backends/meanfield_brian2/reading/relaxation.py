@@ -1,0 +1,43 @@
+"""Linear variables that the model replaces by their resting value, although they are not there."""
+
+from collections.abc import Iterator, Mapping
+
+import numpy as np
+
+from meanfield_brian2.reading.expressions import ZERO, Expr
+from meanfield_brian2.reading.filters import Filter, resting_values
+from meanfield_brian2.reading.kernels import closure
+from meanfield_brian2.reading.scope import Scope
+from meanfield_bridge.extension import quantity
+
+_RELAXATIONS_PER_RUN = 10
+
+
+def unsettled(
+    filters: Mapping[Expr, Filter], scope: Scope, modelled: float
+) -> Iterator[tuple[Expr, str]]:
+    """Each that starts away from its rest and is too slow to get there, with the reason.
+
+    One no slower than the time constant `modelled` passes: theory is checked against that.
+    """
+    captured = scope.captured
+    for symbol, rest in resting_values(filters).items():
+        order = sorted(closure([symbol], lambda each: filters[each].slopes), key=str)
+        time = _relaxation_time(filters, order, scope)
+        if time <= max(modelled * 1.001, captured.run.duration / _RELAXATIONS_PER_RUN):
+            continue
+        at_rest = np.allclose(scope.initial(symbol), scope.values(rest), rtol=1e-9, atol=0)
+        if not at_rest or scope.states[symbol].key in captured.run.evolved:
+            how = f"takes {quantity(time, 's')} to relax" if time < np.inf else "never settles"
+            yield symbol, f"it does not start at rest, and {how}"
+
+
+def _relaxation_time(filters: Mapping[Expr, Filter], order: list[Expr], scope: Scope) -> float:
+    """Of the slowest mode in any neuron; infinite if that keeps oscillating or grows."""
+    entries = [scope.values(filters[x].slopes.get(y, ZERO)) for x in order for y in order]
+    matrices = np.stack(np.broadcast_arrays(*entries), axis=-1).reshape(-1, len(order), len(order))
+    if not np.isfinite(matrices).all():
+        return 0.0
+    modes = np.linalg.eigvals(matrices)
+    growth = float(modes.real.max())
+    return -1 / growth if growth < -1e-9 * np.abs(modes).max() else np.inf
