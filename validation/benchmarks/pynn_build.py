@@ -1,7 +1,7 @@
 """How much sooner a PyNN network of a million synapses is ready to run than with pyNN.brian2.
 
-Both sides take the same script through its first step, in fresh processes.
-meanfield-bridge captures, reads, builds and checks the network; it is timed with an
+Both sides take the same script through its first step, in fresh processes, and are timed in CPU
+seconds. meanfield-bridge captures, reads, builds and checks the network; it is timed with an
 empty cache of compiled code and again with a full one. pyNN.brian2 uses Brian2's numpy target,
 so it compiles nothing. Exits with 1 if either ratio is below the target.
 """
@@ -56,8 +56,8 @@ def main() -> int:
         print(f"meanfield-bridge with an empty cache: {cold}; with a full one: {warm}")
         plain = run_python(script, folder=folder)
     print(f"pyNN.brian2: {plain}")
-    ratios = [plain.wall_seconds / each.wall_seconds for each in (cold, warm)]
-    print(f"ratios in wall time: {ratios[0]:.1f} and {ratios[1]:.1f} (target {TARGET})")
+    ratios = [plain.cpu_seconds / each.cpu_seconds for each in (cold, warm)]
+    print(f"ratios in CPU time: {ratios[0]:.1f} and {ratios[1]:.1f} (target {TARGET})")
     return int(min(ratios) < TARGET)
 
 
