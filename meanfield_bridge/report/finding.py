@@ -156,7 +156,7 @@ def _of_assumptions(result: Result, predictor: str) -> str:
 
 
 def _of_textbook(result: Result, own: Sequence[Comparison]) -> str:
-    """The textbook's worst rate, if it is out of tolerance and the corrections bring it nearer."""
+    """The textbook's worst rate, if it is off by half the tolerance and we come nearer."""
     gaps = [
         ((each.textbook - each.simulation) / max(each.simulation, RATE.floor), each)
         for each in own

@@ -11,7 +11,7 @@ from meanfield_bridge import observables
 from meanfield_bridge.arrays import Floats
 from meanfield_bridge.estimators import PopulationMeasurement
 from meanfield_bridge.report.figures import PANEL, SIMULATION_COLOUR, Painter, Picture
-from meanfield_bridge.report.text import topic
+from meanfield_bridge.report.text import capitalised, topic
 from meanfield_bridge.result import Measured, Predicted
 
 _ALWAYS = ("isi_density", "neuron_spectrum", "population_spectrum", "v_density")
@@ -94,7 +94,7 @@ def _histogram(
     axes.yaxis.set_major_locator(MaxNLocator(4, integer=True))
     corrected = ", corrected for the record's length" * (record.uncorrected is not None)
     return (
-        f"{label[0].upper()}{label[1:]} of each neuron."
+        f"{capitalised(label)} of each neuron."
         + f" The solid line is the mean{corrected}." * (record.value is not None)
         + " The theory's curve has no counting noise." * bool(densities)
     )
@@ -143,7 +143,7 @@ def _curve(painter: Painter, record: Measured, theory: Sequence[Predicted], axes
         axes.set_xlim(left=0)
     axes.xaxis.set_major_locator(MaxNLocator(5))
     label = topic(record.observable, record.partner, record.axis)
-    return f"{label[0].upper()}{label[1:]}. The band is two standard errors."
+    return f"{capitalised(label)}. The band is two standard errors."
 
 
 def _spectrum(painter: Painter, record: Measured, theory: Sequence[Predicted], axes: Axes) -> str:

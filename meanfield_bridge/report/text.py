@@ -58,6 +58,11 @@ def topic(observable: str, partner: str | None = None, axis: str | None = None) 
     return OBSERVABLES[observable].label + (f" with {partner}" if partner else against)
 
 
+def capitalised(text: str) -> str:
+    """Unlike `str.capitalize`, this leaves the rest alone: "CV" stays so."""
+    return text[:1].upper() + text[1:]
+
+
 def percent(share: float) -> str:
     return f"{share:+.1%}" if abs(share) < 10 else f"{share:+,.0%}"
 

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from typing import TypeVar
 
 from meanfield_bridge.observables import OBSERVABLES
-from meanfield_bridge.report.text import Table, topic, with_error
+from meanfield_bridge.report.text import Table, capitalised, topic, with_error
 from meanfield_bridge.result import (
     AssumptionRecord,
     CorrectionRecord,
@@ -43,7 +43,7 @@ def predicted_table(result: Result) -> Table:
     headers = ["Simulator", "Epoch", "Realisation", "Predictor", "State", "Stability", "Population"]
     return Table(
         title="Predicted",
-        headers=[*headers, *(topic(name)[0].upper() + topic(name)[1:] for name in observables)],
+        headers=[*headers, *(capitalised(topic(name)) for name in observables)],
         rows=[
             [*key, *(cells.get(name, "") for name in observables)] for key, cells in rows.items()
         ],
@@ -139,7 +139,7 @@ def correction_table(result: Result) -> Table:
     headers = ["Simulator", "Epoch", "Predictor", "State", "Population", "Observable"]
     return Table(
         title="From the textbook value to the prediction",
-        headers=[*headers, *(each[:1].upper() + each[1:] for each in causes)],
+        headers=[*headers, *map(capitalised, causes)],
         rows=[[*key, *(cells.get(each, "") for each in causes)] for key, cells in rows.items()],
         notes=["Each correction is made on top of those to its left."] * bool(rows),
     ).trimmed("Simulator", "Predictor", "State")

@@ -13,9 +13,11 @@ _LOOPS = (ast.For, ast.While, ast.ListComp, ast.SetComp, ast.DictComp, ast.Gener
 
 def runs_again(pieces: Sequence[Piece], frames: Sequence[tuple[str, int]]) -> bool:
     """`frames` are the user's files and lines at which it stands, outermost first."""
+    if not frames:
+        return False
     trees = {each.filename: each.tree for each in pieces}
     cells = list(trees)
-    later = cells[cells.index(frames[0][0]) + 1 :] if frames and frames[0][0] in cells else []
+    later = cells[cells.index(frames[0][0]) + 1 :] if frames[0][0] in cells else []
     for file in {file for file, _ in frames} - trees.keys():
         try:
             trees[file] = ast.parse("".join(linecache.getlines(file)))

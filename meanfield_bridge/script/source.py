@@ -33,9 +33,13 @@ def check_exists(path: Path) -> None:
         raise InputError(f"{path}: no such file.")
 
 
+def is_notebook(path: Path) -> bool:
+    return path.suffix.lower() == ".ipynb"
+
+
 def read_script(path: Path) -> list[Piece]:
     try:
-        if path.suffix.lower() == ".ipynb":
+        if is_notebook(path):
             return [_cell(text, f"{path}#cell{number}") for number, text in notebook.cells(path)]
         with tokenize.open(path) as file:
             text = file.read()

@@ -24,7 +24,7 @@ from meanfield_bridge.extension import (
 from meanfield_bridge.extension.discovery import Plugin
 from meanfield_bridge.model import NetworkModel
 from meanfield_bridge.script.script import DEFAULT_SEED
-from meanfield_bridge.script.source import check_exists
+from meanfield_bridge.script.source import check_exists, is_notebook
 from meanfield_bridge.units import quantity
 from meanfield_bridge.workflows.settings import Settings
 
@@ -54,10 +54,9 @@ def origin_of(
     if isinstance(target, str | os.PathLike):
         path = Path(target)
         check_exists(path)
-        in_notebook = path.suffix.lower() == ".ipynb"
         return Script(
             path=path.absolute(),
-            working_directory=path.absolute().parent if in_notebook else Path.cwd(),
+            working_directory=path.absolute().parent if is_notebook(path) else Path.cwd(),
             arguments=settings.arguments,
             assignments=settings.assignments,
             seed=settings.seed,

@@ -11,7 +11,7 @@ from meanfield_bridge.compare import verdicts
 from meanfield_bridge.compare.curves import judge_curve
 from meanfield_bridge.compare.regime import SYNCHRONY_LIMIT
 from meanfield_bridge.estimators import Estimate
-from meanfield_bridge.extension import State, Status, Value
+from meanfield_bridge.extension import Assumption, State, Status, Value
 from meanfield_bridge.model.epochs import Epoch
 from meanfield_bridge.observables import (
     NEURON_SPECTRUM,
@@ -197,23 +197,17 @@ def assumptions(
     """Those of the first realisation, and afterwards whether the network was asynchronous."""
     prediction = theory.answers[0].prediction
     common = theory.labels
+    steady = Assumption(
+        name="steady state",
+        quantity="share of the start left by the slowest time constant or delay",
+        value=theory.unforgotten,
+        limit=_MOST_UNFORGOTTEN,
+    )
+    ours = [] if theory.epoch.trace_only else [steady]
     for number, state in enumerate(prediction.states):
-        for each in state.assumptions:
+        for each in (*state.assumptions, *ours):
             yield result.AssumptionRecord.model_validate(
                 {**common, **vars(each), "state": number, "holds": bool(each.holds)}
-            )
-        if not theory.epoch.trace_only:
-            yield result.AssumptionRecord.model_validate(
-                {
-                    **common,
-                    "state": number,
-                    "population": None,
-                    "name": "steady state",
-                    "quantity": "share of the start left by the slowest time constant or delay",
-                    "value": theory.unforgotten,
-                    "limit": _MOST_UNFORGOTTEN,
-                    "holds": theory.unforgotten <= _MOST_UNFORGOTTEN,
-                }
             )
     if not prediction.assumes_asynchrony:
         return

@@ -227,7 +227,7 @@ def in_time(answer: Answer) -> Answer:
         for each in answer.prediction.states
     ]
     prediction = replace(answer.prediction, states=states, assumes_asynchrony=False)
-    return replace(answer, prediction=prediction, textbook=())
+    return replace(answer, prediction=prediction)
 
 
 def _recommended(plans: Mapping[str, Plan]) -> dict[str, str]:

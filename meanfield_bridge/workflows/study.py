@@ -274,8 +274,10 @@ class Study:
     def _observation(self, theory: comparing.Theory) -> Observation | None:
         """None if the simulator's run failed. The whole of a run that was cut is measured now."""
         own = [each for each in self.observations if each.simulator == theory.simulator]
+        if not own:
+            return None
         same = [each for each in own if each.epoch == theory.epoch]
-        return same[0] if same else self._observe(own[0].simulator, theory.epoch) if own else None
+        return same[0] if same else self._observe(own[0].simulator, theory.epoch)
 
     def compare(self) -> None:
         comparisons: list[result.Comparison] = []

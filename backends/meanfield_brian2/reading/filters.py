@@ -53,18 +53,22 @@ def read_filters(
         )
 
     def usable(symbol: Expr) -> bool:
-        feeding = closure([symbol], lambda each: filters[each].slopes if each in filters else ())
-        if not feeding <= filters.keys() or _matrix(filters, sorted(feeding, key=str)).det() == 0:
+        order = feeding(filters, symbol)
+        if not set(order) <= filters.keys() or slope_matrix(filters, order).det() == 0:
             return False
-        adapts = any(
-            filters[each].from_potential != 0 or filters[each].jump != 0 for each in feeding
-        )
-        return len(feeding) == 1 or not adapts
+        adapts = any(filters[each].from_potential != 0 or filters[each].jump != 0 for each in order)
+        return len(order) == 1 or not adapts
 
     return {symbol: each for symbol, each in filters.items() if usable(symbol)}
 
 
-def _matrix(filters: Mapping[Expr, Filter], order: list[Expr]) -> Expr:
+def feeding(filters: Mapping[Expr, Filter], symbol: Expr) -> list[Expr]:
+    """A filter and all the variables that feed it, in a fixed order."""
+    found = closure([symbol], lambda each: filters[each].slopes if each in filters else ())
+    return sorted(found, key=str)
+
+
+def slope_matrix(filters: Mapping[Expr, Filter], order: list[Expr]) -> Expr:
     return sympy.Matrix([[filters[x].slopes.get(y, ZERO) for y in order] for x in order])
 
 
@@ -72,10 +76,12 @@ def resting_values(filters: Mapping[Expr, Filter]) -> dict[Expr, Expr]:
     """Where each filter settles on its constant alone."""
     rest = {}
     for symbol in filters:
-        order = sorted(closure([symbol], lambda each: filters[each].slopes), key=str)
+        order = feeding(filters, symbol)
         constants = sympy.Matrix([filters[each].constant for each in order])
         solved = (
-            constants if constants.is_zero_matrix else -_matrix(filters, order).LUsolve(constants)
+            constants
+            if constants.is_zero_matrix
+            else -slope_matrix(filters, order).LUsolve(constants)
         )
         rest[symbol] = solved[order.index(symbol)]
     return rest

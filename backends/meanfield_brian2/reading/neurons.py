@@ -50,6 +50,7 @@ class GroupReading:
         self.forcings: list[Forcing] = []
         self.couplings: dict[Expr, membrane.Coupling] = {}
         self._filters: dict[Expr, Any] = {}
+        self._rest: dict[Expr, Expr] = {}
 
         condition = self._parse(spec.events["spike"])
         code = spec.event_codes.get("spike", "")
@@ -68,13 +69,14 @@ class GroupReading:
     def potential_name(self) -> str | None:
         """That of a neuron without an equation for it too, such as one that only counts input."""
         scope = self.scope
+        if self.potential is not None:
+            return scope.states[self.potential].name
         tested = [
             each
             for each in scope.changing(self._trigger.condition) & self.resets.keys()
             if not scope.states[each].route and scope.equation(each) is not None
         ]
-        symbol = tested[0] if self.potential is None and len(tested) == 1 else self.potential
-        return None if symbol is None else scope.states[symbol].name
+        return scope.states[tested[0]].name if len(tested) == 1 else None
 
     @property
     def is_general(self) -> bool:
@@ -141,7 +143,7 @@ class GroupReading:
 
     def note_unsettled(self, modelled: float) -> None:
         """`modelled` is the longest time constant that the model has of this group."""
-        for symbol, reason in unsettled(self._filters, self.scope, modelled):
+        for symbol, reason in unsettled(self._filters, self._rest, self.scope, modelled):
             self._leave(symbol, reason)
 
     def _parse(self, text: str) -> Expr:

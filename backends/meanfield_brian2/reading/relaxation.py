@@ -4,9 +4,8 @@ from collections.abc import Iterator, Mapping
 
 import numpy as np
 
-from meanfield_brian2.reading.expressions import ZERO, Expr
-from meanfield_brian2.reading.filters import Filter, resting_values
-from meanfield_brian2.reading.kernels import closure
+from meanfield_brian2.reading.expressions import Expr
+from meanfield_brian2.reading.filters import Filter, feeding, slope_matrix
 from meanfield_brian2.reading.scope import Scope
 from meanfield_bridge.extension import quantity
 
@@ -14,16 +13,15 @@ _RELAXATIONS_PER_RUN = 10
 
 
 def unsettled(
-    filters: Mapping[Expr, Filter], scope: Scope, modelled: float
+    filters: Mapping[Expr, Filter], rests: Mapping[Expr, Expr], scope: Scope, modelled: float
 ) -> Iterator[tuple[Expr, str]]:
     """Each that starts away from its rest and is too slow to get there, with the reason.
 
     One no slower than the time constant `modelled` passes: theory is checked against that.
     """
     captured = scope.captured
-    for symbol, rest in resting_values(filters).items():
-        order = sorted(closure([symbol], lambda each: filters[each].slopes), key=str)
-        time = _relaxation_time(filters, order, scope)
+    for symbol, rest in rests.items():
+        time = _relaxation_time(slope_matrix(filters, feeding(filters, symbol)), scope)
         if time <= max(modelled * 1.001, captured.run.duration / _RELAXATIONS_PER_RUN):
             continue
         at_rest = np.allclose(scope.initial(symbol), scope.values(rest), rtol=1e-9, atol=0)
@@ -32,10 +30,10 @@ def unsettled(
             yield symbol, f"it does not start at rest, and {how}"
 
 
-def _relaxation_time(filters: Mapping[Expr, Filter], order: list[Expr], scope: Scope) -> float:
+def _relaxation_time(slopes: Expr, scope: Scope) -> float:
     """Of the slowest mode in any neuron; infinite if that keeps oscillating or grows."""
-    entries = [scope.values(filters[x].slopes.get(y, ZERO)) for x in order for y in order]
-    matrices = np.stack(np.broadcast_arrays(*entries), axis=-1).reshape(-1, len(order), len(order))
+    entries = [scope.values(each) for each in slopes]
+    matrices = np.stack(np.broadcast_arrays(*entries), axis=-1).reshape(-1, *slopes.shape)
     if not np.isfinite(matrices).all():
         return 0.0
     modes = np.linalg.eigvals(matrices)
