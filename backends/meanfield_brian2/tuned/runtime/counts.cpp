@@ -1,0 +1,153 @@
+// Binomial and Poisson numbers.
+#include <algorithm>
+#include <numeric>
+
+#include "arrays.h"
+#include "random.h"
+
+namespace tuned {
+
+namespace {
+
+constexpr int CELLS = 4096;
+constexpr double LARGEST_TABULATED_MEAN = 1e4, LARGEST_SEARCHED_MEAN = 30;
+
+// Hörmann's (1993) transformed rejection, for means of 10 and more.
+double large_poisson(double mean, uint64_t key) {
+    const double b = 0.931 + 2.53 * std::sqrt(mean), a = 0.02483 * b - 0.059;
+    for (;;) {
+        const double u = to_unit(split_mix(key)) - 0.5, v = to_unit(split_mix(key));
+        const double margin = 0.5 - std::fabs(u);
+        const double count = std::floor((2 * a / margin + b) * u + mean + 0.43);
+        if (margin >= 0.07 && v <= 0.9277 - 3.6224 / (b - 2)) return count;
+        if (count < 0 || (margin < 0.013 && v > margin)) continue;
+        const double hat = (1.1239 + 1.1328 / (b - 3.4)) / (a / (margin * margin) + b);
+        int sign;
+        if (std::log(v * hat) <= count * std::log(mean) - mean - lgamma_r(count + 1, &sign))
+            return count;
+    }
+}
+
+// Weights relative to that of `mode`, from the ratio of each count's to the one before, out to
+// where they no longer change a sum. Returns the first count.
+template <typename Ratio>
+double spread_from(double mode, double last, Ratio ratio, std::vector<double>& weights) {
+    double first = mode, weight = 1;
+    for (; first > 0 && weight > 1e-20; first--) weights.push_back(weight /= ratio(first));
+    std::reverse(weights.begin(), weights.end());
+    weights.push_back(weight = 1);
+    for (double count = mode + 1; count <= last && weight > 1e-20; count++)
+        weights.push_back(weight *= ratio(count));
+    return first;
+}
+
+}  // namespace
+
+simd::Real simd::poisson(Real mean, Real uniform) {
+    const Mask large = mean > all(LARGEST_SEARCHED_MEAN);
+    const Real small = where(~large & (mean > all(0)), mean);
+    Real term = exp(-small), rest = uniform - term, count = all(0);
+    // The terms may sum to a little less than the largest uniform number.
+    for (int k = 1; k < 120 && bits(rest >= all(0)); k++) {
+        count += number(rest >= all(0));
+        term *= small * (1.0 / k);
+        rest -= term;
+    }
+    if (bits(large))
+        for (int lane = 0; lane < LANES; lane++)
+            if (large[lane])
+                count[lane] = std::isinf(mean[lane]) ? mean[lane]
+                                                     : large_poisson(mean[lane], Word(uniform)[lane]);
+    return count;
+}
+
+void Counts::binomial(double trials, double probability, bool gaussian) {
+    const double wanted[] = {trials, probability, double(gaussian)};
+    if (form != NOTHING && std::equal(wanted, wanted + 3, parameters)) return;
+    std::copy(wanted, wanted + 3, parameters);
+    if (!(probability >= 0 && probability <= 1 && trials >= 0))
+        fail("A binomial input needs a rate between 0 and 1/dt, and no negative count.");
+    if (gaussian) {
+        form = GAUSSIAN, offset = trials * probability;
+        scale = std::sqrt(offset * (1 - probability));
+        return;
+    }
+    // Brian2 counts the rarer outcome, which matters only for the stock generator's numbers.
+    const double rare = std::min(probability, 1 - probability), whole = std::floor(trials);
+    const auto ratio = [&](double k) { return (whole - k + 1) / k * rare / (1 - rare); };
+    std::vector<double> weights;
+    const double first = spread_from(std::floor(whole * rare), whole, ratio, weights);
+    tabulate(first, weights);
+    if (probability > 0.5) offset = whole - first, scale = -1;
+}
+
+void Counts::poisson(double mean) {
+    if (form != NOTHING && mean == parameters[0]) return;
+    parameters[0] = mean;
+    if (mean > LARGEST_TABULATED_MEAN) {
+        form = LARGE_POISSON;
+        return;
+    }
+    if (!(mean > 0)) mean = 0;
+    std::vector<double> weights;
+    const auto ratio = [&](double k) { return mean / k; };
+    const double first = spread_from(std::floor(mean), INFINITY, ratio, weights);
+    tabulate(first, weights);
+}
+
+void Counts::tabulate(double first, std::vector<double> weights) {
+    form = TABLE, offset = first, scale = 1;
+    std::partial_sum(weights.begin(), weights.end(), weights.begin());
+    const double total = weights.back();
+    for (double& sum : weights) sum /= total;
+    cumulative = std::move(weights);
+    cells.assign(CELLS, -1);
+    double below = 0;
+    for (size_t k = 0; k < cumulative.size() && k <= INT16_MAX; below = cumulative[k++]) {
+        const int begin = std::ceil(below * CELLS), end = std::floor(cumulative[k] * CELLS);
+        if (begin < end) std::fill(cells.begin() + begin, cells.begin() + end, k);
+    }
+}
+
+int Counts::outcome(double uniform) const {
+    const int known = cells[std::min(int(uniform * CELLS), CELLS - 1)];
+    if (known >= 0) return known;
+    return std::upper_bound(cumulative.begin(), cumulative.end() - 1, uniform) - cumulative.begin();
+}
+
+double Counts::draw() const {
+    RandomGenerator& generator = brian::_random_generators[0];
+    if (form == GAUSSIAN) return float(offset + scale * generator.randn());  // as Brian2 rounds it
+    return offset + scale * outcome(generator.rand());
+}
+
+void Counts::fill(Stream& stream, double* out, int count) const {
+    using namespace simd;
+    if (form == LARGE_POISSON) {
+        stream.uniform(out, count);
+        for (int k = 0; k < count; k += LANES)
+            store(out + k, simd::poisson(all(parameters[0]), load(out + k)));
+        return;
+    }
+    const Real shift = all(offset), factor = all(scale);
+    if (form == GAUSSIAN) {
+        stream.normal(out, count);
+        for (int k = 0; k < count; k += LANES) store(out + k, shift + factor * load(out + k));
+        return;
+    }
+    alignas(32) uint64_t drawn[BLOCK / 4];
+    alignas(32) int32_t found[BLOCK];
+    const int words = (count + 3) / 4;
+    const int16_t* const table = cells.data();
+    stream.words(drawn, words);
+    for (int k = 0; k < words; k++)
+        for (int part = 0; part < 4; part++) {
+            const int cell = drawn[k] >> 16 * part & (CELLS - 1);
+            int value = table[cell];
+            if (__builtin_expect(value < 0, 0)) value = outcome((cell + stream.uniform()) / CELLS);
+            found[4 * k + part] = value;
+        }
+    for (int k = 0; k < count; k += LANES) store(out + k, shift + factor * load(found + k));
+}
+
+}  // namespace tuned

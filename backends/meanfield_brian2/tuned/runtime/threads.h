@@ -1,0 +1,43 @@
+// A team of threads for jobs of a few microseconds, which is less than it takes to wake one.
+// So they spin, and exist only during a run.
+#ifndef TUNED_THREADS_H
+#define TUNED_THREADS_H
+
+#include <cstdint>
+
+namespace tuned {
+
+// A reference to a lambda, which unlike std::function costs almost nothing to compile.
+template <typename... Arguments>
+class Callback {
+  public:
+    template <typename Function>
+    Callback(const Function& function)
+        : context(&function), call([](const void* context, Arguments... arguments) {
+              (*static_cast<const Function*>(context))(arguments...);
+          }) {}
+    void operator()(Arguments... arguments) const { call(context, arguments...); }
+
+  private:
+    const void* context;
+    void (*call)(const void*, Arguments...);
+};
+
+// As many as are asked for, but no more than the processors that this process may use.
+void set_threads(int wanted);
+extern int threads;
+
+struct Team {
+    Team();
+    ~Team();
+};
+
+// Calls `job` with the number of each thread, and waits for all. A Team must exist.
+void on_each_thread(Callback<int> job);
+
+// Where part `part` of `parts` begins, among `count` things.
+inline int share(int64_t count, int part, int parts) { return int(count * part / parts); }
+
+}  // namespace tuned
+
+#endif
