@@ -1,8 +1,10 @@
 """Every use of Brian2's private attributes. Tested on each supported version."""
 
+import inspect
 import re
 from typing import Any
 
+from brian2.core.functions import Function
 from brian2.core.network import Network
 
 
@@ -79,3 +81,17 @@ def replace_run_call(device: Any, network: Network, lines: list[str]) -> None:
     )
     (position,) = (n for n, line in enumerate(code) if line.startswith(f"{network.name}.run("))
     code[position : position + 1] = lines
+
+
+def binomial_parameters(function: Any) -> tuple[bool, float, float]:
+    """Whether a BinomialFunction is Gaussian; then its mean and deviation, or else its n and p."""
+    held = inspect.getclosurevars(function.implementations["numpy"].get_code(None)).nonlocals
+    first, second = ("loc", "scale") if "loc" in held else ("n", "p")
+    return "loc" in held, float(held[first]), float(held[second])
+
+
+def collect_function_arrays(device: Any, code_object: Any) -> None:
+    """Add the arrays that functions bring, such as a TimedArray's values, to the device's own."""
+    for variable in code_object.variables.values():
+        if isinstance(variable, Function):
+            device._insert_func_namespace(variable, code_object, device.static_arrays)

@@ -97,6 +97,15 @@ class Outcome(StrEnum):
 
 
 @dataclass(frozen=True, kw_only=True)
+class CodeChoice:
+    """Whether the simulator's object `name` ran on tuned code: `how` it did, or why it did not."""
+
+    name: str
+    tuned: bool
+    how: str
+
+
+@dataclass(frozen=True, kw_only=True)
 class Simulation:
     """A recording of every population of the model, and how it was made.
 
@@ -110,6 +119,7 @@ class Simulation:
     outcome: Outcome = Outcome.COMPLETE
     diverged: tuple[str, ...] = ()
     checks: tuple[str, ...] = ()
+    choices: tuple[CodeChoice, ...] = ()
     warnings: tuple[str, ...] = ()
 
 

@@ -13,13 +13,13 @@ namespace tuned {
 TUNED_FOR_COMMON_TYPES()
 
 const double *all_numbers, *numbers;
-std::string notes_file;
 
 namespace {
 
 // Never destroyed, so that all arrays stay reachable to the end.
 std::vector<Array*>& arrays = *new std::vector<Array*>;
 std::vector<std::string> run_arguments;
+std::string notes_file;
 
 std::FILE* open(const std::string& path, const char* mode) {
     std::FILE* file = std::fopen(path.c_str(), mode);
@@ -168,9 +168,9 @@ void write_results() {
     for (Array* array : arrays) write_out(*array);
 }
 
-void note(const char* object, const char* how) {
+void note(const char* object, const char* how, bool is_tuned) {
     std::FILE* file = open(notes_file, "a");
-    std::fprintf(file, "%s\t%s\n", object, how);
+    std::fprintf(file, "%s\t%d\t%s\n", object, is_tuned, how);
     close(file, notes_file);
 }
 

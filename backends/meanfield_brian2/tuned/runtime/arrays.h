@@ -115,8 +115,7 @@ void apply_run_arguments();
 void write_results();
 
 // Records how an object is being computed, where that depends on the data.
-void note(const char* object, const char* how);
-extern std::string notes_file;
+void note(const char* object, const char* how, bool is_tuned = true);
 
 }  // namespace tuned
 

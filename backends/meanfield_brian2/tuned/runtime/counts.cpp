@@ -61,17 +61,15 @@ simd::Real simd::poisson(Real mean, Real uniform) {
     return count;
 }
 
-void Counts::binomial(double trials, double probability, bool gaussian) {
-    const double wanted[] = {trials, probability, double(gaussian)};
-    if (form != NOTHING && std::equal(wanted, wanted + 3, parameters)) return;
-    std::copy(wanted, wanted + 3, parameters);
+void Counts::gaussian(double mean, double deviation) {
+    form = GAUSSIAN, offset = mean, scale = deviation;
+}
+
+void Counts::binomial(double trials, double probability) {
+    if (form == TABLE && trials == parameters[0] && probability == parameters[1]) return;
+    parameters[0] = trials, parameters[1] = probability;
     if (!(probability >= 0 && probability <= 1 && trials >= 0))
         fail("A binomial input needs a rate between 0 and 1/dt, and no negative count.");
-    if (gaussian) {
-        form = GAUSSIAN, offset = trials * probability;
-        scale = std::sqrt(offset * (1 - probability));
-        return;
-    }
     // Brian2 counts the rarer outcome, which matters only for the stock generator's numbers.
     const double rare = std::min(probability, 1 - probability), whole = std::floor(trials);
     const auto ratio = [&](double k) { return (whole - k + 1) / k * rare / (1 - rare); };
@@ -118,6 +116,7 @@ int Counts::outcome(double uniform) const {
 double Counts::draw() const {
     RandomGenerator& generator = brian::_random_generators[0];
     if (form == GAUSSIAN) return float(offset + scale * generator.randn());  // as Brian2 rounds it
+    if (form == LARGE_POISSON) return large_poisson(parameters[0], generator.rand() * 0x1p53);
     return offset + scale * outcome(generator.rand());
 }
 

@@ -5,6 +5,7 @@
 #include <csignal>
 #include <ctime>
 #include <fstream>
+#include <optional>
 
 #include "arrays.h"
 #include "random.h"
@@ -25,7 +26,9 @@ double wall_seconds() {
 
 }  // namespace
 
-void Network::clear() { clocks.clear(), entries.clear(); }
+void Network::clear() { clocks.clear(), entries.clear(), begin = end = nullptr; }
+
+void Network::around(Step first, Step last) { begin = first, end = last; }
 
 void Network::add(AnyClock* clock, Step step) {
     const int number = std::find(clocks.begin(), clocks.end(), clock) - clocks.begin();
@@ -34,11 +37,12 @@ void Network::add(AnyClock* clock, Step step) {
 }
 
 void Network::run(double duration, Report report, double report_period) {
+    if (begin) begin();
     const double start = t, began = wall_seconds();
     const std::clock_t cpu_began = std::clock();
     for (AnyClock* clock : clocks) clock->set_interval(start, start + duration);
     if (report) report(0, 0, start, duration);
-    const tuned::Team team;
+    std::optional<tuned::Team> team(std::in_place);
     brian::_random_generators[0].use_fast(!tuned::stock_generator);
     _globally_stopped = false, _globally_running = true;
 
@@ -60,6 +64,7 @@ void Network::run(double duration, Report report, double report_period) {
             if (due[k]) clocks[k]->tick();
     }
 
+    team.reset();
     _globally_running = false;
     brian::_random_generators[0].use_fast(false);
     if (!_globally_stopped) t = start + duration;
@@ -67,6 +72,7 @@ void Network::run(double duration, Report report, double report_period) {
     _last_run_time = tuned::threads > 1 ? elapsed : double(std::clock() - cpu_began) / CLOCKS_PER_SEC;
     _last_run_completed_fraction = duration > 0 ? (t - start) / duration : 1;
     if (report) report(elapsed, _last_run_completed_fraction, start, duration);
+    if (end) end();
 }
 
 namespace tuned {
@@ -85,6 +91,11 @@ void stop_on_interrupt() {
 void write_run_info() {
     std::ofstream(brian::results_dir + "last_run_info.txt")
         << Network::_last_run_time << " " << Network::_last_run_completed_fraction << "\n";
+}
+
+void write_profile(const char* name, double seconds, bool append) {
+    std::ofstream(brian::results_dir + "profiling_info.txt", append ? std::ios::app : std::ios::out)
+        << name << "\t" << seconds << "\n";
 }
 
 Stopwatch::Stopwatch(double& total) : total(total) { total -= wall_seconds(); }

@@ -11,6 +11,8 @@ class Network {
 
     void clear();
     void add(AnyClock* clock, Step step);
+    // `begin` and `end` are called before the first step and after the last.
+    void around(Step begin, Step end);
     void run(double duration, Report report, double report_period);
 
     double t = 0;
@@ -24,6 +26,7 @@ class Network {
     };
     std::vector<AnyClock*> clocks;
     std::vector<Entry> entries;
+    Step begin = nullptr, end = nullptr;
 };
 
 namespace tuned {
@@ -31,6 +34,7 @@ namespace tuned {
 // Lets the first interrupt end the run, with its results so far.
 void stop_on_interrupt();
 void write_run_info();
+void write_profile(const char* name, double seconds, bool append);
 
 // Adds the time from its construction to its destruction to a code object's total.
 class Stopwatch {

@@ -17,6 +17,7 @@ bool Column::same(size_t one, size_t other) const {
 
 void Pathway::prepare(const std::vector<int32_t>& sources, int new_start, int new_stop,
                       Column delays, size_t delay_count, double new_dt) {
+    if (!delay_count && !sources.empty()) fail("The last run of a project cannot be repeated.");
     const auto steps = [&](size_t synapse) {
         const size_t at = delay_count > 1 ? synapse : 0;
         const double delay = delays.bytes == 8 ? static_cast<const double*>(delays.data)[at]

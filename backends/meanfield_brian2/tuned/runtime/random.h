@@ -48,8 +48,9 @@ class Streams {
 // nearly every draw; where a step of the distribution falls inside a cell, more bits decide.
 class Counts {
   public:
-    // Where `gaussian`, it is Brian2's normal approximation.
-    void binomial(double trials, double probability, bool gaussian);
+    void binomial(double trials, double probability);
+    // Brian2 puts this in the place of a binomial with a large mean.
+    void gaussian(double mean, double deviation);
     void poisson(double mean);
     void fill(Stream& stream, double* out, int count) const;
     double draw() const;
@@ -58,7 +59,7 @@ class Counts {
     void tabulate(double first, std::vector<double> weights);
     int outcome(double uniform) const;
     enum { NOTHING, TABLE, GAUSSIAN, LARGE_POISSON } form = NOTHING;
-    double parameters[3] = {0, 0, 0}, offset = 0, scale = 1;
+    double parameters[2] = {0, 0}, offset = 0, scale = 1;
     std::vector<double> cumulative;
     std::vector<int16_t> cells;
 };

@@ -100,6 +100,9 @@ TUNED_INLINE Real clip(Real x, Real low, Real high) {
     return select(x < low, low, select(x > high, high, x));
 }
 
+TUNED_INLINE Real modulo(Real x, Real y) { return x - y * floor(x / y); }
+TUNED_INLINE Real timestep(Real t, Real dt) { return trunc((t + 1e-3 * dt) * (1 / dt)); }
+
 // glibc has these functions for four lanes, to within 4 units in the last place.
 #define TUNED_BY_LANE(name) \
     inline Real name(Real x) { return each([](double y) { return std::name(y); }, x); }
@@ -151,12 +154,19 @@ TUNED_INLINE bool is_small_and_whole(double exponent) {
     return exponent >= 0 && exponent < 8 && exponent == int(exponent);
 }
 
+#if defined(__AVX2__) && defined(__GLIBC__) && __GLIBC_MINOR__ >= 22
+extern "C" Real _ZGVdN4vv_pow(Real, Real) __attribute__((const));
+TUNED_INLINE Real power(Real x, Real exponent) { return _ZGVdN4vv_pow(x, exponent); }
+#else
 inline Real power(Real x, Real exponent) {
     return each([](double a, double b) { return std::pow(a, b); }, x, exponent);
 }
+#endif
 
 TUNED_INLINE Real power(Real x, double exponent) {
-    return is_small_and_whole(exponent) ? whole_power(x, int(exponent)) : power(x, all(exponent));
+    if (is_small_and_whole(exponent)) return whole_power(x, int(exponent));
+    if (is_small_and_whole(-exponent)) return 1 / whole_power(x, int(-exponent));
+    return exponent == 0.5 ? sqrt(x) : power(x, all(exponent));
 }
 
 template <typename Base, typename Exponent>

@@ -30,7 +30,7 @@ void Sum::prepare(const char* name, const std::vector<int32_t>& sources,
                   const std::vector<int32_t>& targets, int target_start, int target_count,
                   size_t spare_bytes, Evaluate weights) {
     clear();
-    const auto give_up = [&] { clear(), note(name, "each synapse is visited"); };
+    const auto give_up = [&] { clear(), note(name, "each synapse is visited, as a matrix would not pay", false); };
     if (sources.size() < 4 * size_t(target_count)) return give_up();
     const auto [lowest, highest] = std::minmax_element(sources.begin(), sources.end());
     if (*highest - *lowest > UINT16_MAX) return give_up();

@@ -32,6 +32,13 @@
 #include "sweep.h"
 #include "threads.h"
 
+namespace simd = tuned::simd;
+
+// One copy of a function serves all its callers.
+#define TUNED_APART __attribute__((noinline, noclone))
+// Code that runs once is not worth the compiler's time.
+#define TUNED_ONCE __attribute__((cold))
+
 #undef _brian_pow
 #define _brian_pow(x, y) tuned::simd::scalar_power((x), (y))
 

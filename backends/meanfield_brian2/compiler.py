@@ -1,0 +1,62 @@
+"""Finds and runs the C++ compiler."""
+
+import contextlib
+import hashlib
+import os
+import platform
+import shlex
+import shutil
+import subprocess
+from collections.abc import Sequence
+from functools import cache
+from pathlib import Path
+
+from meanfield_bridge.extension import child_process
+
+
+class NoBuild(RuntimeError):
+    """C++ cannot serve this network. The message says why, and `output` is the compiler's."""
+
+    def __init__(self, reason: str, output: str = "") -> None:
+        super().__init__(reason)
+        self.output = output
+
+
+def find_compiler() -> list[str] | None:
+    chosen = shlex.split(os.environ.get("CXX", ""))
+    commands = [chosen] if chosen else [["g++"], ["c++"], ["clang++"]]
+    return next((command for command in commands if shutil.which(command[0])), None)
+
+
+def compiler() -> list[str]:
+    if command := find_compiler():
+        return command
+    raise NoBuild("no C++ compiler was found (install g++, or set CXX)")
+
+
+@cache
+def macros(command: tuple[str, ...]) -> tuple[bytes, ...]:
+    """They tell the compiler's version, and each instruction set that it may use."""
+    probe = [*command, "-dM", "-E", "-x", "c++", os.devnull]
+    return tuple(sorted(subprocess.run(probe, capture_output=True, check=False).stdout.splitlines()))
+
+
+def identity(flags: Sequence[str]) -> str:
+    """Of the compiler and of the processor that it builds for; failing that, of this machine."""
+    command = (*compiler(), *flags)
+    facts = b"".join(macros(command)) or platform.node().encode()
+    return hashlib.sha256(f"{command} {platform.platform()}".encode() + facts).hexdigest()
+
+
+def run_compiler(folder: Path, *jobs: Sequence[str]) -> None:
+    """Each job is a list of arguments that ends with the file to make. They run side by side."""
+    with contextlib.ExitStack() as stack:
+        options = {"cwd": folder, "stdout": subprocess.PIPE, "stderr": subprocess.STDOUT}
+        processes = [stack.enter_context(child_process([*compiler(), *j], **options)) for j in jobs]
+        for job, process in zip(jobs, processes, strict=True):
+            output = process.communicate()[0]
+            if process.returncode or not (folder / job[-1]).exists():
+                lines = output.splitlines()
+                errors = [line for line in lines if "error" in line.lower()] or lines
+                first = errors[0].strip() if errors else "no message"
+                raise NoBuild(f"the compiler failed ({first})", output)

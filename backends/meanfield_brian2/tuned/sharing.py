@@ -1,0 +1,200 @@
+"""Finds Synapses whose variables follow only the source, and writes code that keeps them so.
+
+Whether they also start alike is known only when a run begins, so every unit has both forms.
+"""
+
+import dataclasses
+import re
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+
+from meanfield_brian2.tuned import pathways, sums
+from meanfield_brian2.tuned.code import (
+    OWN,
+    PRE,
+    SCALAR,
+    Access,
+    Code,
+    Declined,
+    inputs,
+    needed_for,
+    rewritten,
+)
+from meanfield_brian2.tuned.schedule import Schedule
+from meanfield_brian2.tuned.sweeps import Sweep
+from meanfield_brian2.tuned.units import Numbers, Unit, block, braces
+
+
+class Sharing:
+    """Raises Declined if the variables that `members`, the code of one Synapses, write cannot."""
+
+    def __init__(self, members: Sequence[Code], schedule: Schedule) -> None:
+        self._schedule = schedule
+        self._wiring = pathways.wiring_of(members[0])
+        self._device = members[0].generator.device
+        self.name = f"{self._wiring.synapses}_sharing"
+        self._object = f"brian::{self.name}"
+        self._written = {
+            access.variable: name
+            for code in members
+            for name, access in code.written(code.vector).items()
+            if access.index == OWN
+        }
+        if not self._written or self._wiring.sources is None:
+            raise Declined("")
+        self.users = [code for code in schedule.codes if self._uses_written(code)]
+        self._variables = list(self._written)
+        for code in self.users:
+            if not any(code is each for each in members) or pathways.wiring_of(code).backwards:
+                raise Declined(f"{code.runner} uses them")
+            self._check(code)
+        if any(map(schedule.is_exposed, self._written)):
+            raise Declined("a function in C++ may use them")
+
+    def _uses_written(self, code: Code) -> bool:
+        return any(access.variable in self._written for access in code.arrays.values())
+
+    def _own_part(self, code: Code) -> set[str]:
+        """The names that enter the values of the shared variables."""
+        own = [n for n, a in code.written(code.vector).items() if a.variable in self._written]
+        if code.template == "stateupdate":
+            own = [each.var for each in code.vector]
+        return needed_for(own, code.vector)
+
+    def _check(self, code: Code) -> None:
+        if code.template == "stateupdate":
+            Sweep(code, self._schedule.stock_generator)
+        needed = self._own_part(code)
+        if not code.is_repeatable(needed):
+            raise Declined("they depend on random numbers or on a function in C++")
+        written = {each.variable for each in code.written(code.vector).values()}
+        for name, access in code.arrays.items():
+            if access.variable in self._written:
+                if access.index != OWN:
+                    raise Declined(f"{code.runner} reads them through an index")
+            elif name not in needed:
+                continue
+            elif access.index not in (OWN, PRE, SCALAR) or access.variable in written:
+                raise Declined(f"they depend on {name}")
+            elif access.index == OWN and access.variable not in self._variables:
+                if not self._schedule.are_fixed([access.variable]):
+                    raise Declined(f"they depend on {name}")
+                self._variables.append(access.variable)
+
+    def begin(self, numbers: Numbers) -> str:
+        variables = [
+            braces([f"&{self._device.get_array_name(each, False)}", each in self._written])
+            for each in self._variables
+        ]
+        used = [f"&{pathways.wiring_of(c).pathway}" for c in self.users if c.template == "synapses"]
+        start, stop = map(numbers.text, self._wiring.sources or ())
+        return (
+            f'{self.name}.begin("{self._wiring.synapses}", {self._wiring.pre}, {start}, {stop}, '
+            f"{braces(variables)}, {braces(used)});"
+        )
+
+    def end(self) -> str:
+        return f"{self.name}.end({self._wiring.pre});"
+
+    def unit(self, code: Code) -> tuple[Unit, str]:
+        if code.template == "stateupdate":
+            sweep = Sweep(code, self._schedule.stock_generator)
+            return sweep.unit((self._object, dict(self._side_by_side(code)))), sweep.how
+        if code.template == "synapses":
+            return self._pathway(code)
+        return self._sum(code)
+
+    def _values(self, access: Access) -> str:
+        position = self._variables.index(access.variable)
+        return f"static_cast<{access.c_type}*>({self._object}.values({position}))"
+
+    def _side_by_side(self, code: Code) -> Iterator[tuple[str, Access]]:
+        for name, access in code.arrays_among(self._own_part(code)).items():
+            if access.index == OWN:
+                yield name, dataclasses.replace(access, pointer=self._values(access))
+            elif access.index == PRE:
+                pointer = f"{access.pointer} + {self._object}.start"
+                yield name, dataclasses.replace(access, pointer=pointer, index=OWN)
+
+    def _by_source(self, code: Code, extra: dict[str, Access]) -> tuple[Code, list[str]]:
+        """The same code on the shared arrays, and the C++ that finds these."""
+        arrays = {**code.arrays, **extra}
+        lines = [f"const int32_t _first_source = {self._object}.start;"]
+        if PRE not in arrays:
+            arrays[PRE] = Access(None, np.dtype(np.int32), "_sources", OWN)
+            lines.append(f"const int32_t* const _sources = {self._wiring.pre}.data();")
+        for name, access in code.arrays.items():
+            if access.variable in self._written:
+                lines.append(f"{access.c_type}* const _shared_{name} = {self._values(access)};")
+                arrays[name] = Access(
+                    access.variable, access.dtype, f"_shared_{name}", PRE, "_first_source"
+                )
+        return dataclasses.replace(code, arrays=arrays), lines
+
+    def _either(self, shared: Sequence[str], apart: Sequence[str]) -> list[str]:
+        return [*block(f"if ({self._object}.active)", shared), *block("else", apart)]
+
+    def _sum(self, code: Code) -> tuple[Unit, str]:
+        shared, lines = self._by_source(code, {})
+        idle, how = "if (_preparing) return;", "the sum is a matrix times a vector"
+        try:
+            lines += sums.multiplying(shared, self._schedule, f"{self._object}.freed_bytes")
+        except Declined as reason:
+            lines, how = [*lines, idle], f"each synapse is visited, since {reason}"
+        body = self._either([*lines, *sums.visiting(shared)], [idle, *sums.visiting(code)])
+        return sums.summing_unit(code, body), how
+
+    def _pathway(self, code: Code) -> tuple[Unit, str]:
+        """Once for each source that is due, and then the rest with the values that it saw."""
+        own = self._own_part(code)
+        first = [each for each in code.vector if each.var in own]
+        dtypes = {each.var: np.dtype(each.dtype) for each in reversed(first)}
+        dtypes |= {name: access.dtype for name, access in code.written(first).items()}
+        once, rest, seen = [], [], {}
+        for position, statement in enumerate(code.vector):
+            if statement.var in own:
+                once += code.assignments([statement])
+                continue
+            copies = {n: f"_seen_{position}_{n}" for n in sorted(inputs(statement) & set(dtypes))}
+            for name, copy in copies.items():
+                seen[copy] = Access(object(), dtypes[name], f"{copy}_values", PRE, "_first_source")
+                once.append(f"{seen[copy].element} = {name};")
+            rest.append(_renamed(statement, copies))
+
+        shared, lines = self._by_source(code, seen)
+        for each in seen.values():
+            lines.append(f"if (_preparing) {each.pointer}_kept.resize({self._object}.count);")
+            lines.append(f"{each.c_type}* const {each.pointer} = {each.pointer}_kept.data();")
+        written = shared.written(first)
+        lines += block(
+            f"if (!_preparing) for (const tuned::Span _span : brian::{_pathway_name(code)}.due())",
+            [
+                "const size_t _idx = _span.synapse(_span.begin), _vectorisation_idx = _idx;",
+                *shared.loads([PRE, *own]),
+                *once,
+                *(f"{access.element} = {name};" for name, access in written.items()),
+            ],
+        )
+        how = "spikes are queued by source"
+        if rest:
+            remainder = dataclasses.replace(shared, vector=rest)
+            delivery, how = pathways.delivering(remainder, self._schedule, keeps_order=True)
+            lines += _not_while_preparing(delivery)
+        apart = _not_while_preparing(pathways.delivering(code, self._schedule, keeps_order=True)[0])
+        outside = [f"std::vector<{each.c_type}> {each.pointer}_kept;" for each in seen.values()]
+        return pathways.pathway_unit(code, self._either(lines, apart), outside), how
+
+
+def _pathway_name(code: Code) -> str:
+    return pathways.wiring_of(code).pathway
+
+
+def _not_while_preparing(lines: list[str]) -> list[str]:
+    prepares = any("_preparing" in line for line in lines)
+    return lines if prepares else ["if (_preparing) return;", *lines]
+
+
+def _renamed(statement: Any, names: dict[str, str]) -> Any:
+    return rewritten(statement, lambda text: re.sub(r"\w+", lambda m: names.get(m[0], m[0]), text))

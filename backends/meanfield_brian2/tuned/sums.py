@@ -1,0 +1,135 @@
+"""Summed variables."""
+
+import ast
+import copy
+from collections.abc import Iterator
+
+import numpy as np
+
+from meanfield_brian2.tuned.code import OWN, POST, PRE, SCALAR, Code, Declined, names_in, needed_for, parse
+from meanfield_brian2.tuned.pathways import wiring_of
+from meanfield_brian2.tuned.schedule import Schedule
+from meanfield_brian2.tuned.units import Unit, block, evaluator, tuned_unit
+
+_TERM = "_synaptic_var"
+
+
+def summing_unit(code: Code, body: list[str]) -> Unit:
+    return tuned_unit(
+        code,
+        body,
+        integers={"_first_target": code.options["_target_start"]},
+        prepares=any("_preparing" in line for line in body),
+    )
+
+
+def visiting(code: Code) -> list[str]:
+    """The sum as Brian2 forms it, synapse by synapse."""
+    total, index = (
+        code.generator.get_array_name(code.options[name]) for name in ("_target_var", "_index_var")
+    )
+    return [
+        f"std::fill_n({total} + _first_target, {_target_count(code)}, 0);",
+        *block(
+            f"for (int _idx = 0; _idx < {code.arrays['N'].element}; _idx++)",
+            [
+                "const size_t _vectorisation_idx = _idx;",
+                *code.visit(code.vector),
+                f"{total}[{index}[_idx]] += {_TERM};",
+            ],
+        ),
+    ]
+
+
+def multiplying(code: Code, schedule: Schedule, spare_bytes: str = "0") -> list[str]:
+    """Hands the sum to a tuned::Sum, and returns unless that hands it back.
+
+    Each term must be a product of a fixed weight, a value of the source and one of the target.
+    """
+    wiring, total = wiring_of(code), code.options["_target_var"]
+    forwards = code.options["_index_var"].name == "_synaptic_post"
+    sender, receiver = (PRE, POST) if forwards else (POST, PRE)
+    read = code.read(code.vector)
+    if np.dtype(total.dtype) != np.float64:
+        raise Declined(f"{total.name} is of type {np.dtype(total.dtype)}")
+    if any(each.variable is total for each in read.values()):
+        raise Declined(f"its terms depend on {total.name}")
+    parts: dict[str, list[str]] = {OWN: [], sender: [], receiver: []}
+    used: dict[str, set[str]] = {side: set() for side in parts}
+    for operator, factor in _factors(_term(code), "*"):
+        side = _side(code, schedule, factor, sender)
+        parts[side].append(f" {operator} ({code.expression(factor)})")
+        used[side] |= names_in(factor)
+    product = {side: "1.0" + "".join(texts) for side, texts in parts.items()}
+
+    matrix, out = f"brian::{code.runner}_sum", code.generator.get_array_name(total)
+    senders, receivers = (wiring.pre, wiring.post) if forwards else (wiring.post, wiring.pre)
+    scaling = block(
+        f"for (int _k = 0; _k < {_target_count(code)}; _k++)",
+        [
+            f"const int32_t {receiver} = _first_target + _k;",
+            *code.loads(used[receiver], known=[receiver]),
+            f"if ({matrix}.has_synapses(_k)) {out}[{receiver}] *= {product[receiver]};",
+        ],
+    )
+    return [
+        *evaluator("_weights", [*code.loads(used[OWN]), f"*_out++ = {product[OWN]};"]),
+        f'if (_preparing) return {matrix}.prepare("{code.runner}", {senders}, {receivers}, '
+        f"_first_target, {_target_count(code)}, {spare_bytes}, _weights);",
+        *evaluator("_values", [*code.loads(used[sender]), f"*_out++ = {product[sender]};"]),
+        *block(
+            f"if ({matrix}.compute({out} + _first_target, _values))",
+            [*(scaling if parts[receiver] else []), "return;"],
+        ),
+    ]
+
+
+def _target_count(code: Code) -> str:
+    name = code.options["_target_size_name"]
+    return code.arrays[name].element if name in code.arrays else str(name)
+
+
+class _Inliner(ast.NodeTransformer):
+    def __init__(self) -> None:
+        self.definitions: dict[str, ast.expr] = {}
+
+    def visit_Name(self, node: ast.Name) -> ast.AST:
+        return copy.deepcopy(self.definitions.get(node.id, node))
+
+
+def _term(code: Code) -> ast.expr:
+    """The term of one synapse as a single expression."""
+    inliner = _Inliner()
+    for each in code.vector:
+        if each.inplace or each.used_boolean_variables or np.dtype(each.dtype) != np.float64:
+            raise Declined("its terms are not plain products")
+        inliner.definitions[each.var] = inliner.visit(parse(each.expr))
+    term = inliner.definitions[_TERM]
+    if not code.is_repeatable(names_in(term)):
+        raise Declined("it draws random numbers or calls a function in C++")
+    return term
+
+
+def _factors(node: ast.expr, operator: str) -> Iterator[tuple[str, ast.expr]]:
+    match node:
+        case ast.BinOp(left, ast.Mult() | ast.Div() as op, right):
+            yield from _factors(left, operator)
+            inverted = (operator == "/") != isinstance(op, ast.Div)
+            yield from _factors(right, "/" if inverted else "*")
+        case ast.UnaryOp(ast.USub(), operand):
+            yield "*", ast.Constant(-1)
+            yield from _factors(operand, operator)
+        case _:
+            yield operator, node
+
+
+def _side(code: Code, schedule: Schedule, factor: ast.expr, sender: str) -> str:
+    """The index on which a factor depends. What all synapses have in common goes to the source."""
+    arrays = code.arrays_among(needed_for(names_in(factor), code.scalar)).values()
+    indices = {each.index for each in arrays} - {SCALAR}
+    if indices in (set(), {PRE}, {POST}):
+        return indices.pop() if indices else sender
+    if not any(each.start for each in arrays) and indices <= {OWN, PRE, POST}:
+        if schedule.are_fixed(each.variable for each in arrays):
+            return OWN
+    raise Declined("its terms differ from synapse to synapse in more than a fixed weight")

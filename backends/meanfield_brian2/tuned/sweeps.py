@@ -1,0 +1,153 @@
+"""State updates, inputs and thresholds: code that visits every neuron or synapse in turn."""
+
+from collections.abc import Iterator, Mapping
+
+import numpy as np
+
+from meanfield_brian2.tuned.code import OWN, SCALAR, Access, Code, Declined
+from meanfield_brian2.tuned.lanes import Kind, Lanes
+from meanfield_brian2.tuned.units import Unit, block, braces, tuned_unit
+
+_SUBGROUP = "_sub_idx"
+_FEWEST = 8
+_DTYPES = (np.float64, np.int32, np.bool_)
+
+
+class Sweep:
+    """Raises Declined if Brian2's loop has to do it."""
+
+    def __init__(self, code: Code, stock_generator: bool) -> None:
+        self._code = code
+        self._size = code.arrays["N"].element if "N" in code.arrays else "N"
+        if not code.vector:
+            raise Declined("it has only shared variables")
+        if "N" not in code.arrays and code.variables["N"].value < _FEWEST:
+            raise Declined(f"it has fewer than {_FEWEST} elements")
+        self._lanes = lanes = Lanes(code)
+        if stock_generator and not lanes.in_order:
+            raise Declined("the stock generator's draws would come in another order")
+        self._written, self._read = code.written(code.vector), code.read(code.vector)
+        self._operands = [n for n in self._read | self._written if not lanes.is_scalar(n)]
+        self._check()
+
+    @property
+    def how(self) -> str:
+        return "vectorised" + ", with random numbers in blocks" * bool(self._lanes.draws)
+
+    def _check(self) -> None:
+        code, changed = self._code, dict(self._written)
+        if code.template == "threshold" and code.options["_uses_refractory"]:
+            changed |= code.arrays_among(["not_refractory", "lastspike"])
+        for name, access in code.arrays_among([*self._operands, *changed]).items():
+            if access.dtype not in _DTYPES:
+                raise Declined(f"{name} is of type {access.dtype}")
+            if access.index in (OWN, _SUBGROUP):
+                continue
+            if name in changed:
+                raise Declined(f"it writes {name} through an index")
+            index = code.arrays[access.index]
+            if index.index not in (OWN, _SUBGROUP) or index.dtype != np.int32:
+                raise Declined(f"it reads {name} through a chain of indices")
+        for name, access in (self._read | self._written).items():
+            for other, theirs in changed.items():
+                aliases = [access.variable, getattr(code.arrays.get(access.index), "variable", None)]
+                if other != name and any(each is theirs.variable for each in aliases):
+                    raise Declined(f"it writes {other}, on which {name} of other elements depends")
+
+    def unit(self, per_source: tuple[str, Mapping[str, Access]] | None = None) -> Unit:
+        """`per_source` is a tuned::Sharing, and where the arrays are while that is active."""
+        code, lanes = self._code, self._lanes
+        tables = dict.fromkeys(draw.counts for draw in lanes.draws if draw.setting)
+        outside = [
+            *(f"tuned::Counts {name};" for name in tables),
+            f'tuned::Streams _streams("{code.runner}");' if lanes.draws else "",
+            *self._kernel(),
+        ]
+        call = self._call(code.arrays, self._size)
+        if per_source:
+            sharing, arrays = per_source
+            shared = self._call({**code.arrays, **arrays}, f"{sharing}.count")
+            call = [*block(f"if ({sharing}.active)", shared), *block("else", call)]
+        body = [
+            *code.loads(name for name in self._read if code.arrays[name].index == SCALAR),
+            *(draw.setting for draw in lanes.draws),
+            f"const double _scalars[] = {braces([*(f'double({s})' for s in lanes.scalars), 0])};",
+            *call,
+        ]
+        return tuned_unit(code, body, outside=outside)
+
+    def _kernel(self) -> list[str]:
+        lanes, arrays = self._lanes, self._code.arrays
+        types = [arrays[name].c_type for name in self._operands] + ["double"] * len(lanes.draws)
+        opening = [
+            f"{c_type}* __restrict const _a{k} = static_cast<{c_type}*>(_arrays[{k}]);"
+            for k, c_type in enumerate([*types, "int32_t"])
+        ]
+        opening += [
+            f"const simd::Real _s{k} = simd::all(_scalars[{k}]);" for k in range(len(lanes.scalars))
+        ]
+        loop = block("for (int64_t _k = 0; _k < _count; _k += simd::LANES)", self._lane_body())
+        return block(
+            "int _kernel(void* const* _arrays, const double* _scalars, int _count)",
+            [*opening, "int _found = 0;", *loop, "return _found;"],
+        )
+
+    def _lane_body(self) -> Iterator[str]:
+        for k, name in enumerate(self._operands):
+            c_type = Kind.of(self._code.arrays[name].dtype).c_type
+            yield f"{c_type} _v_{name}{f' = simd::load(_a{k} + _k)' * (name in self._read)};"
+        draws = range(len(self._lanes.draws))
+        for k in draws:
+            yield f"const simd::Real _r{k} = simd::load(_a{len(self._operands) + k} + _k);"
+        yield from self._lanes.lines
+        for k, name in enumerate(self._operands):
+            if name in self._written:
+                yield f"simd::store(_a{k} + _k, _v_{name});"
+        if self._code.template == "threshold":
+            findings = f"_a{len(self._operands) + len(draws)}"
+            yield "const int _fired = simd::bits(_v__cond);"
+            yield f"if (__builtin_expect(_fired, 0)) {findings}[_found++] = 16 * _k + _fired;"
+
+    def _call(self, arrays: Mapping[str, Access], size: str) -> list[str]:
+        def start(name: str) -> str:
+            access = arrays[name]
+            offset = f" + {arrays[_SUBGROUP].pointer}[0]" if access.index == _SUBGROUP else ""
+            return access.pointer + offset
+
+        def operand(name: str) -> str:
+            access = arrays[name]
+            index = "nullptr" if access.index in (OWN, _SUBGROUP) else start(access.index)
+            return braces([start(name), access.dtype.itemsize, name in self._written, index])
+
+        draws = [
+            braces(
+                [
+                    f"tuned::Draw::{draw.kind}",
+                    f"&{draw.counts}" if draw.counts else "nullptr",
+                    start(draw.gate) if draw.gate else "nullptr",
+                ]
+            )
+            for draw in self._lanes.draws
+        ]
+        events = self._events()
+        arguments = [
+            *("_kernel", f"int({size})", "_scalars", "_operands", len(self._operands)),
+            *("_draws", len(draws), "&_streams" if draws else "nullptr"),
+            "&_events" if events else "nullptr",
+        ]
+        return [
+            f"const tuned::Operand _operands[] = {braces([*map(operand, self._operands), '{}'])};",
+            f"const tuned::Draw _draws[] = {braces([*draws, '{}'])};",
+            events,
+            f"tuned::run({braces(arguments)});",
+        ]
+
+    def _events(self) -> str:
+        code = self._code
+        if code.template != "threshold":
+            return ""
+        parts = [code.generator.get_array_name(code.options["eventspace_variable"])]
+        if code.options["_uses_refractory"]:
+            parts += [code.arrays[name].pointer for name in ("not_refractory", "lastspike")]
+            parts += [code.arrays["t"].element]
+        return f"const tuned::Events _events = {braces(parts)};"

@@ -1,0 +1,139 @@
+"""Listens to Brian2's translation of a code object, and takes the numbers out of its C++."""
+
+import ast
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from brian2 import BinomialFunction, Synapses
+from brian2.codegen.generators.cpp_generator import CPPCodeGenerator
+from brian2.core.variables import ArrayVariable, Constant
+from brian2.devices.cpp_standalone import CPPStandaloneCodeObject
+
+from meanfield_brian2 import internals
+from meanfield_brian2.tuned.code import Access, Code, Wiring, parse, rewritten
+
+
+class _Literals(ast.NodeTransformer):
+    """Makes a named constant of each number. Exponents, 0 and 1 shape the code, and stay."""
+
+    def __init__(self, variables: dict[str, Any]) -> None:
+        self._variables = variables
+        self._names: dict[str, str] = {}
+
+    def lift(self, expression: str) -> str:
+        return ast.unparse(self.visit(parse(expression)))
+
+    def visit_BinOp(self, node: ast.BinOp) -> ast.AST:
+        if not isinstance(node.op, ast.Pow):
+            return self.generic_visit(node)
+        return ast.BinOp(self.visit(node.left), node.op, node.right)
+
+    def visit_Constant(self, node: ast.Constant) -> ast.AST:
+        value = node.value
+        if value in (0, 1) or not isinstance(value, int | float):
+            return node
+        name = self._names.setdefault(repr(value), f"_literal_{len(self._names)}")
+        self._variables[name] = constant = Constant(name, value)
+        if isinstance(value, int) and value < 2**31:
+            constant.dtype = np.int32  # as C++ types the literal
+        return ast.Name(name)
+
+
+class Generator(CPPCodeGenerator):
+    universal_support_code = ""  # it is in the precompiled header
+
+    def translate_statement_sequence(self, scalar: Any, vector: Any) -> Any:
+        literals = _Literals(self.variables)
+        self.scalar, self.vector = (
+            {block: [rewritten(s, literals.lift) for s in each] for block, each in part.items()}
+            for part in (scalar, vector)
+        )
+        translated = super().translate_statement_sequence(self.scalar, self.vector)
+        self.scalar_text, _, self.keywords = translated
+        self.device.latest_generator = self
+        return translated
+
+    def _add_user_function(self, name: str, function: Any, added: set[Any]) -> Any:
+        """A binomial is sampled from a table, and its parameters are data."""
+        if not isinstance(function, BinomialFunction):
+            return super()._add_user_function(name, function, added)
+        if (function.name, function) in added:
+            return None
+        added.add((function.name, function))
+        counts = counts_name(function)
+        gaussian, first, second = names = [f"{counts}_{k}" for k in range(3)]
+        for each, value in zip(names, internals.binomial_parameters(function), strict=True):
+            self.variables[each] = Constant(each, value)
+        support = [
+            f"tuned::Counts {counts};",
+            f"inline double {function.name}(int) {{ return {counts}.draw(); }}",
+        ]
+        setting = [
+            f"if ({gaussian}) {counts}.gaussian({first}, {second});",
+            f"else {counts}.binomial({first}, {second});",
+        ]
+        return [], setting, support, [(name, function)]
+
+
+class CodeObject(CPPStandaloneCodeObject):
+    generator_class = Generator
+
+
+def counts_name(binomial: Any) -> str:
+    return f"_counts_{binomial.name}"
+
+
+def describe(code_object: Any, generator: Generator, options: Mapping[str, Any]) -> Code:
+    """Takes what it needs from the owner now, since the script may drop it before the build."""
+    variables, indices = code_object.variables, code_object.variable_indices
+    arrays = {
+        name: Access(each, np.dtype(each.dtype), generator.get_array_name(each), indices[name])
+        for name, each in variables.items()
+        if isinstance(each, ArrayVariable)
+    }
+    return Code(
+        name=code_object.name,
+        template=code_object.template_name,
+        options={name: value for name, value in options.items() if name != "pathway"},
+        variables=variables,
+        arrays=arrays,
+        gates=generator.get_conditional_write_vars(),
+        integrated=frozenset(a.variable for a in arrays.values() if _is_integrated(a.variable)),
+        scalar=[each for block in generator.scalar.values() for each in block],
+        vector=[each for block in generator.vector.values() for each in block],
+        wiring=_wiring(generator, options),
+        generator=generator,
+        scalar_text="\n".join(line for block in generator.scalar_text.values() for line in block),
+        keywords=generator.keywords,
+        text=code_object.code.cpp_file,
+    )
+
+
+def _is_integrated(variable: Any) -> bool:
+    try:
+        return variable.name in variable.owner.equations.diff_eq_names
+    except (AttributeError, ReferenceError):
+        return False
+
+
+def _wiring(generator: Generator, options: Mapping[str, Any]) -> Wiring | None:
+    owner = generator.owner
+    pathway = owner if generator.template_name == "synapses_push_spikes" else options.get("pathway")
+    synapses = owner if pathway is None else pathway.synapses
+    if not isinstance(synapses, Synapses):
+        return None
+    source = synapses.source
+    pre, post = (
+        generator.get_array_name(synapses.variables[name], access_data=False)
+        for name in ("_synaptic_pre", "_synaptic_post")
+    )
+    return Wiring(
+        synapses=synapses.name,
+        pre=pre,
+        post=post,
+        sources=None if isinstance(source, Synapses) else (source.start, source.stop),
+        pathway="" if pathway is None else pathway.name,
+        backwards=pathway is not None and pathway.prepost == "post",
+        senders=(0, 0) if pathway is None else (pathway.source.start, pathway.source.stop),
+    )
