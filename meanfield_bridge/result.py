@@ -50,6 +50,12 @@ class ModelSection(Record):
     schedule: list[str]
 
 
+class CodeChoice(Record):
+    name: str
+    tuned: bool
+    how: str
+
+
 class Simulated(Record):
     simulator: str
     compiled: bool
@@ -64,6 +70,7 @@ class Simulated(Record):
     spikes: int
     outcome: str
     checks: list[str]
+    choices: list[CodeChoice]
     recording: str | None
 
 

@@ -29,5 +29,10 @@ class _Reader:
 
 
 BACKEND = Backend(
-    reader=_Reader(), simulators={"brian2": Brian2Simulator()}, distributions=("brian2",)
+    reader=_Reader(),
+    simulators={
+        "brian2": Brian2Simulator(tuned=True),
+        "brian2-stock": Brian2Simulator(tuned=False),
+    },
+    distributions=("brian2",),
 )

@@ -38,7 +38,9 @@ def compiler() -> list[str]:
 def macros(command: tuple[str, ...]) -> tuple[bytes, ...]:
     """They tell the compiler's version, and each instruction set that it may use."""
     probe = [*command, "-dM", "-E", "-x", "c++", os.devnull]
-    return tuple(sorted(subprocess.run(probe, capture_output=True, check=False).stdout.splitlines()))
+    return tuple(
+        sorted(subprocess.run(probe, capture_output=True, check=False).stdout.splitlines())
+    )
 
 
 def identity(flags: Sequence[str]) -> str:

@@ -33,5 +33,7 @@ class _Reader:
 
 
 BACKEND = Backend(
-    reader=_Reader(), simulators={"brian2": InBrian2()}, distributions=("PyNN", "brian2")
+    reader=_Reader(),
+    simulators={name: InBrian2(name) for name in ("brian2", "brian2-stock")},
+    distributions=("PyNN", "brian2"),
 )

@@ -56,7 +56,8 @@ Trials = Annotated[int, _option(_RUN, "N", "Redraw the noise on one network.")]
 Realisations = Annotated[int, _option(_RUN, "N", "Redraw the network.")]
 Threads = Annotated[int, _option(_RUN, "N", "Threads of the simulator.")]
 Simulator = Annotated[
-    list[str] | None, _option(_RUN, "NAME", "Default: brian2. Repeat it to compare.")
+    list[str] | None,
+    _option(_RUN, "NAME", "brian2 (default), brian2-stock or nest. Repeat it to compare."),
 ]
 Budget = Annotated[
     str, _option(_RUN, "TIME", "CPU time for extension and costly predictors. Default: 2min.")

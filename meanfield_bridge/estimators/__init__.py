@@ -1,6 +1,6 @@
 """From a recording to statistics with errors. docs/observables.md has the methods.
 
-Elephant takes over a second to import, so each estimator imports it when called.
+Elephant takes over a second to import, so it is imported only when it is called.
 """
 
 from meanfield_bridge.estimators.contrast import independent_spike_contrast

@@ -10,7 +10,9 @@ from dataclasses import replace
 import numpy as np
 
 from meanfield_bridge.arrays import Floats
+from meanfield_bridge.estimators import by_arrays
 from meanfield_bridge.estimators.measurement import Estimate
+from meanfield_bridge.estimators.plain import statistics_for
 from meanfield_bridge.estimators.spikes import Sample, Window, too_short
 from meanfield_bridge.estimators.surrogates import renewal_trains, shifted_trains
 from meanfield_bridge.estimators.uncertainty import Variance
@@ -28,7 +30,7 @@ _SPIKES_IN_REPEATS = 80_000
 
 
 def spike_contrast(sample: Sample, generator: np.random.Generator) -> Estimate:
-    """Elephant's value for the first neurons of `sample`; the others serve its error."""
+    """The value for the first neurons of `sample`; the others serve its error."""
     if sample.size < 2:
         return Estimate.missing(SPIKE_CONTRAST, "Synchrony needs two neurons.")
     if sample.window.duration < _SHORTEST * (1 - 1e-9):
@@ -40,10 +42,11 @@ def spike_contrast(sample: Sample, generator: np.random.Generator) -> Estimate:
             SPIKE_CONTRAST,
             f"This needs {_MIN_SPIKES} spikes from {trains.size} neurons, two of them from one.",
         )
-    value, bins, best_bin = _by_elephant(trains)
+    bins, values = statistics_for(trains).contrasts(trains, SMALLEST_BIN, _SHRINK)
+    value, best_bin = float(values.max()), bins[values.argmax()]
 
     repeats = _repeats(trains.ticks.size)
-    shortest = _shortest_interval(trains)
+    shortest = by_arrays.shortest_interval(trains)
     shifted = np.array(
         [array_contrast(shifted_trains(trains, generator), shortest) for _ in range(2 * repeats)]
     )
@@ -92,47 +95,9 @@ def independent_spike_contrast(
     return float(values.mean()), float(_scatter(values, of_mean=True).stderr)
 
 
-def array_contrast(trains: Sample, shortest: float) -> float:
-    """Elephant's `spike_contrast` in array code, given the `shortest` interval in seconds."""
-    times, duration = trains.ticks * trains.window.tick, trains.window.duration
-    first_spikes = trains.bounds[:-1][trains.counts > 0]
-    best, width = -math.inf, duration / 2
-    while width >= max(shortest / 2, SMALLEST_BIN):
-        edges = np.arange(-shortest, duration + shortest + width / 2, width / 2)
-        # Guess low, then let the edges themselves decide, as a histogram would.
-        half = ((times + shortest) * (2 / width) - 1e-6).astype(np.intp)
-        half += times >= edges[half + 1]
-        advance = np.diff(half, prepend=0)
-        advance[first_spikes] = 2
-        # Bin k joins the half-bins k and k + 1. A train enters each bin with its first spike there.
-        spikes, lower, upper = (
-            np.bincount(half, weights, minlength=edges.size - 1)
-            for weights in (None, advance > 0, advance > 1)
-        )
-        spikes, active = spikes[:-1] + spikes[1:], lower[:-1] + upper[1:]
-        share = (np.sum(active * spikes) / spikes.sum() - 1) / (trains.size - 1)
-        best = max(best, share * np.abs(np.diff(spikes)).sum() / (2 * times.size))
-        width *= _SHRINK
-    return float(best)
-
-
-def _by_elephant(trains: Sample) -> tuple[float, Floats, float]:
-    """The value, the bin sizes tried, and the one that gave the value."""
-    import neo
-    import quantities
-    from elephant import spike_train_synchrony
-
-    value, trace = spike_train_synchrony.spike_contrast(
-        [
-            neo.SpikeTrain(times, units=quantities.s, t_stop=trains.window.duration)
-            for times in np.split(trains.ticks * trains.window.tick, trains.bounds[1:-1])
-        ],
-        min_bin=SMALLEST_BIN * quantities.s,
-        bin_shrink_factor=_SHRINK,
-        return_trace=True,
-    )
-    bins = np.asarray(trace.bin_size.magnitude)
-    return float(value), bins, float(bins[np.argmax(trace.synchrony)])
+def array_contrast(trains: Sample, shortest: float | None = None) -> float:
+    """The value alone, always by array code: the error needs many."""
+    return float(by_arrays.contrasts(trains, SMALLEST_BIN, _SHRINK, shortest)[1].max())
 
 
 def _capped(window: Window) -> Window:
@@ -143,14 +108,9 @@ def _has_enough_spikes(trains: Sample) -> bool:
     return bool(trains.ticks.size >= _MIN_SPIKES and trains.counts.max() > 1)
 
 
-def _shortest_interval(trains: Sample) -> float:
-    within = trains.neurons[1:] == trains.neurons[:-1]
-    return float(np.diff(trains.ticks * trains.window.tick)[within].min())
-
-
 def _contrasts(samples: list[Sample]) -> Floats:
     usable = filter(_has_enough_spikes, samples)
-    return np.array([array_contrast(trains, _shortest_interval(trains)) for trains in usable])
+    return np.array([array_contrast(trains) for trains in usable])
 
 
 def _repeats(spikes: float) -> int:

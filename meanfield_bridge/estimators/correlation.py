@@ -1,10 +1,9 @@
 """Fluctuations of counts in short bins: between pairs, and of the whole population."""
 
-import warnings
-
 import numpy as np
 
 from meanfield_bridge.estimators.measurement import Estimate
+from meanfield_bridge.estimators.plain import statistics_for
 from meanfield_bridge.estimators.spikes import PopulationSpikes, Sample
 from meanfield_bridge.estimators.uncertainty import Variance, variance_of_sum
 from meanfield_bridge.observables import ACTIVITY_SD, CORRELATION, COUNT_BIN
@@ -16,11 +15,7 @@ _CELLS = 2_000_000
 
 
 def correlation(sample: Sample) -> Estimate:
-    """Elephant's correlation coefficient, averaged over pairs whose counts vary."""
-    import quantities
-    from elephant.conversion import BinnedSpikeTrain
-    from elephant.spike_train_correlation import correlation_coefficient
-
+    """The correlation coefficient, averaged over pairs whose counts vary."""
     window = sample.window
     if reason := window.cannot_bin(COUNT_BIN, at_least=_MIN_BINS):
         return Estimate.missing(CORRELATION, reason)
@@ -33,13 +28,7 @@ def correlation(sample: Sample) -> Estimate:
         return Estimate.missing(
             CORRELATION, f"This needs two neurons whose counts vary, and {_MIN_SPIKES} spikes."
         )
-    with warnings.catch_warnings():
-        # Elephant 1.2 uses numpy.matrix, and an argument that quantities has deprecated.
-        warnings.simplefilter("ignore", PendingDeprecationWarning)
-        warnings.simplefilter("ignore", quantities.QuantitiesDeprecationWarning)
-        # The width is immaterial to counts, and a true one makes Elephant log its rounding.
-        binned = BinnedSpikeTrain(counts, bin_size=1 * quantities.s, t_start=0 * quantities.s)
-        by_neuron = (np.asarray(correlation_coefficient(binned)).sum(axis=1) - 1) / (size - 1)
+    by_neuron = statistics_for(sample).correlations(sample, width)
 
     scores = (counts - counts.mean(axis=1, keepdims=True)) / counts.std(axis=1, keepdims=True)
     others = (scores.sum(axis=0) - scores) / (size - 1)

@@ -8,6 +8,7 @@ from scipy.optimize import brentq
 from meanfield_bridge.arrays import Booleans, Floats, Integers
 from meanfield_bridge.estimators.gamma_bias import shortfall
 from meanfield_bridge.estimators.measurement import Estimate
+from meanfield_bridge.estimators.plain import statistics_for
 from meanfield_bridge.estimators.spikes import Sample
 from meanfield_bridge.estimators.uncertainty import (
     BLOCKS,
@@ -32,16 +33,8 @@ _LARGEST_CV = 50.0
 
 
 def neuron_cvs(sample: Sample) -> Floats:
-    """Elephant's CV of each neuron that has enough spikes."""
-    from elephant import statistics
-
-    cvs = np.full(sample.size, np.nan)
-    for count in np.unique(sample.counts[sample.counts >= MIN_SPIKES]):
-        alike = np.flatnonzero(sample.counts == count)
-        intervals = statistics.isi(sample.ticks[sample.bounds[alike, None] + np.arange(count)])
-        distinct = intervals.any(axis=1)
-        cvs[alike[distinct]] = statistics.cv(intervals[distinct].astype(float), axis=1)
-    return np.asarray(cvs[~np.isnan(cvs)])
+    """The plain CV of each neuron that has enough spikes."""
+    return statistics_for(sample).cvs(sample, MIN_SPIKES)
 
 
 def cv(sample: Sample) -> tuple[Estimate, Floats]:

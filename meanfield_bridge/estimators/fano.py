@@ -1,12 +1,12 @@
 """The Fano factor of counts in windows, for an endless record."""
 
 from dataclasses import replace
-from itertools import pairwise
 
 import numpy as np
 
 from meanfield_bridge.arrays import Floats, Integers
 from meanfield_bridge.estimators.measurement import Estimate
+from meanfield_bridge.estimators.plain import statistics_for
 from meanfield_bridge.estimators.spikes import Sample
 from meanfield_bridge.estimators.uncertainty import Variance, beyond_noise, variance_of_mean
 from meanfield_bridge.observables import FANO, FANO_WINDOW
@@ -18,18 +18,12 @@ _UNSEEN_WEIGHT = 0.5
 
 
 def neuron_fanos(sample: Sample) -> Floats:
-    """Elephant's Fano factor across the windows of each neuron that fired, with n − 1."""
-    from elephant.statistics import fanofactor
-
-    counts = sample.binned(sample.window.ticks_in(FANO_WINDOW))
-    windows = counts.shape[1]
+    """The plain Fano factor across the windows of each neuron that fired, with n − 1."""
+    width = sample.window.ticks_in(FANO_WINDOW)
+    windows = sample.window.length // width
     if windows < 2:
         return np.empty(0)
-    fanos = []
-    for neuron in np.flatnonzero(counts.any(axis=1)):
-        edges = sample.bounds[neuron] + np.concatenate([[0], np.cumsum(counts[neuron])])
-        fanos.append(fanofactor([sample.ticks[a:b] for a, b in pairwise(edges.tolist())]))
-    return np.asarray(np.array(fanos) * windows / (windows - 1))
+    return statistics_for(sample).fanos(sample, width) * (windows / (windows - 1))
 
 
 def fano(sample: Sample) -> tuple[Estimate, Floats]:

@@ -6,6 +6,7 @@ import numpy as np
 
 from meanfield_bridge.arrays import Floats, Integers
 from meanfield_bridge.estimators.measurement import Estimate
+from meanfield_bridge.estimators.plain import Statistics, statistics_for
 from meanfield_bridge.estimators.spikes import PopulationSpikes, Sample, Window, too_short
 from meanfield_bridge.estimators.uncertainty import Variance, variance_of_mean
 from meanfield_bridge.observables import NEURON_SPECTRUM, POPULATION_SPECTRUM
@@ -54,12 +55,9 @@ class _Segments:
     def note(self) -> str:
         return f"Hann windows of {self.bins * self.bin_seconds:.3g} s."
 
-    def periodograms(self, rates: Floats) -> Floats:
-        """Elephant's density of each row, halved to make it two-sided."""
-        from elephant.spectral import welch_psd
-
-        _, density = welch_psd(rates, len_segment=self.bins, fs=1 / self.bin_seconds)
-        return np.asarray(density[..., self.kept] / 2)
+    def periodograms(self, rates: Floats, statistics: Statistics) -> Floats:
+        """The density of each row, halved to make it two-sided."""
+        return statistics.periodograms(rates, self.bin_seconds)[..., self.kept] / 2
 
 
 def _obstacle(window: Window, segments: _Segments, spikes: int) -> str:
@@ -80,7 +78,7 @@ def population_spectrum(spikes: PopulationSpikes) -> Estimate:
     power = np.zeros(segments.frequencies.size)
     for starts in np.array_split(segments.starts, 1 + count * segments.bins // _CELLS_AT_ONCE):
         rows = activity[starts[:, None] + np.arange(segments.bins)]
-        power += segments.periodograms(rows).sum(axis=0) / count
+        power += segments.periodograms(rows, statistics_for(spikes)).sum(axis=0) / count
     independent = count / (1 + 2 * _OVERLAP_CORRELATION * (1 - 1 / count))
     return Estimate(
         observable=POPULATION_SPECTRUM,
@@ -107,7 +105,7 @@ def neuron_spectrum(sample: Sample, rate: Estimate) -> Estimate:
     for index, start in enumerate(starts):
         piece = sample.during(int(start) * segments.width, segments.bins * segments.width)
         rows = piece.binned(segments.width) / segments.bin_seconds
-        power[:, index] = segments.periodograms(rows)
+        power[:, index] = segments.periodograms(rows, statistics_for(sample))
         rates[:, index, 0] = rows @ taper / taper.sum()
     if not rates.any():
         return Estimate.missing(NEURON_SPECTRUM, "No sampled neuron fired within a segment.")

@@ -11,6 +11,7 @@ from meanfield_bridge.recording import PopulationRecording
 
 _OFF_GRID_TICK = 1e-9
 _BIN_TOLERANCE = 0.05
+_LARGE = 50_000
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -105,9 +106,11 @@ class Sample(Spikes):
     """Neurons drawn from a `population` of that many, with their spikes ordered by neuron.
 
     They are numbered in the order drawn, so that any run of them is a random sample too.
+    `large` is that of the population.
     """
 
     population: int
+    large: bool = False
 
     @cached_property
     def bounds(self) -> Integers:
@@ -124,6 +127,7 @@ class Sample(Spikes):
             neurons=self.neurons[spikes] - first,
             ticks=self.ticks[spikes],
             population=self.population,
+            large=self.large,
         )
 
     def during(self, first: int, length: int) -> "Sample":
@@ -136,6 +140,7 @@ class Sample(Spikes):
             neurons=self.neurons[inside],
             ticks=self.ticks[inside] - first,
             population=self.population,
+            large=self.large,
         )
 
     def intervals(self) -> tuple[Integers, Integers, Integers]:
@@ -161,6 +166,11 @@ class PopulationSpikes(Spikes):
         return cls(
             window=window, size=population.size, neurons=neurons[inside], ticks=ticks[inside]
         )
+
+    @property
+    def large(self) -> bool:
+        """Whether array code takes the place of Elephant."""
+        return self.ticks.size >= _LARGE
 
     @property
     def rate(self) -> float:
@@ -191,4 +201,5 @@ class PopulationSpikes(Spikes):
             neurons=places[drawn].astype(np.int64),
             ticks=self.ticks[drawn],
             population=self.size,
+            large=self.large,
         )

@@ -84,6 +84,7 @@ def render(result: Result, measurements: Measurements) -> str:
         network=network_tables(result.model),
         equations={each["equations"]: each["place"] for each in result.model.populations},
         checks=dict.fromkeys(check for run in result.simulations or () for check in run.checks),
+        code=tables.code_table(result),
         activity=activity,
         galleries=galleries,
         not_drawn=len(active) - len(galleries),

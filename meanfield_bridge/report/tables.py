@@ -171,6 +171,16 @@ def regime_table(result: Result) -> Table:
     return Table(title="Regime", headers=headers, rows=rows).trimmed("Simulator")
 
 
+def code_table(result: Result) -> Table:
+    rows = dict.fromkeys(
+        (each.name, "tuned" if each.tuned else "stock", each.how)
+        for run in result.simulations or ()
+        for each in run.choices
+    )
+    headers = ["Object", "Code", "How, or why"]
+    return Table(title="The code of each object", headers=headers, rows=list(map(list, rows)))
+
+
 def simulator_table(result: Result) -> Table:
     rows = [
         [

@@ -177,6 +177,7 @@ class Study:
             spikes=sum(each.times.size for each in simulation.recording.populations),
             outcome=simulation.outcome.value,
             checks=list(simulation.checks),
+            choices=[result.CodeChoice(**dataclasses.asdict(each)) for each in simulation.choices],
             recording=None
             if settings.out is None
             else name

@@ -11,6 +11,7 @@ from pytest import approx
 
 import meanfield_bridge
 from meanfield_brian2 import BACKEND, bundle
+from meanfield_brian2.cache import cache_folder
 from meanfield_brian2.simulation import builds
 from meanfield_bridge import InputError
 from meanfield_bridge.extension import check_backend
@@ -87,9 +88,23 @@ def test_a_failing_compiler_is_named(monkeypatch):
     assert any("the compiler failed" in each for each in result.warnings)
 
 
-def test_threads(noisy):
+def test_threads_change_no_spike(noisy):
     result = meanfield_bridge.simulate(NOISY, seed=5, duration="0.5s", threads=2)
-    assert result.simulations[0].compiled and result.simulations[0].threads == 2
+    assert result.simulations[0].threads == 2 and spikes(result) == spikes(noisy)
+
+
+def test_the_result_says_which_code_each_object_had(noisy):
+    tuned = {each.name: each.tuned for each in noisy.simulations[0].choices}
+    assert tuned["cells.stateupdater"] and not tuned["cells.spike_resetter"]
+
+
+def test_stock_code_on_request(noisy):
+    result = meanfield_bridge.simulate(
+        NOISY, seed=5, duration="0.5s", simulator="brian2-stock", threads=2
+    )
+    (run,) = result.simulations
+    assert (run.simulator, run.compiled, run.threads, run.choices) == ("brian2-stock", True, 2, [])
+    assert result.network == noisy.network
     assert rate(result).value == approx(rate(noisy).value, abs=4 * 2**0.5 * rate(noisy).stderr)
 
 
@@ -125,8 +140,7 @@ def tonic_steps(result):
     ],
     ids=["a wrong constant", "a lost assignment"],
 )
-def test_a_faulty_rebuild_is_caught(script, monkeypatch, tmp_path, spoil, reason):
-    monkeypatch.setenv("MEANFIELD_BRIDGE_CACHE", str(tmp_path / "empty"))
+def test_a_faulty_rebuild_is_caught(script, monkeypatch, spoil, reason):
     read = BACKEND.reader.read
 
     def read_and_spoil(capture):
@@ -145,8 +159,25 @@ def test_a_faulty_rebuild_is_caught(script, monkeypatch, tmp_path, spoil, reason
     assert tonic_steps(result) == [100 + step for step in TONIC_STEPS]
 
 
+def test_a_fault_in_the_tuned_code_is_caught_and_stock_code_runs(script, monkeypatch):
+    compile_project = builds.compile_project
+
+    def spoil_and_compile(project):
+        main = project / "main.cpp"
+        main.write_text(main.read_text().replace("_v_v = _v__v;", "_v_v = _v__v * 1.0001;"))
+        compile_project(project)
+
+    monkeypatch.setattr(builds, "compile_project", spoil_and_compile)
+    result = meanfield_bridge.simulate(
+        script(TONIC.replace("(3,", "(9,") + "run(0.1*second)"), budget=0
+    )
+    assert result.simulations[0].compiled and tonic_steps(result) == TONIC_STEPS
+    assert any("stock C++ ran" in each and "departed" in each for each in result.warnings)
+
+
 def test_a_live_network_is_compiled_and_left_as_it_was(tmp_path, monkeypatch):
-    monkeypatch.setenv("MEANFIELD_BRIDGE_CACHE", str(tmp_path))
+    keys, key_of = [], builds.build_key
+    monkeypatch.setattr(builds, "build_key", lambda *a: keys.append(key_of(*a)) or keys[-1])
     namespace = build(TONIC)
     command = "meanfield_bridge.simulate(net, duration=100*ms)"
     result = eval(command, namespace)
@@ -157,14 +188,15 @@ def test_a_live_network_is_compiled_and_left_as_it_was(tmp_path, monkeypatch):
         0,
     )
 
-    (entry,) = builds.cache_folder().iterdir()
+    entry = cache_folder() / keys[0]
     with monkeypatch.context() as patch:
         patch.setattr(builds, "compile_network", None)
         namespace["cells"].drive = 0 * namespace["mV"]
         assert not spikes(eval(command, namespace)), "arrays are data, so the build is used again"
     (entry / "main").write_bytes(b"damaged")
     namespace["cells"].drive = 30 * namespace["mV"]
-    assert tonic_steps(eval(command, namespace)) == TONIC_STEPS and builds.find(entry.name)
+    assert tonic_steps(eval(command, namespace)) == TONIC_STEPS
+    assert builds.find(entry.name, tmp_path)
 
     exec("net.run(100*ms)", namespace)
     assert namespace["spikes"].num_spikes == 18

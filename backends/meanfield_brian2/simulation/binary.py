@@ -12,7 +12,16 @@ from meanfield_brian2.simulation.plan import Job, changed_arrays, save_output
 from meanfield_bridge.extension import Progress, WorkerError, child_process
 
 
-def run_binary(build: Build, captured: bundle.Bundle, job: Job, progress: Progress) -> None:
+def run_binary(
+    build: Build,
+    captured: bundle.Bundle,
+    job: Job,
+    progress: Progress,
+    *,
+    threads: int = 1,
+    stock_generator: bool = False,
+) -> None:
+    """Only a tuned build takes the last two: a stock build has them in its code."""
     directory = Path(job.directory)
     folder = Path(tempfile.mkdtemp(prefix="run-", dir=directory))
     (folder / "out").symlink_to(job.output)
@@ -29,10 +38,13 @@ def run_binary(build: Build, captured: bundle.Bundle, job: Job, progress: Progre
     save_output(inputs, "durations", durations, np.float64)
     save_output(inputs, "seed", [job.seed], np.int64)
     save_output(inputs, "spike_limit", [job.spike_limit], np.int64)
+    save_output(inputs, "threads", [threads], np.int64)
+    save_output(inputs, "stock_generator", [stock_generator], np.int64)
 
     messages = []
+    command = [str(build.folder / "main"), "--results_dir", "out/"]
     with child_process(
-        [str(build.folder / "main")], cwd=folder, stdout=subprocess.PIPE, stderr=subprocess.STDOUT
+        command, cwd=folder, stdout=subprocess.PIPE, stderr=subprocess.STDOUT
     ) as process:
         for line in process.stdout or ():
             if line.startswith("progress "):

@@ -3,6 +3,7 @@
 import re
 import shutil
 from collections.abc import Iterator
+from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
@@ -11,18 +12,27 @@ from brian2.codegen.cpp_prefs import get_compiler_and_args
 from brian2.core.base import BrianObjectException
 from brian2.core.variables import DynamicArrayVariable
 
+import meanfield_brian2.device  # noqa: F401
 from meanfield_brian2 import bundle, internals, objects
+from meanfield_brian2.simulation.one_unit import one_translation_unit
 from meanfield_brian2.simulation.plan import Monitor, changed_arrays
 from meanfield_brian2.simulation.rebuild import Rebuilt, make_monitors
 
 _HEADER = Path(__file__).with_name("meanfield_run.h")
+_TUNED_SETTINGS = (
+    'tuned::set_threads(meanfield::setting("threads"));',
+    'tuned::stock_generator = meanfield::setting("stock_generator");',
+    "tuned::writes_arrays = false;",
+)
 
 
-def generate(directory: str, project: str, monitors: list[Any], threads: int) -> dict[str, Any]:
-    """Write the project. Answers with its flags and fingerprints, or with why there is none."""
+def generate(
+    directory: str, project: str, monitors: list[Any], tuned: bool, threads: int
+) -> dict[str, Any]:
+    """Write the project. Answers with the facts of a Build, or with why there is none."""
     try:
         plans = [Monitor(**each) for each in monitors]
-        return _generate(Path(directory), Path(project), plans, threads)
+        return _generate(Path(directory), Path(project), plans, tuned, 1 if tuned else threads)
     except OSError:
         raise
     except Exception as error:
@@ -31,10 +41,10 @@ def generate(directory: str, project: str, monitors: list[Any], threads: int) ->
 
 
 def _generate(
-    directory: Path, project: Path, monitors: list[Monitor], threads: int
+    directory: Path, project: Path, monitors: list[Monitor], tuned: bool, threads: int
 ) -> dict[str, Any]:
     captured = bundle.Bundle.load(directory)
-    brian2.set_device("cpp_standalone", build_on_run=False)
+    brian2.set_device("meanfield" if tuned else "cpp_standalone", build_on_run=False)
     brian2.prefs.devices.cpp_standalone.openmp_threads = threads if threads > 1 else 0
     device = brian2.get_device()
     rebuilt = Rebuilt(captured, directory)
@@ -47,6 +57,8 @@ def _generate(
     fingerprints, shuffled = [], threads > 1
     _insert(device, "for (size_t k = 0; k < _random_generators.size(); k++)")
     _insert(device, "    _random_generators[k].seed(meanfield::seed + k);")
+    for line in _TUNED_SETTINGS if tuned else ():
+        _insert(device, line)
     for number, run in enumerate(captured.runs):
         rebuilt.configure(run)
         for key in changed_arrays(captured.runs, number):
@@ -69,11 +81,17 @@ def _generate(
         _insert(device, line)
     _insert(device, "meanfield::finish();")
 
+    facts = {"fingerprints": fingerprints, "draws_differ": shuffled}
+    if tuned:
+        device.preamble = _HEADER.read_text()
+        device.build(directory=str(project), compile=False, run=False)
+        return {**facts, "choices": [asdict(each) for each in device.choices]}
     device.build(directory=str(project), compile=False, run=False)
     shutil.copy(_HEADER, project)
-    (project / "all.cpp").write_text(_one_translation_unit(project, device.writer.source_files))
+    whole = one_translation_unit(project, device.writer.source_files, _HEADER.name)
+    (project / "all.cpp").write_text(whole)
     flags = [*get_compiler_and_args()[1], *(["-fopenmp"] if threads > 1 else [])]
-    return {"flags": flags, "fingerprints": fingerprints, "draws_differ": shuffled}
+    return {**facts, "choices": [], "flags": flags}
 
 
 def _insert(device: Any, line: str) -> None:
@@ -125,20 +143,3 @@ def _saving(recorders: dict[str, tuple[Any, Any]], state: dict[str, Any]) -> Ite
             )
     for key, variable in state.items():
         yield save("double", f"state.{key}", variable)
-
-
-def _one_translation_unit(project: Path, sources: set[str]) -> str:
-    """Brian2's files in one, which parses the standard headers once and not twenty times.
-
-    Code objects repeat the names of their helpers, so each goes in a namespace of its own.
-    """
-    units = sorted(name for name in sources if name.startswith("code_objects/"))
-    texts = {name: (project / name).read_text() for name in units}
-    includes = [line for text in texts.values() for line in re.findall(r"#include\s*\S+", text)]
-    lines = ['#include "objects.h"', *dict.fromkeys(includes), f'#include "{_HEADER.name}"']
-    for number, (name, text) in enumerate(texts.items()):
-        lines += [f"namespace unit{number} {{", f'#include "{name}"', "}"]
-        for function in re.findall(r"^void (_\w*run_\w+)\(\)", text, re.MULTILINE):
-            lines.append(f"void {function}() {{ unit{number}::{function}(); }}")
-    lines += [f'#include "{name}"' for name in sorted(sources - set(units))]
-    return "\n".join(lines) + "\n"

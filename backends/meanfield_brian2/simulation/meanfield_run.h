@@ -70,9 +70,10 @@ void save(const std::string& name, size_t size, Element element) {
     if (std::fclose(file)) fail(name);
 }
 
+inline int64_t setting(const std::string& name) { return loaded<int64_t>(name)[0]; }
+
 static const std::vector<double> durations = loaded<double>("durations");
-static const int64_t seed = loaded<int64_t>("seed")[0];
-static const int64_t spike_limit = loaded<int64_t>("spike_limit")[0];
+static const int64_t seed = setting("seed"), spike_limit = setting("spike_limit");
 static std::vector<const int32_t*> spike_counts;
 static const Network* running;
 static int reported_percent = -1;

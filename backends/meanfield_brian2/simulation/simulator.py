@@ -1,4 +1,4 @@
-"""The simulator `brian2`: C++ that is checked against the script, or else the script itself."""
+"""The Brian2 simulators: C++ that is checked against the script, or else the script itself."""
 
 import dataclasses
 import tempfile
@@ -9,11 +9,14 @@ from pathlib import Path
 import numpy as np
 
 from meanfield_brian2 import bundle
-from meanfield_brian2.simulation import builds, plan
+from meanfield_brian2.choices import NOTES, labelled, with_notes
+from meanfield_brian2.compiler import NoBuild, find_compiler
+from meanfield_brian2.simulation import builds, costs, plan
 from meanfield_brian2.simulation.binary import run_binary
 from meanfield_bridge import InputError
 from meanfield_bridge.extension import (
     Capture,
+    CodeChoice,
     LiveNetwork,
     Outcome,
     Progress,
@@ -30,51 +33,30 @@ _NOT_REPEATABLE = (
     "It may draw from a generator other than numpy's or Python's."
 )
 
-# Rough CPU seconds of stock C++, for planning only.
-_PER_UPDATED_LINE = 2e-9
-_PER_DRAW = 2e-8
-_PER_EVENT = 8e-9
-_PER_STEP = 5e-6
-_RUNTIME_SLOWDOWN, _RUNTIME_PER_OBJECT_STEP = 4, 3e-5
-
 
 class Brian2Simulator:
+    """On the tuned device, or on Brian2's stock code alone."""
+
     sources = ("brian2",)
+
+    def __init__(self, *, tuned: bool) -> None:
+        self._tuned = tuned
 
     def simulate(
         self, capture: Capture, model: NetworkModel, request: Request, progress: Progress
     ) -> Simulation:
-        return _Attempt(capture, model, request, progress).simulate()
+        return _Attempt(capture, model, request, progress).simulate(self._tuned)
 
     def cost(self, capture: Capture, spikes_per_second: Mapping[str, float]) -> float:
-        captured = bundle.Bundle.load(capture.directory)
-        network, arrays = captured.analysed.network, captured.analysed.arrays
-        cost = _PER_STEP / min(map(network.time_step, network.groups))
-        spikes = dict(spikes_per_second)
-        for name, group in network.groups.items():
-            work = _update_cost(group) if isinstance(group, bundle.Neurons) else _PER_DRAW
-            cost += group.size * work / network.time_step(name)
-            if f"{name}.rates" in arrays and isinstance(group, bundle.PoissonSource):
-                spikes[name] = float(arrays[f"{name}.rates"].load(capture.directory).sum())
-        for name, source in network.inputs.items():
-            cost += (source.target.stop - source.target.start) * _PER_DRAW / network.time_step(name)
-        for name, synapses in network.synapses.items():
-            count, origin = arrays[f"{name}._synaptic_pre"].shape[0], synapses.source.group
-            size = network.groups[origin].size if origin in network.groups else 1
-            cost += count * spikes.get(origin, 0.0) / size * _PER_EVENT * len(synapses.pathways)
-            cost += count * _update_cost(synapses) / network.time_step(name)
-        if captured.obstacles or builds.compiler() is None:
-            overhead = _RUNTIME_PER_OBJECT_STEP * sum(
-                1 / network.time_step(n) for n in network.slots
-            )
-            return _RUNTIME_SLOWDOWN * cost + overhead
-        return cost
+        captured, directory = bundle.Bundle.load(capture.directory), capture.directory
+        if captured.obstacles or find_compiler() is None:
+            return costs.runtime_cost(captured, directory, spikes_per_second)
+        prices = costs.TUNED if self._tuned else costs.STOCK
+        return costs.compiled_cost(captured, directory, spikes_per_second, prices)
 
 
-def _update_cost(spec: bundle.Dynamics) -> float:
-    texts = [e.expression or "" for e in spec.equations if "event-driven" not in e.flags]
-    costly = sum(text.count("xi") + text.count("exp") for text in texts)
-    return _PER_UPDATED_LINE * sum(map(bool, texts)) + _PER_DRAW * costly
+class _NotRebuilt(NoBuild):
+    """The fault is in the rebuilt network, so other C++ would not help."""
 
 
 class _Attempt:
@@ -87,12 +69,12 @@ class _Attempt:
         self._monitors = plan.plan_monitors(self._bundle.analysed.network, model, request)
         self._warnings: list[str] = []
 
-    def simulate(self) -> Simulation:
+    def simulate(self, tuned: bool) -> Simulation:
         earlier = [None] * (len(self._bundle.calls) - 1)
         job = self._job([*earlier, self._request.duration])
         try:
-            build = self._checked_build()
-        except builds.NoBuild as reason:
+            build = self._best_build(tuned)
+        except NoBuild as reason:
             self._warnings.append(
                 f"The script itself ran, in Brian2's slower runtime mode, because {reason}."
             )
@@ -101,9 +83,13 @@ class _Attempt:
                     f"{_NOT_REPEATABLE} Theory and simulation had different ones."
                 )
             return self._simulation(job, compiled=False, checks=("The script's own objects ran.",))
-        run_binary(build, self._bundle, job, self._progress)
+        run_binary(build, self._bundle, job, self._progress, threads=self._request.threads)
         checks = ("The rebuilt network's code objects equal the script's.", build.check)
-        return self._simulation(job, compiled=True, checks=tuple(filter(None, checks)))
+        planned = (CodeChoice(**each) for each in build.choices)
+        return dataclasses.replace(
+            self._simulation(job, compiled=True, checks=tuple(filter(None, checks))),
+            choices=labelled(with_notes(planned, Path(job.output, NOTES)), self._bundle),
+        )
 
     def _job(self, durations: Sequence[float | None]) -> plan.Job:
         return plan.Job(
@@ -132,12 +118,24 @@ class _Attempt:
             raise InputError(f"{origin.path.name} did not reach the analysed run a second time.")
         return bool(answer["as_captured"])
 
-    def _checked_build(self) -> builds.Build:
+    def _best_build(self, tuned: bool) -> builds.Build:
         if self._bundle.obstacles:
-            raise builds.NoBuild("; and ".join(self._bundle.obstacles))
-        threads = self._request.threads
-        key = builds.build_key(self._bundle, self._monitors, threads)
-        if build := builds.find(key):
+            raise NoBuild("; and ".join(self._bundle.obstacles))
+        try:
+            return self._checked_build(tuned)
+        except NoBuild as reason:
+            if not tuned or isinstance(reason, _NotRebuilt):
+                raise
+            build = self._checked_build(tuned=False)
+            self._warnings.append(
+                f"Brian2's slower stock C++ ran, because on the tuned device {reason}."
+            )
+            return build
+
+    def _checked_build(self, tuned: bool) -> builds.Build:
+        target = builds.Target(tuned=tuned, threads=self._request.threads)
+        key = builds.build_key(self._bundle, self._monitors, target)
+        if build := builds.find(key, self._capture.directory):
             self._compare_code(build)
             return build
         durations = plan.checked_durations(self._bundle.runs)
@@ -147,7 +145,7 @@ class _Attempt:
                 builds.compile_network,
                 self._capture.directory,
                 self._monitors,
-                threads,
+                target,
                 self._progress,
             )
             repeatable = self._run_original(original, _unwatched)
@@ -166,12 +164,12 @@ class _Attempt:
             if list(run.code.items()) != list(rebuilt.items()):
                 differing = sorted({name for name, _ in run.code.items() ^ rebuilt.items()})
                 where = ", ".join(differing) or "their order"
-                raise builds.NoBuild(f"the rebuilt code objects differ from its own, in {where}")
+                raise _NotRebuilt(f"the rebuilt code objects differ from its own, in {where}")
 
     def _compare_steps(self, build: builds.Build, original: plan.Job) -> str:
         steps = f"over the first {plan.CHECKED_STEPS} steps"
         job = self._job(original.durations)
-        run_binary(build, self._bundle, job, _unwatched)
+        run_binary(build, self._bundle, job, _unwatched, stock_generator=True)
         differing = self._first_difference(original, job)
         if differing is None:
             return f"The C++ gave the script's own state {steps}."
@@ -185,7 +183,8 @@ class _Attempt:
                 f"The rebuilt network gave the script's own state {steps}, both in runtime mode: "
                 "its C++ uses random numbers in another order."
             )
-        raise builds.NoBuild(f"the rebuilt network departed from its own in {differing}, {steps}")
+        fault = _NotRebuilt if build.draws_differ else NoBuild
+        raise fault(f"the rebuilt network departed from its own in {differing}, {steps}")
 
     def _first_difference(self, one: plan.Job, other: plan.Job) -> str | None:
         run = self._bundle.analysed

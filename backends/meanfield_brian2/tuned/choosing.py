@@ -38,7 +38,9 @@ def plan_run(schedule: Schedule) -> Plan:
             plan.units.append(pathways.queueing_unit(code))
             continue
         try:
-            unit, how = shared[code.name].unit(code) if code.name in shared else _tuned(code, schedule)
+            unit, how = (
+                shared[code.name].unit(code) if code.name in shared else _tuned(code, schedule)
+            )
             tuned = True
         except Declined as reason:
             unit, how, tuned = stock_unit(code, code.text), str(reason), False

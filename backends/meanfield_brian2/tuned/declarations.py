@@ -76,7 +76,8 @@ class Declarations:
                 yield f"tuned::fill(&{name}, {numbers.text(counting[variable])}, 1);"
         timed = {f"{name}_values": f"{name}.values" for name in device.timed_arrays.values()}
         for name, array in self._kept().items():
-            yield f'tuned::declare({name}, "{timed.get(name, "")}", "", {numbers.text(array.size)});'
+            size = numbers.text(array.size)
+            yield f'tuned::declare({name}, "{timed.get(name, "")}", "", {size});'
             yield f'tuned::load(&{name}, "{name}");'
         for clock in self._clocks():
             regular = _clock_type(clock) == "Clock"

@@ -11,7 +11,16 @@ import numpy as np
 from brian2 import BinomialFunction, TimedArray
 from brian2.core.functions import DEFAULT_FUNCTIONS, Function
 
-from meanfield_brian2.tuned.code import SCALAR, Code, Declined, Statement, branches, names_in, needed_for, parse
+from meanfield_brian2.tuned.code import (
+    SCALAR,
+    Code,
+    Declined,
+    Statement,
+    branches,
+    names_in,
+    needed_for,
+    parse,
+)
 from meanfield_brian2.tuned.translation import counts_name
 
 _PLAIN_FUNCTIONS = {
@@ -61,7 +70,9 @@ class Lanes:
         self._code = code
         self._assigned = {each.var for each in code.vector}
         self._kinds = {
-            each.var: Kind.of(each.dtype) for each in (*code.scalar, *code.vector) if each.op == ":="
+            each.var: Kind.of(each.dtype)
+            for each in (*code.scalar, *code.vector)
+            if each.op == ":="
         }
         self._drawn: dict[tuple[str, int], int] = {}
         self._occurrences: Counter[str] = Counter()
@@ -211,7 +222,9 @@ class Lanes:
         if isinstance(function, BinomialFunction):
             return self._draw(node, Draw("COUNTS", counts_name(function), gate=self._gate))
         if name in ("rand", "randn"):
-            return self._draw(node, Draw("UNIFORM" if name == "rand" else "NORMAL", gate=self._gate))
+            return self._draw(
+                node, Draw("UNIFORM" if name == "rand" else "NORMAL", gate=self._gate)
+            )
         if name == "poisson":
             return self._poisson(node)
         arguments = ", ".join(map(self._number, node.args))

@@ -158,7 +158,14 @@ def _adding(code: Code, schedule: Schedule, *, last: bool) -> Iterator[str]:
         else:
             lines += code.assignments([statement])
     yield from evaluator("_amounts", lines)
-    facts = [len(additions), braces(map(braces, columns.items())), by_source, fixed, countable, last]
+    facts = [
+        len(additions),
+        braces(map(braces, columns.items())),
+        by_source,
+        fixed,
+        countable,
+        last,
+    ]
     pathway, receivers = f"brian::{wiring.pathway}", wiring.pre if wiring.backwards else wiring.post
     yield (
         f'if (_preparing) return {pathway}_delivery.prepare("{code.runner}", {pathway}, '

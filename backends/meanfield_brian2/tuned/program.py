@@ -132,7 +132,9 @@ class Program:
                 yield f"{match[1]}{next(callers)});"
             elif line == f"{network.name}.clear();":
                 yield from (line, f"{network.name}.around(_begin_{number}, _end_{number});")
-            elif match := re.fullmatch(rf"{network.name}\.run\(([-+.\w]+), (\w+), ([-+.\w]+)\);", line):
+            elif match := re.fullmatch(
+                rf"{network.name}\.run\(([-+.\w]+), (\w+), ([-+.\w]+)\);", line
+            ):
                 duration, period = (self.numbers.text(float(match[k])) for k in (1, 3))
                 yield f"{network.name}.run({duration}, {match[2]}, {period});"
             else:
@@ -149,7 +151,9 @@ class Program:
             if queueing and schedule.last and self._is_spent(delays := pathways.delays_of(code)):
                 queues.append(f"tuned::retire(&{delays});")
         sharing = [each.begin(self.numbers) for each in plan.sharings]
-        sums = [f"{c.runner}_sum.clear();" for c in schedule.codes if c.template == "summed_variable"]
+        sums = [
+            f"{c.runner}_sum.clear();" for c in schedule.codes if c.template == "summed_variable"
+        ]
         self._functions[f"_begin_{number}"] = [*queues, *sharing, *others]
         self._functions[f"_end_{number}"] = [*sums, *(each.end() for each in plan.sharings)]
         return callers
@@ -172,10 +176,14 @@ class Program:
 
     def _main(self, settings: Sequence[str], steps: Sequence[str]) -> str:
         device, slots = self._device, self._device.code_lines
-        lines = ['#include "objects.h"', *(f"#include {each}" for each in self._headers), "namespace {"]
+        lines = [
+            '#include "objects.h"',
+            *(f"#include {each}" for each in self._headers),
+            "namespace {",
+        ]
         for text, namespace in self._units.items():
             lines += [f"namespace {namespace} {{", text, "}", ""]
-        lines += ["}", device.report_func]
+        lines += ["}", device.preamble, device.report_func]
         lines += [f"static void {name}();" for name in self._functions]
         for name, body in self._functions.items():
             lines += block(f"static void {name}()", ["using namespace brian;", *body])

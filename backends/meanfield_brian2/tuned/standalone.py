@@ -25,9 +25,14 @@ from meanfield_bridge.extension import CodeChoice
 
 
 class TunedDevice(CPPStandaloneDevice):
+    """Of what it adds to Brian2's device, only `choices` is public."""
+
+    enable_profiling: bool
+
     def __init__(self) -> None:
         super().__init__()
         self.latest_generator: Generator | None = None
+        self.preamble = ""
         self._codes: dict[str, Code] = {}
         self._choices: list[CodeChoice] = []
 
@@ -150,7 +155,9 @@ class TunedDevice(CPPStandaloneDevice):
         files: list[Path] = []
         if data:
             names = ["last_run_info.txt", "profiling_info.txt", "stdout.txt", NOTES]
-            files += [results / name for name in (*names, *map(self.get_array_filename, self.arrays))]
+            files += [
+                results / name for name in (*names, *map(self.get_array_filename, self.arrays))
+            ]
         if code:
             shutil.rmtree(project / toolchain.LIBRARY, ignore_errors=True)
             names = [*toolchain.SOURCES, toolchain.RECIPE, "makefile", "main", "tuned.o"]

@@ -6,7 +6,17 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from meanfield_brian2.tuned.code import OWN, POST, PRE, SCALAR, Code, Declined, names_in, needed_for, parse
+from meanfield_brian2.tuned.code import (
+    OWN,
+    POST,
+    PRE,
+    SCALAR,
+    Code,
+    Declined,
+    names_in,
+    needed_for,
+    parse,
+)
 from meanfield_brian2.tuned.pathways import wiring_of
 from meanfield_brian2.tuned.schedule import Schedule
 from meanfield_brian2.tuned.units import Unit, block, evaluator, tuned_unit
@@ -129,7 +139,7 @@ def _side(code: Code, schedule: Schedule, factor: ast.expr, sender: str) -> str:
     indices = {each.index for each in arrays} - {SCALAR}
     if indices in (set(), {PRE}, {POST}):
         return indices.pop() if indices else sender
-    if not any(each.start for each in arrays) and indices <= {OWN, PRE, POST}:
-        if schedule.are_fixed(each.variable for each in arrays):
-            return OWN
+    plain = indices <= {OWN, PRE, POST} and not any(each.start for each in arrays)
+    if plain and schedule.are_fixed(each.variable for each in arrays):
+        return OWN
     raise Declined("its terms differ from synapse to synapse in more than a fixed weight")

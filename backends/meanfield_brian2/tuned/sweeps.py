@@ -50,7 +50,10 @@ class Sweep:
                 raise Declined(f"it reads {name} through a chain of indices")
         for name, access in (self._read | self._written).items():
             for other, theirs in changed.items():
-                aliases = [access.variable, getattr(code.arrays.get(access.index), "variable", None)]
+                aliases = [
+                    access.variable,
+                    getattr(code.arrays.get(access.index), "variable", None),
+                ]
                 if other != name and any(each is theirs.variable for each in aliases):
                     raise Declined(f"it writes {other}, on which {name} of other elements depends")
 

@@ -40,7 +40,14 @@ class Recipe:
 
     def _makefile(self) -> str:
         """For compiling elsewhere, without Python."""
-        library = [*self.library_flags, f"-I{LIBRARY}", "-c", f"{LIBRARY}/tuned.cpp", "-o", "tuned.o"]
+        library = [
+            *self.library_flags,
+            f"-I{LIBRARY}",
+            "-c",
+            f"{LIBRARY}/tuned.cpp",
+            "-o",
+            "tuned.o",
+        ]
         program = [*self.flags, "-I.", f"-I{LIBRARY}", "main.cpp", *self.other_sources, "tuned.o"]
         commands = [library, [*program, *self.link_flags, "-o", "main"]]
         lines = [f"\t$(CXX) {shlex.join(each).replace('$', '$$')}\n" for each in commands]

@@ -1,17 +1,16 @@
-"""The simulator `brian2` for PyNN captures."""
+"""The simulators `brian2` and `brian2-stock` for PyNN captures."""
 
 from collections.abc import Mapping
 from dataclasses import asdict, replace
 
 from meanfield_bridge.extension import (
+    Backend,
     Capture,
     Choice,
     Progress,
-    Reader,
     Request,
     Script,
     Simulation,
-    Simulator,
     execute_script,
 )
 from meanfield_bridge.model import NetworkModel
@@ -35,6 +34,9 @@ def group_names(description: Description) -> dict[str, str]:
 class InBrian2:
     sources = ("pynn",)
 
+    def __init__(self, simulator: str) -> None:
+        self._simulator = simulator
+
     def simulate(
         self, capture: Capture, model: NetworkModel, request: Request, progress: Progress
     ) -> Simulation:
@@ -43,16 +45,25 @@ class InBrian2:
         names = group_names(description)
         populations = tuple(replace(each, group=names[each.group]) for each in model.populations)
         progress("Building the network in Brian2", None)
-        result = _brian2()[1].simulate(
-            _translated(capture), replace(model, populations=populations), request, progress
+        result = (
+            _brian2()
+            .simulators[self._simulator]
+            .simulate(
+                _translated(capture), replace(model, populations=populations), request, progress
+            )
         )
         users = {ours: name for name, ours in names.items()}
-        diverged = (each.partition(".") for each in result.diverged)
+
+        def renamed(name: str) -> str:
+            owner, dot, part = name.partition(".")
+            return f"{users.get(owner, owner)}{dot}{part}"
+
         in_volts = tuple(map(_in_volts, result.recording.populations))
         return replace(
             result,
             recording=replace(result.recording, populations=in_volts),
-            diverged=tuple(f"{users.get(owner, owner)}.{name}" for owner, _, name in diverged),
+            diverged=tuple(map(renamed, result.diverged)),
+            choices=tuple(replace(each, name=renamed(each.name)) for each in result.choices),
             checks=("The captured PyNN network was built as a Brian2 script.", *result.checks),
             warnings=(*result.warnings, *description.warnings_for(request.duration)),
         )
@@ -61,14 +72,14 @@ class InBrian2:
         description = Description.load(capture.directory)
         events = description.events_per_second(spikes_per_second)
         updates = description.updates_per_second
-        return 8e-9 * events + 1e-8 * updates + 5e-3 / description.time_step
+        stock = 8e-9 * events + 1e-8 * updates + 5e-3 / description.time_step
+        return stock if self._simulator == "brian2-stock" else stock / 4
 
 
-def _brian2() -> tuple[Reader, Simulator]:
+def _brian2() -> Backend:
     from meanfield_brian2 import BACKEND
 
-    assert BACKEND.reader is not None
-    return BACKEND.reader, BACKEND.simulators["brian2"]
+    return BACKEND
 
 
 def _translated(capture: Capture) -> Capture:
@@ -80,7 +91,9 @@ def _translated(capture: Capture) -> Capture:
         folder.mkdir(exist_ok=True)
         path.write_text(_SCRIPT)
         settings = {"directory": str(folder), "choice": asdict(Choice())}
-        execute_script(script, [(_brian2()[0].watcher, settings)], directory=folder)
+        reader = _brian2().reader
+        assert reader is not None
+        execute_script(script, [(reader.watcher, settings)], directory=folder)
         done.touch()
     return Capture(backend="brian2", directory=folder, origin=script, seed=capture.seed)
 

@@ -13,6 +13,7 @@ namespace tuned {
 TUNED_FOR_COMMON_TYPES()
 
 const double *all_numbers, *numbers;
+bool writes_arrays = true;
 
 namespace {
 
@@ -63,7 +64,7 @@ size_t checked(Array& array, int64_t index) {
 }
 
 void write_out(Array& array) {
-    if (array.retired || !*array.file || brian::results_dir.empty()) return;
+    if (array.retired || !*array.file || !writes_arrays) return;
     const std::string path = brian::results_dir + array.file;
     std::FILE* file = open(path, "wb");
     array.write(file);

@@ -113,6 +113,7 @@ void retire(const void* holder);
 void start(int argc, char** argv);
 void apply_run_arguments();
 void write_results();
+extern bool writes_arrays;
 
 // Records how an object is being computed, where that depends on the data.
 void note(const char* object, const char* how, bool is_tuned = true);
