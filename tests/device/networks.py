@@ -35,8 +35,8 @@ def random_script(seed, steps=400):
     def pick(*options):
         return options[random.integers(len(options))]
 
-    size, small = int(random.integers(1030, 1200)), int(random.integers(41, 90))
-    method, split = list(_MEMBRANES)[seed % 3], int(random.integers(300, 800))
+    size, small = int(random.integers(2060, 2300)), int(random.integers(41, 90))
+    method, split = list(_MEMBRANES)[seed % 3], int(random.integers(600, 1600))
     change = pick(
         "plastic.active = False",
         "varied.connect(p=0.01); varied.w = 'rand()*0.02'",
@@ -55,6 +55,7 @@ exc, inh = cells[:{split}], cells[{split}:]
 leaky = NeuronGroup({small}, '''dv/dt = (22*mV + 0.01*(echo + 55*mV) - v)/(10*ms) : volt (unless refractory)
     echo : volt (linked)
     up : boolean
+    inputs : 1
     level : 1 (shared)
     tally : 1''', threshold='v > 20*mV', reset='v = 10*mV', refractory=1*ms, method='euler',
     events={{'high': 'v > 19.5*mV and up'}}, name='leaky')
@@ -68,13 +69,13 @@ clicks = SpikeGeneratorGroup(3, [0, 1, 2, 0], [1, 2, 2, 7]*ms, period=10*ms, nam
 few = PoissonInput(inh, 'v', {int(random.integers(100, 900))}, 8*Hz, 0.1*mV)
 many = PoissonInput(leaky, 'v', 3000, 25*Hz, 0.005*mV)
 
-dense = Synapses(exc, cells, on_pre='v += jump/4', delay={number(0, 3)}*ms, name='dense')
+dense = Synapses(exc, cells, on_pre='v += jump/8', delay={number(0, 3)}*ms, name='dense')
 dense.connect(p={number(0.3, 0.5)}, n={pick(1, "'1 + int(j % 50 == 0)'")})
 sparse = Synapses(inh, cells, 'w : 1', on_pre='gi += w; ge -= 0.01*w', name='sparse')
 sparse.connect(i='k for k in sample(N_pre, size={int(random.integers(10, 30))})')
 sparse.w, sparse.delay = '0.03 + 0.01*(i % 2)', '(1 + i % 3)*0.4*ms'
 varied = Synapses(cells, {pick("cells", "inh")}, 'w : 1', on_pre='ge += w*(1 + 0.1*column_post)', name='varied')
-varied.connect(p=0.1)
+varied.connect(p=0.05)
 varied.w, varied.delay = 'rand()*0.01', 'rand()*0.5*ms'
 plastic = Synapses(sources, leaky, '''w : 1
     dpre_trace/dt = -pre_trace/(20*ms) : 1 (event-driven)
@@ -97,6 +98,8 @@ slow.connect({pick("'i != j'", "p=0.5")})
 slow.w = {pick(1, "'rand()'")}
 gaps = Synapses(cells, cells, 'coupling_post = 0.02*(v_pre - v_post) : volt (summed)', name='gaps')
 gaps.connect(j='(i + k) % N_post for k in range(1, 4)')
+counted = Synapses(sources, leaky, 'inputs_post = 2 : 1 (summed)', name='counted')
+counted.connect(p=0.5)
 chancy = Synapses(clicks, cells, on_pre='ge += 0.1*int(rand() < 0.4); hits += 1', name='chancy')
 chancy.connect()
 back = Synapses(cells, leaky, on_post='gi_pre += 0.01', on_event='high', name='back')

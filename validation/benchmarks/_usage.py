@@ -2,7 +2,6 @@
 
 import contextlib
 import os
-import resource
 import subprocess
 import sys
 import tempfile
@@ -11,6 +10,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import psutil
+from _projects import cpu_of_children
 
 MODELS = Path(__file__).parents[1] / "models"
 
@@ -31,7 +31,7 @@ class Usage:
 def run_python(*arguments: str | Path, folder: Path) -> Usage:
     """Run in `folder`, which also holds the cache of compiled networks."""
     environment = {**os.environ, "MEANFIELD_BRIDGE_CACHE": str(folder / "cache")}
-    cpu, began, peak = _cpu_of_children(), time.perf_counter(), 0
+    cpu, began, peak = cpu_of_children(), time.perf_counter(), 0
     with tempfile.TemporaryFile("w+") as output:
         command = [sys.executable, *map(str, arguments)]
         process = psutil.Popen(command, cwd=folder, env=environment, stdout=output)
@@ -43,15 +43,10 @@ def run_python(*arguments: str | Path, folder: Path) -> Usage:
         output.seek(0)
         return Usage(
             wall_seconds=time.perf_counter() - began,
-            cpu_seconds=_cpu_of_children() - cpu,
+            cpu_seconds=cpu_of_children() - cpu,
             gigabytes=peak / 1e9,
             output=output.read().strip(),
         )
-
-
-def _cpu_of_children() -> float:
-    usage = resource.getrusage(resource.RUSAGE_CHILDREN)
-    return usage.ru_utime + usage.ru_stime
 
 
 def _resident_bytes(process: psutil.Process) -> int:

@@ -60,7 +60,7 @@ def _synapses(schedule: Schedule) -> Iterator[tuple[str, list[Code]]]:
 def _tuned(code: Code, schedule: Schedule) -> tuple[Unit, str]:
     match code.template:
         case "stateupdate" | "threshold":
-            sweep = Sweep(code, schedule.stock_generator)
+            sweep = Sweep(code, schedule)
             return sweep.unit(), sweep.how
         case "synapses":
             body, how = pathways.delivering(code, schedule)

@@ -21,7 +21,6 @@ from meanfield_brian2.tuned.code import (
     needed_for,
     parse,
 )
-from meanfield_brian2.tuned.translation import counts_name
 
 _PLAIN_FUNCTIONS = {
     **{n: n for n in ("exp", "expm1", "exprel", "log", "log1p", "log10", "sqrt", "floor", "ceil")},
@@ -220,7 +219,8 @@ class Lanes:
     def _call(self, node: ast.Call) -> str:
         name, function = self._function(node)
         if isinstance(function, BinomialFunction):
-            return self._draw(node, Draw("COUNTS", counts_name(function), gate=self._gate))
+            counts = self._code.generator.counts[function]
+            return self._draw(node, Draw("COUNTS", counts, gate=self._gate))
         if name in ("rand", "randn"):
             return self._draw(
                 node, Draw("UNIFORM" if name == "rand" else "NORMAL", gate=self._gate)

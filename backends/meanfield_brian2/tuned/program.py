@@ -27,6 +27,7 @@ class Program:
         self.numbers = Numbers("tuned::all_numbers")
         self.choices: dict[CodeChoice, None] = {}
         self.declarations = Declarations(device, codes.values())
+        self._drawers: dict[str, int] = {}
         self._units: dict[str, str] = {}
         self._headers = dict.fromkeys(device.user_headers)
         self._functions: dict[str, list[str]] = {}
@@ -123,7 +124,7 @@ class Program:
 
     def _run(self, network: Any, lines: Sequence[str], *, number: int, last: bool) -> Iterator[str]:
         added = [match for line in lines if (match := _ADDED.fullmatch(line))]
-        schedule = Schedule([self._codes[m[2]] for m in added], last, self._stock_generator)
+        schedule = Schedule([self._codes[m[2]] for m in added], last, self._stock_generator, self._drawers)
         plan = plan_run(schedule)
         self.choices |= dict.fromkeys(plan.choices)
         callers = iter(self._around(schedule, plan, number))
@@ -172,7 +173,8 @@ class Program:
         codes = [self._codes[name] for name in names]
         texts += [code.text for code in codes if code.template != "synapses_push_spikes"]
         name = re.compile(rf"{vector.removeprefix('_dynamic')}\b")
-        return not self._headers and not any(map(name.search, texts))
+        hidden = any(code.options["user_headers"] for code in codes)
+        return not hidden and not any(map(name.search, texts))
 
     def _main(self, settings: Sequence[str], steps: Sequence[str]) -> str:
         device, slots = self._device, self._device.code_lines

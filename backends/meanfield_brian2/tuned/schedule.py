@@ -17,11 +17,19 @@ _TRANSPARENT = {
 
 @dataclass(frozen=True)
 class Schedule:
-    """`last` if no run follows. `stock_generator` if draws must come as they do in Brian2."""
+    """`last` if no run follows. `stock_generator` if draws must come as they do in Brian2.
+
+    `drawers` numbers the objects that have drawn in any run so far.
+    """
 
     codes: Sequence[Code]
     last: bool
     stock_generator: bool
+    drawers: dict[str, int]
+
+    def streams_of(self, code: Code) -> int:
+        """By order and not by name: Brian2's names depend on what else is in memory."""
+        return self.drawers.setdefault(code.runner, len(self.drawers))
 
     def are_fixed(self, variables: Iterable[Any]) -> bool:
         """Whether these arrays keep their values throughout the run."""

@@ -65,7 +65,7 @@ class Sharing:
 
     def _check(self, code: Code) -> None:
         if code.template == "stateupdate":
-            Sweep(code, self._schedule.stock_generator)
+            Sweep(code, self._schedule)
         needed = self._own_part(code)
         if not code.is_repeatable(needed):
             raise Declined("they depend on random numbers or on a function in C++")
@@ -100,7 +100,7 @@ class Sharing:
 
     def unit(self, code: Code) -> tuple[Unit, str]:
         if code.template == "stateupdate":
-            sweep = Sweep(code, self._schedule.stock_generator)
+            sweep = Sweep(code, self._schedule)
             return sweep.unit((self._object, dict(self._side_by_side(code)))), sweep.how
         if code.template == "synapses":
             return self._pathway(code)

@@ -103,7 +103,7 @@ class _Inliner(ast.NodeTransformer):
     def __init__(self) -> None:
         self.definitions: dict[str, ast.expr] = {}
 
-    def visit_Name(self, node: ast.Name) -> ast.AST:
+    def visit_Name(self, node: ast.Name) -> ast.expr:
         return copy.deepcopy(self.definitions.get(node.id, node))
 
 
@@ -114,7 +114,7 @@ def _term(code: Code) -> ast.expr:
         if each.inplace or each.used_boolean_variables or np.dtype(each.dtype) != np.float64:
             raise Declined("its terms are not plain products")
         inliner.definitions[each.var] = inliner.visit(parse(each.expr))
-    term = inliner.definitions[_TERM]
+    term = inliner.visit_Name(ast.Name(_TERM))
     if not code.is_repeatable(names_in(term)):
         raise Declined("it draws random numbers or calls a function in C++")
     return term

@@ -6,6 +6,7 @@ import numpy as np
 
 from meanfield_brian2.tuned.code import OWN, SCALAR, Access, Code, Declined
 from meanfield_brian2.tuned.lanes import Kind, Lanes
+from meanfield_brian2.tuned.schedule import Schedule
 from meanfield_brian2.tuned.units import Unit, block, braces, tuned_unit
 
 _SUBGROUP = "_sub_idx"
@@ -16,15 +17,16 @@ _DTYPES = (np.float64, np.int32, np.bool_)
 class Sweep:
     """Raises Declined if Brian2's loop has to do it."""
 
-    def __init__(self, code: Code, stock_generator: bool) -> None:
-        self._code = code
+    def __init__(self, code: Code, schedule: Schedule) -> None:
+        self._code, self._schedule = code, schedule
         self._size = code.arrays["N"].element if "N" in code.arrays else "N"
-        if not code.vector:
+        self._starts_refractoriness = code.options.get("_uses_refractory", False)
+        if not code.vector or any(each.var == "_cond" for each in code.scalar):
             raise Declined("it has only shared variables")
         if "N" not in code.arrays and code.variables["N"].value < _FEWEST:
             raise Declined(f"it has fewer than {_FEWEST} elements")
         self._lanes = lanes = Lanes(code)
-        if stock_generator and not lanes.in_order:
+        if schedule.stock_generator and not lanes.in_order:
             raise Declined("the stock generator's draws would come in another order")
         self._written, self._read = code.written(code.vector), code.read(code.vector)
         self._operands = [n for n in self._read | self._written if not lanes.is_scalar(n)]
@@ -36,7 +38,7 @@ class Sweep:
 
     def _check(self) -> None:
         code, changed = self._code, dict(self._written)
-        if code.template == "threshold" and code.options["_uses_refractory"]:
+        if self._starts_refractoriness:
             changed |= code.arrays_among(["not_refractory", "lastspike"])
         for name, access in code.arrays_among([*self._operands, *changed]).items():
             if access.dtype not in _DTYPES:
@@ -63,7 +65,7 @@ class Sweep:
         tables = dict.fromkeys(draw.counts for draw in lanes.draws if draw.setting)
         outside = [
             *(f"tuned::Counts {name};" for name in tables),
-            f'tuned::Streams _streams("{code.runner}");' if lanes.draws else "",
+            f"tuned::Streams _streams({self._schedule.streams_of(code)});" if lanes.draws else "",
             *self._kernel(),
         ]
         call = self._call(code.arrays, self._size)
@@ -98,7 +100,10 @@ class Sweep:
     def _lane_body(self) -> Iterator[str]:
         for k, name in enumerate(self._operands):
             c_type = Kind.of(self._code.arrays[name].dtype).c_type
-            yield f"{c_type} _v_{name}{f' = simd::load(_a{k} + _k)' * (name in self._read)};"
+            value = f" = simd::load(_a{k} + _k)" * (name in self._read)
+            if name == "not_refractory" and self._starts_refractoriness:
+                value = " = ~simd::Mask{}"
+            yield f"{c_type} _v_{name}{value};"
         draws = range(len(self._lanes.draws))
         for k in draws:
             yield f"const simd::Real _r{k} = simd::load(_a{len(self._operands) + k} + _k);"
@@ -134,7 +139,8 @@ class Sweep:
         ]
         events = self._events()
         arguments = [
-            *("_kernel", f"int({size})", "_scalars", "_operands", len(self._operands)),
+            *("_kernel", f"int({size})", "_scalars", len(self._lanes.scalars)),
+            *("_operands", len(self._operands)),
             *("_draws", len(draws), "&_streams" if draws else "nullptr"),
             "&_events" if events else "nullptr",
         ]
@@ -150,7 +156,7 @@ class Sweep:
         if code.template != "threshold":
             return ""
         parts = [code.generator.get_array_name(code.options["eventspace_variable"])]
-        if code.options["_uses_refractory"]:
+        if self._starts_refractoriness:
             parts += [code.arrays[name].pointer for name in ("not_refractory", "lastspike")]
             parts += [code.arrays["t"].element]
         return f"const tuned::Events _events = {braces(parts)};"

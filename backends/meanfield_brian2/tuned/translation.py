@@ -45,6 +45,7 @@ class Generator(CPPCodeGenerator):
 
     def translate_statement_sequence(self, scalar: Any, vector: Any) -> Any:
         literals = _Literals(self.variables)
+        self.counts: dict[Any, str] = {}
         self.scalar, self.vector = (
             {block: [rewritten(s, literals.lift) for s in each] for block, each in part.items()}
             for part in (scalar, vector)
@@ -58,16 +59,18 @@ class Generator(CPPCodeGenerator):
         """A binomial is sampled from a table, and its parameters are data."""
         if not isinstance(function, BinomialFunction):
             return super()._add_user_function(name, function, added)
-        if (function.name, function) in added:
+        known = function in self.counts
+        counts = self.counts.setdefault(function, f"_binomial_{len(self.counts)}")
+        # Brian2's own name for it depends on what else is in memory.
+        self.func_name_replacements[name] = f"{counts}_draw"
+        if known:
             return None
-        added.add((function.name, function))
-        counts = counts_name(function)
         gaussian, first, second = names = [f"{counts}_{k}" for k in range(3)]
         for each, value in zip(names, internals.binomial_parameters(function), strict=True):
             self.variables[each] = Constant(each, value)
         support = [
             f"tuned::Counts {counts};",
-            f"inline double {function.name}(int) {{ return {counts}.draw(); }}",
+            f"inline double {counts}_draw(int = 0) {{ return {counts}.draw(); }}",
         ]
         setting = [
             f"if ({gaussian}) {counts}.gaussian({first}, {second});",
@@ -78,10 +81,6 @@ class Generator(CPPCodeGenerator):
 
 class CodeObject(CPPStandaloneCodeObject):
     generator_class = Generator
-
-
-def counts_name(binomial: Any) -> str:
-    return f"_counts_{binomial.name}"
 
 
 def describe(code_object: Any, generator: Generator, options: Mapping[str, Any]) -> Code:

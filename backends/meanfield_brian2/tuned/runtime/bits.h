@@ -13,7 +13,7 @@ namespace tuned {
 struct alignas(32) Bits {
     static constexpr int TARGETS = 256, WORDS = 4 / simd::LANES;
     simd::Word words[WORDS];
-    void set(int target) { reinterpret_cast<uint8_t*>(words)[target % 32] |= 1 << target / 32; }
+    void set(unsigned target) { reinterpret_cast<uint8_t*>(words)[target % 32] |= 1 << target / 32; }
 };
 
 class BitCounter {
@@ -50,8 +50,13 @@ class BitCounter {
             const Word* row[8];
             for (int k = 0; k < 8; k++)
                 row[k] = (first + k < row_count ? rows[first + k] : zeros.data())->words;
+            // Rows are too short for the processor to fetch ahead by itself.
+            const Word* next[8];
+            for (int k = 0; k < 8; k++)
+                next[k] = (first + k + 8 < row_count ? rows[first + k + 8] : zeros.data())->words;
             Word* stored = planes.data()->words;
             for (int at = 0; at < length; at++, stored += DEPTH) {
+                for (int k = 0; k < 4; k++) __builtin_prefetch(next[k + 4 * (at & 1)] + at);
                 Word plane[DEPTH] = {}, fours[2];
                 if (first) std::memcpy(plane, stored, sizeof plane);
                 for (int half = 0; half < 2; half++) {

@@ -10,7 +10,15 @@ namespace tuned {
 namespace {
 
 constexpr int CELLS = 4096;
+// A cell that holds a step is this plus its first outcome.
+constexpr uint16_t UNDECIDED = 0x8000;
 constexpr double LARGEST_TABULATED_MEAN = 1e4, LARGEST_SEARCHED_MEAN = 30;
+
+// Keeps the compiler from assembling vectors out of single values, which is slower.
+TUNED_INLINE uint16_t opaque(uint32_t value) {
+    asm("" : "+r"(value));
+    return value;
+}
 
 // Hörmann's (1993) transformed rejection, for means of 10 and more.
 double large_poisson(double mean, uint64_t key) {
@@ -99,18 +107,19 @@ void Counts::tabulate(double first, std::vector<double> weights) {
     const double total = weights.back();
     for (double& sum : weights) sum /= total;
     cumulative = std::move(weights);
-    cells.assign(CELLS, -1);
-    double below = 0;
-    for (size_t k = 0; k < cumulative.size() && k <= INT16_MAX; below = cumulative[k++]) {
-        const int begin = std::ceil(below * CELLS), end = std::floor(cumulative[k] * CELLS);
-        if (begin < end) std::fill(cells.begin() + begin, cells.begin() + end, k);
+    if (cumulative.size() > UNDECIDED) fail("A binomial input has too many sources to tabulate.");
+    cells.resize(CELLS);
+    for (size_t cell = 0, k = 0; cell < CELLS; cell++) {
+        while (cumulative[k] * CELLS <= cell) k++;
+        cells[cell] = k + (cumulative[k] * CELLS < cell + 1 ? UNDECIDED : 0);
     }
 }
 
 int Counts::outcome(double uniform) const {
-    const int known = cells[std::min(int(uniform * CELLS), CELLS - 1)];
-    if (known >= 0) return known;
-    return std::upper_bound(cumulative.begin(), cumulative.end() - 1, uniform) - cumulative.begin();
+    int k = cells[std::min(int(uniform * CELLS), CELLS - 1)];
+    if (k < UNDECIDED) return k;
+    for (k -= UNDECIDED; cumulative[k] <= uniform && cumulative[k] < 1;) k++;
+    return k;
 }
 
 double Counts::draw() const {
@@ -134,18 +143,27 @@ void Counts::fill(Stream& stream, double* out, int count) const {
         for (int k = 0; k < count; k += LANES) store(out + k, shift + factor * load(out + k));
         return;
     }
-    alignas(32) uint64_t drawn[BLOCK / 4];
-    alignas(32) int32_t found[BLOCK];
-    const int words = (count + 3) / 4;
-    const int16_t* const table = cells.data();
-    stream.words(drawn, words);
-    for (int k = 0; k < words; k++)
-        for (int part = 0; part < 4; part++) {
-            const int cell = drawn[k] >> 16 * part & (CELLS - 1);
-            int value = table[cell];
-            if (__builtin_expect(value < 0, 0)) value = outcome((cell + stream.uniform()) / CELLS);
-            found[4 * k + part] = value;
+    // Sixteen bits for each. Looking up, checking and converting are loops of their own, since
+    // together they would wait for one another.
+    alignas(32) uint16_t cell[BLOCK], found[BLOCK];
+    const uint16_t* const table = cells.data();
+    const int padded = (count + 31) & -32;
+    stream.words(cell, padded / 4, (CELLS - 1) * uint64_t(0x0001000100010001));
+    for (int k = 0; k < padded; k += 16)
+#pragma GCC unroll 16
+        for (int n = k; n < k + 16; n++) found[n] = opaque(table[cell[n]]);
+    for (int k = 0; k < padded; k += 32) {
+        Word any = {};
+        for (int n = k; n < k + 32; n += 4 * LANES) any |= read<Word>(found + n);
+        if (__builtin_expect(!has_any(any, UNDECIDED * uint64_t(0x0001000100010001)), 1)) continue;
+        uint32_t open = 0;
+        for (int n = 0; n < 32; n += 4)  // the top bits of four, side by side
+            open |= ((read<uint64_t>(found + k + n) >> 15 & 0x0001000100010001) * 0x0001000200040008 >> 48) << n;
+        for (; open; open &= open - 1) {
+            const int at = k + __builtin_ctz(open);
+            found[at] = outcome((cell[at] + stream.uniform()) / CELLS);
         }
+    }
     for (int k = 0; k < count; k += LANES) store(out + k, shift + factor * load(found + k));
 }
 

@@ -1,5 +1,7 @@
 #include "delivery.h"
 
+#include <sys/mman.h>
+
 #include <algorithm>
 #include <numeric>
 
@@ -11,14 +13,25 @@ namespace tuned {
 
 namespace {
 
-// A tile's counts should fit the first cache, and its targets must fit 16 bits.
-constexpr int BEST_TILE = 12800, LARGEST_TILE = 65536 - 2 * BLOCK;
+// A tile's counts should stay near the processor, and its targets must fit 16 bits.
+constexpr int BEST_TILE = 25600, LARGEST_TILE = 65536 - 2 * BLOCK;
 // From this fraction of connected pairs on, a bit for each pair is faster than a list.
 constexpr double DENSE = 1.0 / 24;
 
 TUNED_INLINE void prefetch(const void* begin, const void* end) {
-    const char* line = static_cast<const char*>(begin);
+    const char* line = reinterpret_cast<const char*>(reinterpret_cast<uintptr_t>(begin) & -64);
     for (int k = 0; k < 32 && line < end; k++, line += 64) __builtin_prefetch(line);
+}
+
+// Rows are read in no order, and with small pages each would cost a walk of the page table.
+template <typename T>
+void reserve_huge(std::vector<T>& values, size_t size) {
+    values.reserve(size);
+#ifdef MADV_HUGEPAGE
+    const uintptr_t page = 2 << 20, start = reinterpret_cast<uintptr_t>(values.data());
+    const uintptr_t begin = (start + page - 1) & -page, end = (start + size * sizeof(T)) & -page;
+    if (begin < end) madvise(reinterpret_cast<void*>(begin), end - begin, MADV_HUGEPAGE);
+#endif
 }
 
 // Adding zero instead of skipping saves a branch that no processor can predict.
@@ -47,8 +60,9 @@ void add_counts(Effect effect, int first, int size, double amount, const Count* 
 
 // The synapses onto the targets `first` to `first + size`, which one thread serves. In each
 // segment's list, repeated targets come last, from `repeats` on.
-struct alignas(64) Delivery::Tile {
+struct alignas(128) Delivery::Tile {
     int first, size, columns;
+    int ahead;  // how many lists are fetched before their turn
     std::vector<uint32_t> begin, repeats;
     std::vector<uint16_t> targets;
     std::vector<double> amounts;
@@ -60,6 +74,7 @@ struct alignas(64) Delivery::Tile {
     std::vector<std::pair<uint32_t, uint32_t>> lists;
 
     int put_repeats_last();
+    void deliver(const Due& due);
     void make_bits();
     void count_bits(const uint32_t* segments, int count);
     void count_lists(int from, int to);
@@ -74,6 +89,11 @@ int Delivery::Tile::put_repeats_last() {
     uint32_t most = 1;
     repeats.resize(begin.size() - 1);
     for (size_t segment = 0; segment + 1 < begin.size(); segment++) {
+        int unordered = 0;
+        for (size_t k = begin[segment] + 1; k < begin[segment + 1]; k++)
+            unordered |= targets[k] <= targets[k - 1];
+        repeats[segment] = begin[segment + 1];
+        if (!unordered) continue;
         uint32_t kept = begin[segment];
         repeated.clear();
         for (uint32_t k = begin[segment]; k < begin[segment + 1]; k++) {
@@ -85,16 +105,19 @@ int Delivery::Tile::put_repeats_last() {
         std::copy(repeated.begin(), repeated.end(), targets.begin() + kept);
         repeats[segment] = kept;
     }
-    if (most == 1) repeats = {};
+    if (most == 1) repeats = std::vector<uint32_t>();
     return most;
 }
 
 void Delivery::Tile::make_bits() {
     columns = (size + Bits::TARGETS - 1) / Bits::TARGETS;
+    reserve_huge(bits, (begin.size() - 1) * columns);
     bits.resize((begin.size() - 1) * columns);
-    for (size_t segment = 0; segment + 1 < begin.size(); segment++)
-        for (uint32_t k = begin[segment]; k < begin[segment + 1]; k++)
-            bits[segment * columns + targets[k] / Bits::TARGETS].set(targets[k] % Bits::TARGETS);
+    for (size_t segment = 0; segment + 1 < begin.size(); segment++) {
+        Bits* const row = &bits[segment * columns];
+        const uint16_t *target = targets.data() + begin[segment], *end = targets.data() + begin[segment + 1];
+        for (; target < end; target++) row[*target / Bits::TARGETS].set(*target % Bits::TARGETS);
+    }
     counter.resize(columns);
     small_counts.resize(columns * Bits::TARGETS);
 }
@@ -103,7 +126,7 @@ void Delivery::Tile::count_bits(const uint32_t* segments, int count) {
     const Bits* rows[BitCounter::MOST_ROWS];
     for (int k = 0; k < count; k++) {
         rows[k] = &bits[size_t(segments[k]) * columns];
-        prefetch(rows[k], rows[k] + std::min(columns, 8));
+        if (k < 8) prefetch(rows[k], rows[k] + columns);
     }
     counter.count(rows, count, small_counts.data());
     for (int k = 0; k < count && !repeats.empty(); k++)
@@ -116,7 +139,8 @@ void Delivery::Tile::count_lists(int from, int to) {
     const uint16_t* const all = targets.data();
     std::fill(hits, hits + size, 0);
     for (int k = from; k < to; k++) {
-        if (k + 4 < int(lists.size())) prefetch(all + lists[k + 4].first, all + lists[k + 4].second);
+        if (k + ahead < int(lists.size()))
+            prefetch(all + lists[k + ahead].first, all + lists[k + ahead].second);
         uint32_t at = lists[k].first;
         const uint32_t end = lists[k].second;
         for (; at + 4 <= end; at += 4) {
@@ -135,8 +159,8 @@ void Delivery::Tile::add(Effect effect, int from, int to, const double* amount) 
     const uint16_t* const all = targets.data();
     const double common = BY_SYNAPSE ? 0 : *amount;
     for (int k = from; k < to; k++) {
-        if (k + 2 < int(lists.size())) {
-            const auto [begin, end] = lists[k + 2];
+        if (k + ahead < int(lists.size())) {
+            const auto [begin, end] = lists[k + ahead];
             prefetch(all + begin, all + end);
             if (BY_SYNAPSE) prefetch(amount + begin, amount + end);
         }
@@ -173,6 +197,9 @@ void Delivery::prepare(const char* name, Pathway& pathway, const std::vector<int
     // Short segments gain nothing from a copy of their own.
     if (targets.size() < 4 * segments || !segments || (form == BY_SYNAPSE && !additions.fixed))
         form = NONE;
+    // Weights that are in rows already are copied only into memory that the delays have freed.
+    const bool room = pathway.has_delay_array && additions.last;
+    if (form == BY_SYNAPSE && pathway.order.empty() && threads == 1 && !room) form = NONE;
     if (form != NONE) lay_out(pathway, targets, evaluate);
     if (form == NONE) return note(name, "spikes are queued by source, and each synapse is visited");
 
@@ -196,9 +223,11 @@ void Delivery::prepare(const char* name, Pathway& pathway, const std::vector<int
 void Delivery::lay_out(const Pathway& pathway, const std::vector<int32_t>& targets,
                        Evaluate evaluate) {
     const size_t segments = pathway.segment_delay.size(), mean_length = targets.size() / segments;
-    const auto [lowest, highest] = std::minmax_element(targets.begin(), targets.end());
-    const int first_block = *lowest / BLOCK, blocks = *highest / BLOCK + 1 - first_block;
-    extent = *highest + 1 - first_block * BLOCK;
+    int32_t lowest = INT32_MAX, highest = 0;
+    for (const int32_t target : targets)
+        lowest = std::min(lowest, target), highest = std::max(highest, target);
+    const int first_block = lowest / BLOCK, blocks = highest / BLOCK + 1 - first_block;
+    extent = highest + 1 - first_block * BLOCK;
     const int needed = (extent + LARGEST_TILE - 1) / LARGEST_TILE;
     if (size_t(2 * needed) > mean_length) {
         form = NONE;
@@ -206,7 +235,8 @@ void Delivery::lay_out(const Pathway& pathway, const std::vector<int32_t>& targe
     }
     const int for_cache = std::min<size_t>((extent + BEST_TILE - 1) / BEST_TILE, mean_length / 64);
     int count = std::max(needed, for_cache);
-    if (mean_length >= size_t(16 * threads)) count = (count + threads - 1) / threads * threads;
+    if (extent >= LEAST_TO_SHARE && mean_length >= size_t(16 * threads))
+        count = (count + threads - 1) / threads * threads;
     count = std::min(count, blocks);
 
     std::vector<Tile*> tile_of(blocks);
@@ -219,12 +249,18 @@ void Delivery::lay_out(const Pathway& pathway, const std::vector<int32_t>& targe
         tile->begin.reserve(segments + 1);
     }
     std::vector<size_t> in_block(blocks);
-    for (const int32_t target : targets) in_block[target / BLOCK - first_block]++;
+    if (count == 1) in_block[0] = targets.size();
+    else
+        for (const int32_t target : targets) in_block[target / BLOCK - first_block]++;
     for (int k = 0; k < count; k++) {
         const size_t size = std::accumulate(in_block.begin() + share(blocks, k, count),
                                             in_block.begin() + share(blocks, k + 1, count), size_t(0));
-        tiles[k]->targets.reserve(size);
-        if (form == BY_SYNAPSE) tiles[k]->amounts.resize(size * effect_count);
+        reserve_huge(tiles[k]->targets, size);
+        const size_t bytes = size / segments * (form == BY_SYNAPSE ? 10 : 2);
+        tiles[k]->ahead = 1 + 2048 / (bytes + 128);
+        if (form != BY_SYNAPSE) continue;
+        reserve_huge(tiles[k]->amounts, size * effect_count);
+        tiles[k]->amounts.resize(size * effect_count);
     }
 
     for (size_t segment = 0; segment < segments; segment++) {
@@ -235,6 +271,13 @@ void Delivery::lay_out(const Pathway& pathway, const std::vector<int32_t>& targe
             for (uint32_t k = span.begin; k < span.end; k++) asked.push_back(span.synapse(k));
             amounts.resize(asked.size() * effect_count);
             evaluate(asked.data(), asked.size(), amounts.data());
+        }
+        if (count == 1 && form != BY_SYNAPSE) {
+            std::vector<uint16_t>& all = tiles[0]->targets;
+            all.resize(span.end);
+            for (size_t k = span.begin; k < span.end; k++)
+                all[k] = targets[span.order ? span.order[k] : k] - first_block * BLOCK;
+            continue;
         }
         for (uint32_t k = span.begin; k < span.end; k++) {
             const int32_t target = targets[span.synapse(k)];
@@ -273,40 +316,44 @@ bool Delivery::deliver(const Pathway& pathway, const Effect* effects, Evaluate e
             hits += pathway.segment_begin[due[end] + 1] - pathway.segment_begin[due[end]];
         }
         const bool finite = std::isfinite(std::accumulate(own, own + effect_count, 0.0));
-        batches.push_back({begin, end, countable && finite && hits * (has_bits ? 3 : 1) >= extent});
+        batches.push_back({begin, end, countable && finite && hits * (has_bits ? 3 : 2) >= extent});
     }
 
+    Due work = {due.data(), batches.data(), amounts.data(), effects, count, int(batches.size()), effect_count, form};
     const int parts = tiles.size();
     if (threads == 1 || parts == 1) {
-        for (Tile* tile : tiles) deliver_to(*tile, due, effects);
+        for (Tile* tile : tiles) tile->deliver(work);
         return true;
     }
-    on_each_thread([&](int thread) {
-        for (int k = share(parts, thread, threads); k < share(parts, thread + 1, threads); k++)
-            deliver_to(*tiles[k], due, effects);
+    work.effects = pack(effects, effect_count);
+    work.batches = pack(batches.data(), batches.size());
+    work.amounts = pack(amounts.data(), form == BY_SYNAPSE ? 0 : amounts.size());
+    work.segments = pack(due.data(), count);
+    on_each_thread([work, parts, all = pack(tiles.data(), parts), team = threads](int thread) {
+        for (int k = share(parts, thread, team); k < share(parts, thread + 1, team); k++)
+            all[k]->deliver(work);
     });
     return true;
 }
 
-void Delivery::deliver_to(Tile& tile, const std::vector<uint32_t>& due, const Effect* effects) {
-    if (!(has_bits && batches.size() == 1 && batches[0].counted)) {
-        tile.lists.resize(due.size());
-        for (size_t k = 0; k < due.size(); k++) {
-            tile.lists[k] = {tile.begin[due[k]], tile.begin[due[k] + 1]};
-            if (k < 8) __builtin_prefetch(tile.targets.data() + tile.lists[k].first);
-        }
+void Delivery::Tile::deliver(const Due& due) {
+    if (!(!bits.empty() && due.batch_count == 1 && due.batches[0].counted)) {
+        lists.resize(due.segment_count);
+        for (int k = 0; k < due.segment_count; k++)
+            lists[k] = {begin[due.segments[k]], begin[due.segments[k] + 1]};
+        for (int k = 0; k < std::min(ahead, due.segment_count); k++)
+            prefetch(targets.data() + lists[k].first, targets.data() + lists[k].second);
     }
-    for (int k = 0; form == BY_SYNAPSE && k < effect_count; k++)
-        tile.add<true>(effects[k], 0, due.size(), tile.amounts.data() + k * tile.targets.size());
-    for (const Batch& batch : batches) {
-        const double* const amount = &amounts[form == ALIKE ? 0 : batch.begin * effect_count];
-        if (batch.counted && has_bits) tile.count_bits(&due[batch.begin], batch.end - batch.begin);
-        else if (batch.counted) tile.count_lists(batch.begin, batch.end);
-        for (int k = 0; k < effect_count; k++) {
-            if (!batch.counted) tile.add<false>(effects[k], batch.begin, batch.end, amount + k);
-            else if (has_bits)
-                add_counts(effects[k], tile.first, tile.size, amount[k], tile.small_counts.data());
-            else add_counts(effects[k], tile.first, tile.size, amount[k], tile.counts.data());
+    for (int k = 0; due.form == BY_SYNAPSE && k < due.effect_count; k++)
+        add<true>(due.effects[k], 0, due.segment_count, amounts.data() + k * targets.size());
+    for (const Batch* batch = due.batches; batch < due.batches + due.batch_count; batch++) {
+        const double* const amount = due.amounts + (due.form == ALIKE ? 0 : batch->begin * due.effect_count);
+        if (batch->counted && !bits.empty()) count_bits(due.segments + batch->begin, batch->end - batch->begin);
+        else if (batch->counted) count_lists(batch->begin, batch->end);
+        for (int k = 0; k < due.effect_count; k++) {
+            if (!batch->counted) add<false>(due.effects[k], batch->begin, batch->end, amount + k);
+            else if (bits.empty()) add_counts(due.effects[k], first, size, amount[k], counts.data());
+            else add_counts(due.effects[k], first, size, amount[k], small_counts.data());
         }
     }
 }

@@ -44,8 +44,15 @@ class Delivery {
         int begin, end;
         bool counted;
     };
+    // All that a tile needs to know in one step.
+    struct Due {
+        const uint32_t* segments;
+        const Batch* batches;
+        const double* amounts;
+        const Effect* effects;
+        int segment_count, batch_count, effect_count, form;
+    };
     void lay_out(const Pathway& pathway, const std::vector<int32_t>& targets, Evaluate evaluate);
-    void deliver_to(Tile& tile, const std::vector<uint32_t>& due, const Effect* effects);
 
     enum { NONE, ALIKE, BY_SEGMENT, BY_SYNAPSE } form = NONE;
     int effect_count = 0, extent = 0, multiplicity = 1;

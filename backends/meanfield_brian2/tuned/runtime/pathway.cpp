@@ -26,18 +26,17 @@ void Pathway::prepare(const std::vector<int32_t>& sources, int new_start, int ne
         if (!(rounded > -1 && rounded < 1e9)) fail("A synaptic delay is negative or not finite.");
         return uint32_t(rounded);
     };
-    uint64_t print = sources.size() + 1;
-    const auto absorb = [&](uint64_t value) {
-        print = (print ^ value) * 0x9e3779b97f4a7c15;
-        print ^= print >> 32;
-    };
     bool one_delay = true;
     const uint32_t first_steps = sources.empty() ? 0 : steps(0);
+    uint64_t print = sources.size() + 1, place = 0;
     for (size_t k = 0; k < sources.size(); k++) {
         const uint32_t own = delay_count > 1 && !delays.same(k, 0) ? steps(k) : first_steps;
         one_delay &= own == first_steps;
-        absorb(uint64_t(own) << 32 | uint32_t(sources[k]));
+        uint64_t mixed = (uint64_t(own) << 32 | uint32_t(sources[k])) + (place += 0x9e3779b97f4a7c15);
+        mixed = (mixed ^ mixed >> 32) * 0xbf58476d1ce4e5b9;
+        print += mixed ^ mixed >> 29;
     }
+    has_delay_array = delay_count > 1;
     if (print != fingerprint || new_dt != dt) {
         carry_over(new_dt);
         fingerprint = print, start = new_start, stop = new_stop, dt = new_dt;
@@ -63,10 +62,14 @@ template <typename Steps>
 void Pathway::arrange(const std::vector<int32_t>& sources, Steps steps, bool one_delay) {
     const int rows = stop - start;
     std::vector<uint32_t> row_begin(rows + 1);
-    for (const int32_t source : sources) row_begin[source - start + 1]++;
-    std::partial_sum(row_begin.begin(), row_begin.end(), row_begin.begin());
-    order = {};
-    if (!std::is_sorted(sources.begin(), sources.end())) {
+    order = std::vector<int32_t>();
+    if (std::is_sorted(sources.begin(), sources.end())) {
+        for (int row = 0; row < rows; row++)
+            row_begin[row + 1] =
+                std::upper_bound(sources.begin(), sources.end(), start + row) - sources.begin();
+    } else {
+        for (const int32_t source : sources) row_begin[source - start + 1]++;
+        std::partial_sum(row_begin.begin(), row_begin.end(), row_begin.begin());
         order.resize(sources.size());
         std::vector<uint32_t> next(row_begin);
         for (size_t k = 0; k < sources.size(); k++) order[next[sources[k] - start]++] = k;
@@ -104,6 +107,7 @@ void Pathway::arrange(const std::vector<int32_t>& sources, Steps steps, bool one
         first_segment.push_back(segment_delay.size());
     }
     segment_begin.push_back(sources.size());
+    regular = one_delay && rows && segment_delay.size() == size_t(rows);
     size_t slots = queue.size();
     for (const uint32_t delay : segment_delay) slots = std::max<size_t>(slots, delay + 1);
     queue.resize(slots);
@@ -113,6 +117,13 @@ void Pathway::advance(const int32_t* events, int count) {
     queue[now].segments.clear(), queue[now].carried.clear();
     const size_t slots = queue.size();
     if (++now == slots) now = 0;
+    if (regular) {
+        const size_t slot = now + segment_delay[0];
+        std::vector<uint32_t>& segments = queue[slot < slots ? slot : slot - slots].segments;
+        for (int k = 0; k < count; k++)
+            if (events[k] >= start && events[k] < stop) segments.push_back(events[k] - start);
+        return;
+    }
     for (int k = 0; k < count; k++) {
         if (events[k] < start || events[k] >= stop) continue;
         const int row = events[k] - start;

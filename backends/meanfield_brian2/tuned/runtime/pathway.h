@@ -54,7 +54,8 @@ class Pathway {
     uint32_t longest_row = 0;
     std::vector<Slot> queue = std::vector<Slot>(1);
     size_t now = 0;
-    bool carries = false;
+    bool carries = false, has_delay_array = false;
+    bool regular = false;  // each source is one segment, and all have one delay
     std::vector<Span> spans;
 };
 

@@ -3,7 +3,6 @@
 #include <algorithm>
 #include <map>
 #include <random>
-#include <string>
 
 std::array<tuned::RandomGenerator, 1> brian::_random_generators;
 
@@ -93,12 +92,13 @@ uint64_t Stream::word() { return sfc64(spare[0], spare[1], spare[2], spare[3]); 
 
 double Stream::uniform() { return to_unit(word()); }
 
-void Stream::words(uint64_t* out, int count) {
+void Stream::words(void* out, int count, uint64_t mask) {
     simd::Word s[4][VECTORS];
     std::memcpy(s, state, sizeof s);
     for (int k = 0; k < count; k += 8)
         for (int v = 0; v < VECTORS; v++)
-            simd::write(out + k + v * simd::LANES, sfc64(s[0][v], s[1][v], s[2][v], s[3][v]));
+            simd::write(static_cast<uint64_t*>(out) + k + v * simd::LANES,
+                        sfc64(s[0][v], s[1][v], s[2][v], s[3][v]) & mask);
     std::memcpy(state, s, sizeof s);
 }
 
@@ -117,11 +117,13 @@ void Stream::normal(double* out, int count) {
     const double* width = ziggurat().width;
     alignas(32) uint64_t drawn[BLOCK];
     words(drawn, count);
-    // Failures are only noted here, without a branch, and are settled afterwards.
-    uint8_t failed[BLOCK / 8 + 8] = {};
-    for (int k = 0; k < count; k += 8) {
-        int outside = 0;
-        for (int at = k; at < k + 8; at += LANES) {
+    // Failures are only noted here, by a bit in one of eight words, and are settled afterwards.
+    Word failed[VECTORS] = {};
+    int k = 0;
+    for (; k < count; k += 8)
+#pragma GCC unroll 4
+        for (int v = 0; v < VECTORS; v++) {
+            const int at = k + v * LANES;
             const auto layer = [&](int lane) { return width + (drawn[at + lane] & (LAYERS - 1)); };
 #ifdef __AVX2__
             const Real even = _mm256_loadu2_m128d(layer(2), layer(0));
@@ -132,13 +134,15 @@ void Stream::normal(double* out, int count) {
 #endif
             const Real x = (one_to_two(read<Word>(drawn + at)) * 2 - 3) * outer;
             store(out + at, x);
-            outside |= bits(abs(x) >= inner) << (at - k);
+            failed[v] += failed[v] - Word(abs(x) >= inner);
         }
-        failed[k / 8] = outside;
-    }
-    for (int k = 0; k < count; k += 64)
-        for (uint64_t left = read<uint64_t>(failed + k / 8); left; left &= left - 1) {
-            const int at = k + __builtin_ctzll(left);
+    uint64_t by_lane[8];
+    std::memcpy(by_lane, failed, sizeof by_lane);
+    int lanes = 0;
+    for (int lane = 0; lane < 8; lane++) lanes |= (by_lane[lane] != 0) << lane;
+    for (; lanes; lanes &= lanes - 1)
+        for (uint64_t left = by_lane[__builtin_ctz(lanes)]; left; left &= left - 1) {
+            const int at = k - 8 - 8 * __builtin_ctzll(left) + __builtin_ctz(lanes);
             out[at] = finish_normal(out[at], drawn[at] & (LAYERS - 1));
         }
 }
@@ -169,14 +173,12 @@ struct Shared {
 };
 
 Stream* Streams::get(int size) {
-    static std::map<std::string, Shared> by_name;
-    if (!shared) shared = &by_name[name];
+    static std::map<int, Shared> by_object;
+    if (!shared) shared = &by_object[object];
     if (shared->seeding != seedings) shared->streams.clear();
     shared->seeding = seedings;
     while (int64_t(shared->streams.size()) * BLOCK < size) {
-        uint64_t key = current_seed;
-        for (const char* letter = name; *letter; letter++) key = combine(key, *letter);
-        key = combine(key, shared->streams.size());
+        const uint64_t key = combine(combine(current_seed, object + 1), shared->streams.size());
         shared->streams.emplace_back().seed(key);
     }
     return shared->streams.data();

@@ -19,7 +19,7 @@ class alignas(64) Stream {
   public:
     void seed(uint64_t key);
     // These round `count` up, to at most the next multiple of 32, and no further than BLOCK.
-    void words(uint64_t* out, int count);
+    void words(void* out, int count, uint64_t mask = ~uint64_t(0));
     void uniform(double* out, int count);
     void normal(double* out, int count);
     // Single numbers, for the rare second try.
@@ -33,14 +33,14 @@ class alignas(64) Stream {
     uint64_t spare[4];
 };
 
-// The streams of the object `name`, for `size` neurons. They run on from one run to the next.
+// The streams of one object, for `size` neurons. They run on from one run to the next.
 class Streams {
   public:
-    explicit Streams(const char* name) : name(name) {}
+    explicit Streams(int object) : object(object) {}
     Stream* get(int size);
 
   private:
-    const char* name;
+    int object;
     struct Shared* shared = nullptr;
 };
 
@@ -61,7 +61,7 @@ class Counts {
     enum { NOTHING, TABLE, GAUSSIAN, LARGE_POISSON } form = NOTHING;
     double parameters[2] = {0, 0}, offset = 0, scale = 1;
     std::vector<double> cumulative;
-    std::vector<int16_t> cells;
+    std::vector<uint16_t> cells;
 };
 
 // One number at a time, under the names that Brian2's code calls. Outside a run it is always

@@ -6,6 +6,7 @@
 #include <cmath>
 #include <cstdint>
 #include <cstring>
+#include <initializer_list>
 #ifdef __AVX2__
 #include <immintrin.h>
 #endif
@@ -63,6 +64,9 @@ TUNED_INLINE Mask load(const char* from) {
 TUNED_INLINE void store(char* to, Mask mask) {
     write(to, uint32_t(bits(mask)) * 0x00204081u & 0x01010101u);  // one bit to each byte
 }
+TUNED_INLINE bool has_any(Word word, uint64_t mask) {
+    return !_mm256_testz_si256(__m256i(word), _mm256_set1_epi64x(mask));
+}
 TUNED_INLINE Real sqrt(Real x) { return _mm256_sqrt_pd(x); }
 TUNED_INLINE Real floor(Real x) { return _mm256_floor_pd(x); }
 TUNED_INLINE Real ceil(Real x) { return _mm256_ceil_pd(x); }
@@ -81,6 +85,7 @@ TUNED_INLINE Real load(const Whole* from) {
 }
 TUNED_INLINE Mask load(const char* from) { return Mask{-(from[0] != 0), -(from[1] != 0)}; }
 TUNED_INLINE void store(char* to, Mask mask) { to[0] = mask[0] & 1, to[1] = mask[1] & 1; }
+TUNED_INLINE bool has_any(Word word, uint64_t mask) { return (word[0] | word[1]) & mask; }
 TUNED_INLINE Real sqrt(Real x) { return Real{std::sqrt(x[0]), std::sqrt(x[1])}; }
 TUNED_INLINE Real floor(Real x) { return Real{std::floor(x[0]), std::floor(x[1])}; }
 TUNED_INLINE Real ceil(Real x) { return Real{std::ceil(x[0]), std::ceil(x[1])}; }
@@ -121,7 +126,29 @@ TUNED_INLINE Real timestep(Real t, Real dt) { return trunc((t + 1e-3 * dt) * (1 
 #define TUNED_RARE TUNED_BY_LANE
 #endif
 
+#if defined(__AVX2__) && defined(__FMA__)
+// A call in a kernel costs more than this does. Good to 2 units in the last place; below 1e-307
+// it gives 0.
+TUNED_INLINE Real exp(Real x) {
+    x = _mm256_min_pd(all(710.3), _mm256_max_pd(all(-708.4), x));
+    const Real doublings = _mm256_round_pd(x * M_LOG2E, _MM_FROUND_NO_EXC);
+    const Real nearly = _mm256_fnmadd_pd(doublings, all(M_LN2), x);
+    const Real rest = _mm256_fnmadd_pd(doublings, all(2.3190468138462996e-17), nearly);
+    const Real square = rest * rest;
+    // Twice the Taylor series, so that the power of two below stays in range.
+    Real even = all(2.0 / 479001600), odd = all(2.0 / 39916800);
+    for (const double factorial : {3628800.0, 40320.0, 720.0, 24.0, 2.0})
+        even = _mm256_fmadd_pd(even, square, all(2 / factorial));
+    for (const double factorial : {362880.0, 5040.0, 120.0, 6.0, 1.0})
+        odd = _mm256_fmadd_pd(odd, square, all(2 / factorial));
+    const Real series = _mm256_fmadd_pd(_mm256_fmadd_pd(even, rest, odd), rest, all(2));
+    Real result = series * Real(Word(doublings + (0x1p52 + 1022)) << 52);
+    asm("" : "+x"(result));  // its two factors must not be regrouped with those around it
+    return result;
+}
+#else
 TUNED_COMMON(exp)
+#endif
 TUNED_COMMON(log)
 TUNED_COMMON(sin)
 TUNED_COMMON(cos)

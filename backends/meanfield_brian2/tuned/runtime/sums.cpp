@@ -123,7 +123,7 @@ bool Sum::compute(double* out, Evaluate values) {
     // A difference could not take an infinite term away again.
     if (!std::isfinite(std::accumulate(x, x + source_values.size(), 0.0))) return false;
     const int parts = row_sources.size() > 8192 ? threads : 1, rows = row_sums.size();
-    const auto sum_rows = [&](int part) {
+    const auto sum_rows = [=](int part) {
         for (int k = share(rows, part, parts); k < share(rows, part + 1, parts); k++) {
             const size_t begin = row_begin[k], count = row_begin[k + 1] - begin;
             row_sums[k] = one_weight ? common_weight * dot<false>(&row_sources[begin], nullptr, count, x)

@@ -8,12 +8,10 @@ namespace tuned {
 
 namespace {
 
-// Below this many values, handing work to another thread takes longer than doing it.
-constexpr int LEAST_TO_SHARE = 4096;
 // Kernels without draws or indexed variables get this many neurons at a time.
 constexpr int STRETCH = 8 * BLOCK;
 
-struct alignas(64) Workspace {
+struct alignas(128) Workspace {
     struct alignas(64) Buffer {
         double values[BLOCK];
     };
@@ -86,10 +84,12 @@ void visit(const Sweep& sweep, Workspace& space, int first, int count, int skipp
         for (int lanes = space.findings[k] & 15; lanes; lanes &= lanes - 1) {
             const int neuron = first + (space.findings[k] >> 4) + __builtin_ctz(lanes);
             if (neuron >= first + count) break;
+            if (char* const not_refractory = sweep.events->not_refractory) {
+                if (!not_refractory[neuron]) continue;
+                not_refractory[neuron] = false;
+                sweep.events->last_spike[neuron] = sweep.events->time;
+            }
             out[space.event_count++] = neuron;
-            if (!sweep.events->not_refractory) continue;
-            sweep.events->not_refractory[neuron] = false;
-            sweep.events->last_spike[neuron] = sweep.events->time;
         }
 }
 
@@ -119,22 +119,26 @@ void run(const Sweep& sweep) {
     if (int(workspaces.size()) < threads) workspaces.resize(threads);
     const bool in_turn = sweep.draw_count && stock_generator;
     Stream* const streams = sweep.draw_count && !in_turn ? sweep.streams->get(sweep.size) : nullptr;
-    const int64_t values = int64_t(sweep.size) * (sweep.operand_count + 4 * sweep.draw_count);
-    if (threads == 1 || in_turn || sweep.size < 2 * BLOCK || values < LEAST_TO_SHARE) {
+    if (threads == 1 || in_turn || sweep.size < LEAST_TO_SHARE) {
         run_part(sweep, workspaces[0], streams, 0, sweep.size);
         if (sweep.events) sweep.events->list[sweep.size] = workspaces[0].event_count;
         return;
     }
-    const auto start = [&](int thread) {
-        const int blocks = (sweep.size + BLOCK - 1) / BLOCK;
-        return std::min(sweep.size, BLOCK * share(blocks, thread, threads));
+    const auto start = [size = sweep.size, team = threads](int thread) {
+        return std::min(size, BLOCK * share((size + BLOCK - 1) / BLOCK, thread, team));
     };
-    on_each_thread([&](int thread) {
-        run_part(sweep, workspaces[thread], streams, start(thread), start(thread + 1));
+    Sweep packed = sweep;
+    packed.scalars = pack(sweep.scalars, sweep.scalar_count);
+    packed.operands = pack(sweep.operands, sweep.operand_count);
+    packed.draws = pack(sweep.draws, sweep.draw_count);
+    packed.events = pack(sweep.events);
+    on_each_thread([packed, streams, start, spaces = workspaces.data()](int thread) {
+        run_part(packed, spaces[thread], streams, start(thread), start(thread + 1));
     });
     if (!sweep.events) return;
     int32_t* const list = sweep.events->list;
     int count = workspaces[0].event_count;
+    for (int thread = 1; thread < threads; thread++) __builtin_prefetch(list + start(thread));
     for (int thread = 1; thread < threads; count += workspaces[thread++].event_count)
         std::memmove(list + count, list + start(thread),
                      workspaces[thread].event_count * sizeof(int32_t));

@@ -26,6 +26,7 @@ struct Draw {
 };
 
 // Brian2's list of events, whose length follows it, and what a spike does to refractoriness.
+// A kernel need not test `not_refractory`: that is done here, for the few that cross the threshold.
 struct Events {
     int32_t* list;
     char* not_refractory;
@@ -37,6 +38,7 @@ struct Sweep {
     Kernel kernel;
     int size;
     const double* scalars;
+    int scalar_count;
     const Operand* operands;
     int operand_count;
     const Draw* draws;

@@ -4,6 +4,7 @@
 
 #include <algorithm>
 #include <atomic>
+#include <cstring>
 #include <optional>
 #include <thread>
 #include <vector>
@@ -14,12 +15,20 @@ int threads = 1;
 
 namespace {
 
-struct alignas(64) {
+// Each has cache lines to itself.
+struct alignas(128) {
     std::atomic<uint64_t> number{0};
     std::optional<Callback<int>> job;
+    size_t packed;
 } posted;
-alignas(64) std::atomic<uint64_t> finished{0};
-alignas(64) std::vector<std::thread> workers;
+struct alignas(128) {
+    std::atomic<uint64_t> jobs{0};
+} finished;
+struct alignas(128) {
+    size_t used;
+    alignas(128) char bytes[4096];
+} parcel;
+std::vector<std::thread> workers;
 
 template <typename Condition>
 void spin_until(Condition condition) {
@@ -36,14 +45,15 @@ void work(int thread) {
     for (uint64_t number = 1;; number++) {
         spin_until([&] { return posted.number.load(std::memory_order_acquire) == number; });
         if (!posted.job) return;
+        for (size_t k = 0; k < posted.packed; k += 64) __builtin_prefetch(parcel.bytes + k);
         (*posted.job)(thread);
-        finished.fetch_add(1, std::memory_order_release);
+        finished.jobs.fetch_add(1, std::memory_order_release);
     }
 }
 
 uint64_t post(std::optional<Callback<int>> job) {
     const uint64_t number = posted.number.load(std::memory_order_relaxed) + 1;
-    posted.job = job;
+    posted.job = job, posted.packed = parcel.used;
     posted.number.store(number, std::memory_order_release);
     return number;
 }
@@ -60,7 +70,7 @@ void set_threads(int wanted) {
 }
 
 Team::Team() {
-    posted.number = finished = 0;
+    posted.number = finished.jobs = 0;
     for (int thread = 1; thread < threads; thread++) workers.emplace_back(work, thread);
 }
 
@@ -70,10 +80,18 @@ Team::~Team() {
     workers.clear();
 }
 
-void on_each_thread(Callback<int> job) {
+const void* pack_bytes(const void* data, size_t bytes) {
+    if (!data || parcel.used + bytes > sizeof parcel.bytes) return data;
+    const void* const copy = std::memcpy(parcel.bytes + parcel.used, data, bytes);
+    parcel.used += (bytes + 7) & -8;
+    return copy;
+}
+
+void run_packed(Callback<int> job) {
     const uint64_t expected = post(job) * (threads - 1);
     job(0);
-    spin_until([&] { return finished.load(std::memory_order_acquire) == expected; });
+    spin_until([&] { return finished.jobs.load(std::memory_order_acquire) == expected; });
+    parcel.used = 0;
 }
 
 }  // namespace tuned

@@ -3,6 +3,7 @@
 #ifndef TUNED_THREADS_H
 #define TUNED_THREADS_H
 
+#include <cstddef>
 #include <cstdint>
 
 namespace tuned {
@@ -26,14 +27,30 @@ class Callback {
 // As many as are asked for, but no more than the processors that this process may use.
 void set_threads(int wanted);
 extern int threads;
+// A group of fewer neurons is done before another thread has heard of it.
+constexpr int LEAST_TO_SHARE = 2048;
 
 struct Team {
     Team();
     ~Team();
 };
 
+// Copies what the next job reads into one parcel, which a thread fetches all at once. Following
+// pointers through another processor's cache would take longer than the job.
+const void* pack_bytes(const void* data, size_t bytes);
+
+template <typename T>
+const T* pack(const T* data, size_t count = 1) {
+    return static_cast<const T*>(pack_bytes(data, count * sizeof(T)));
+}
+
 // Calls `job` with the number of each thread, and waits for all. A Team must exist.
-void on_each_thread(Callback<int> job);
+void run_packed(Callback<int> job);
+
+template <typename Job>
+void on_each_thread(const Job& job) {
+    run_packed(*pack(&job));
+}
 
 // Where part `part` of `parts` begins, among `count` things.
 inline int share(int64_t count, int part, int parts) { return int(count * part / parts); }
