@@ -59,6 +59,8 @@ def _main(name, generator, threads):
         for key, variable in owner.variables.items()
         if variable in device.arrays and variable.owner.name == owner.name
     }
+    # An event space ends with its count, and what lies beyond that many entries is stale.
+    arrays |= {key: each[: each[-1]] for key, each in arrays.items() if key.endswith("space")}
     choices = [(each.name, each.tuned, each.how) for each in getattr(device, "choices", ())]
     Path("left").write_bytes(pickle.dumps({"arrays": arrays, "choices": choices}))
 

@@ -36,6 +36,9 @@ class Timing:
     whole: float
     megabytes: float
 
+    def __str__(self) -> str:
+        return f"loop {self.loop:.3g} s, whole {self.whole:.3g} s, {self.megabytes:.0f} MB"
+
 
 @dataclass(frozen=True)
 class Project:
@@ -63,7 +66,9 @@ class Project:
     def run(self, timeout: float | None = None) -> Timing:
         (self.folder / "loops.txt").unlink(missing_ok=True)
         began = cpu_of_children()
-        subprocess.run(["./main"], cwd=self.folder, check=True, capture_output=True, timeout=timeout)
+        subprocess.run(
+            ["./main"], cwd=self.folder, check=True, capture_output=True, timeout=timeout
+        )
         return Timing(
             loop=sum(map(float, (self.folder / "loops.txt").read_text().split())),
             whole=cpu_of_children() - began,
@@ -75,7 +80,9 @@ def alternate(projects: Sequence[Project], repeats: int) -> list[Timing]:
     """The median timing of each."""
     rounds = [[each.run() for each in projects] for _ in range(repeats)]
     return [
-        Timing(**{f.name: statistics.median(getattr(t, f.name) for t in own) for f in fields(Timing)})
+        Timing(
+            **{f.name: statistics.median(getattr(t, f.name) for t in own) for f in fields(Timing)}
+        )
         for own in zip(*rounds, strict=True)
     ]
 

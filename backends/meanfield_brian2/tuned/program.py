@@ -124,7 +124,9 @@ class Program:
 
     def _run(self, network: Any, lines: Sequence[str], *, number: int, last: bool) -> Iterator[str]:
         added = [match for line in lines if (match := _ADDED.fullmatch(line))]
-        schedule = Schedule([self._codes[m[2]] for m in added], last, self._stock_generator, self._drawers)
+        schedule = Schedule(
+            [self._codes[m[2]] for m in added], last, self._stock_generator, self._drawers
+        )
         plan = plan_run(schedule)
         self.choices |= dict.fromkeys(plan.choices)
         callers = iter(self._around(schedule, plan, number))

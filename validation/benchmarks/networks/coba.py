@@ -20,8 +20,8 @@ neurons = NeuronGroup(
 )
 neurons.v = "-60*mV + rand() * 10*mV"
 excitation = Synapses(neurons[: N * 4 // 5], neurons, on_pre="ge += 0.6")
-excitation.connect(p=0.02)
+excitation.connect(p=80 / N)
 inhibition = Synapses(neurons[N * 4 // 5 :], neurons, on_pre="gi += 6.7")
-inhibition.connect(p=0.02)
+inhibition.connect(p=80 / N)
 spikes = SpikeMonitor(neurons)
 run(duration)

@@ -22,9 +22,9 @@ neurons = NeuronGroup(
 )
 neurons.v = "-60*mV + rand() * 10*mV"
 excitation = Synapses(neurons[: N * 4 // 5], neurons, on_pre="ge += 0.02", delay=1 * ms)
-excitation.connect(p=0.05)
+excitation.connect(p=500 / N)
 inhibition = Synapses(neurons[N * 4 // 5 :], neurons, on_pre="gi += 0.3", delay=1 * ms)
-inhibition.connect(p=0.05)
+inhibition.connect(p=500 / N)
 outside = PoissonInput(neurons, "ge", N=1000, rate=7 * Hz, weight=0.05)
 spikes = SpikeMonitor(neurons)
 run(duration)

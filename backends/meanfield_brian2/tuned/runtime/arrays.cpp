@@ -155,7 +155,8 @@ void apply_run_arguments() {
         Array* named = nullptr;
         for (Array* array : arrays)
             if (!named && name == array->name) named = array;
-        if (!named || equals == std::string::npos) fail("Cannot set unknown variable '" + name + "'.");
+        if (!named || equals == std::string::npos)
+            fail("Cannot set unknown variable '" + name + "'.");
         char* end;
         const double value = std::strtod(text.c_str(), &end);
         if (!text.empty() && !*end) named->set(0, named->size(), value, 0);

@@ -13,7 +13,9 @@ namespace tuned {
 struct alignas(32) Bits {
     static constexpr int TARGETS = 256, WORDS = 4 / simd::LANES;
     simd::Word words[WORDS];
-    void set(unsigned target) { reinterpret_cast<uint8_t*>(words)[target % 32] |= 1 << target / 32; }
+    void set(unsigned target) {
+        reinterpret_cast<uint8_t*>(words)[target % 32] |= 1 << target / 32;
+    }
 };
 
 class BitCounter {
@@ -71,7 +73,8 @@ class BitCounter {
         }
         const Word* stored = planes.data()->words;
         for (int at = 0; at < length; at++, stored += DEPTH) {
-            uint8_t* out = counts + at / Bits::WORDS * Bits::TARGETS + at % Bits::WORDS * sizeof(Word);
+            uint8_t* out =
+                counts + at / Bits::WORDS * Bits::TARGETS + at % Bits::WORDS * sizeof(Word);
             for (int bit = 0; bit < 8; bit++) {
                 Word bytes = {};
                 for (int k = 0; k < DEPTH; k++)

@@ -12,13 +12,8 @@ namespace {
 constexpr int CELLS = 4096;
 // A cell that holds a step is this plus its first outcome.
 constexpr uint16_t UNDECIDED = 0x8000;
+constexpr uint64_t EACH_OF_FOUR = 0x0001000100010001;
 constexpr double LARGEST_TABULATED_MEAN = 1e4, LARGEST_SEARCHED_MEAN = 30;
-
-// Keeps the compiler from assembling vectors out of single values, which is slower.
-TUNED_INLINE uint16_t opaque(uint32_t value) {
-    asm("" : "+r"(value));
-    return value;
-}
 
 // Hörmann's (1993) transformed rejection, for means of 10 and more.
 double large_poisson(double mean, uint64_t key) {
@@ -64,8 +59,9 @@ simd::Real simd::poisson(Real mean, Real uniform) {
     if (bits(large))
         for (int lane = 0; lane < LANES; lane++)
             if (large[lane])
-                count[lane] = std::isinf(mean[lane]) ? mean[lane]
-                                                     : large_poisson(mean[lane], Word(uniform)[lane]);
+                count[lane] = std::isinf(mean[lane])
+                                  ? mean[lane]
+                                  : large_poisson(mean[lane], Word(uniform)[lane]);
     return count;
 }
 
@@ -148,17 +144,21 @@ void Counts::fill(Stream& stream, double* out, int count) const {
     alignas(32) uint16_t cell[BLOCK], found[BLOCK];
     const uint16_t* const table = cells.data();
     const int padded = (count + 31) & -32;
-    stream.words(cell, padded / 4, (CELLS - 1) * uint64_t(0x0001000100010001));
+    stream.words(cell, padded / 4, (CELLS - 1) * EACH_OF_FOUR);
+    // Volatile keeps the compiler from assembling vectors out of single values, which is slower.
+    volatile uint16_t* const one_by_one = found;
     for (int k = 0; k < padded; k += 16)
 #pragma GCC unroll 16
-        for (int n = k; n < k + 16; n++) found[n] = opaque(table[cell[n]]);
+        for (int n = 0; n < 16; n++) one_by_one[k + n] = table[cell[k + n]];
     for (int k = 0; k < padded; k += 32) {
         Word any = {};
         for (int n = k; n < k + 32; n += 4 * LANES) any |= read<Word>(found + n);
-        if (__builtin_expect(!has_any(any, UNDECIDED * uint64_t(0x0001000100010001)), 1)) continue;
+        if (__builtin_expect(!has_any(any, UNDECIDED * EACH_OF_FOUR), 1)) continue;
         uint32_t open = 0;
-        for (int n = 0; n < 32; n += 4)  // the top bits of four, side by side
-            open |= ((read<uint64_t>(found + k + n) >> 15 & 0x0001000100010001) * 0x0001000200040008 >> 48) << n;
+        for (int n = 0; n < 32; n += 4) {
+            const uint64_t top_bits = read<uint64_t>(found + k + n) >> 15 & EACH_OF_FOUR;
+            open |= (top_bits * 0x0001000200040008 >> 48) << n;  // side by side
+        }
         for (; open; open &= open - 1) {
             const int at = k + __builtin_ctz(open);
             found[at] = outcome((cell[at] + stream.uniform()) / CELLS);

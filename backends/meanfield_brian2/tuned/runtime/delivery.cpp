@@ -115,7 +115,8 @@ void Delivery::Tile::make_bits() {
     bits.resize((begin.size() - 1) * columns);
     for (size_t segment = 0; segment + 1 < begin.size(); segment++) {
         Bits* const row = &bits[segment * columns];
-        const uint16_t *target = targets.data() + begin[segment], *end = targets.data() + begin[segment + 1];
+        const uint16_t *target = targets.data() + begin[segment],
+                       *end = targets.data() + begin[segment + 1];
         for (; target < end; target++) row[*target / Bits::TARGETS].set(*target % Bits::TARGETS);
     }
     counter.resize(columns);
@@ -253,8 +254,9 @@ void Delivery::lay_out(const Pathway& pathway, const std::vector<int32_t>& targe
     else
         for (const int32_t target : targets) in_block[target / BLOCK - first_block]++;
     for (int k = 0; k < count; k++) {
-        const size_t size = std::accumulate(in_block.begin() + share(blocks, k, count),
-                                            in_block.begin() + share(blocks, k + 1, count), size_t(0));
+        const size_t size =
+            std::accumulate(in_block.begin() + share(blocks, k, count),
+                            in_block.begin() + share(blocks, k + 1, count), size_t(0));
         reserve_huge(tiles[k]->targets, size);
         const size_t bytes = size / segments * (form == BY_SYNAPSE ? 10 : 2);
         tiles[k]->ahead = 1 + 2048 / (bytes + 128);
@@ -319,7 +321,8 @@ bool Delivery::deliver(const Pathway& pathway, const Effect* effects, Evaluate e
         batches.push_back({begin, end, countable && finite && hits * (has_bits ? 3 : 2) >= extent});
     }
 
-    Due work = {due.data(), batches.data(), amounts.data(), effects, count, int(batches.size()), effect_count, form};
+    Due work = {due.data(), batches.data(),      amounts.data(), effects,
+                count,      int(batches.size()), effect_count,   form};
     const int parts = tiles.size();
     if (threads == 1 || parts == 1) {
         for (Tile* tile : tiles) tile->deliver(work);
@@ -347,12 +350,15 @@ void Delivery::Tile::deliver(const Due& due) {
     for (int k = 0; due.form == BY_SYNAPSE && k < due.effect_count; k++)
         add<true>(due.effects[k], 0, due.segment_count, amounts.data() + k * targets.size());
     for (const Batch* batch = due.batches; batch < due.batches + due.batch_count; batch++) {
-        const double* const amount = due.amounts + (due.form == ALIKE ? 0 : batch->begin * due.effect_count);
-        if (batch->counted && !bits.empty()) count_bits(due.segments + batch->begin, batch->end - batch->begin);
+        const double* const amount =
+            due.amounts + (due.form == ALIKE ? 0 : batch->begin * due.effect_count);
+        if (batch->counted && !bits.empty())
+            count_bits(due.segments + batch->begin, batch->end - batch->begin);
         else if (batch->counted) count_lists(batch->begin, batch->end);
         for (int k = 0; k < due.effect_count; k++) {
             if (!batch->counted) add<false>(due.effects[k], batch->begin, batch->end, amount + k);
-            else if (bits.empty()) add_counts(due.effects[k], first, size, amount[k], counts.data());
+            else if (bits.empty())
+                add_counts(due.effects[k], first, size, amount[k], counts.data());
             else add_counts(due.effects[k], first, size, amount[k], small_counts.data());
         }
     }

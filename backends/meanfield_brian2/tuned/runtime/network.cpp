@@ -69,7 +69,8 @@ void Network::run(double duration, Report report, double report_period) {
     brian::_random_generators[0].use_fast(false);
     if (!_globally_stopped) t = start + duration;
     const double elapsed = wall_seconds() - began;
-    _last_run_time = tuned::threads > 1 ? elapsed : double(std::clock() - cpu_began) / CLOCKS_PER_SEC;
+    _last_run_time =
+        tuned::threads > 1 ? elapsed : double(std::clock() - cpu_began) / CLOCKS_PER_SEC;
     _last_run_completed_fraction = duration > 0 ? (t - start) / duration : 1;
     if (report) report(elapsed, _last_run_completed_fraction, start, duration);
     if (end) end();

@@ -12,7 +12,8 @@ namespace tuned {
 bool Column::same(size_t one, size_t other) const {
     const char *a = static_cast<const char*>(data) + one * bytes,
                *b = static_cast<const char*>(data) + other * bytes;
-    return bytes == 8 ? simd::read<uint64_t>(a) == simd::read<uint64_t>(b) : !std::memcmp(a, b, bytes);
+    return bytes == 8 ? simd::read<uint64_t>(a) == simd::read<uint64_t>(b)
+                      : !std::memcmp(a, b, bytes);
 }
 
 void Pathway::prepare(const std::vector<int32_t>& sources, int new_start, int new_stop,
@@ -32,7 +33,8 @@ void Pathway::prepare(const std::vector<int32_t>& sources, int new_start, int ne
     for (size_t k = 0; k < sources.size(); k++) {
         const uint32_t own = delay_count > 1 && !delays.same(k, 0) ? steps(k) : first_steps;
         one_delay &= own == first_steps;
-        uint64_t mixed = (uint64_t(own) << 32 | uint32_t(sources[k])) + (place += 0x9e3779b97f4a7c15);
+        uint64_t mixed =
+            (uint64_t(own) << 32 | uint32_t(sources[k])) + (place += 0x9e3779b97f4a7c15);
         mixed = (mixed ^ mixed >> 32) * 0xbf58476d1ce4e5b9;
         print += mixed ^ mixed >> 29;
     }
@@ -51,7 +53,8 @@ void Pathway::carry_over(double new_dt) {
     std::vector<Slot> moved(size_t(queue.size() * stretch + 0.5) + 1);
     for (size_t ahead = 1; ahead < queue.size(); ahead++) {
         now = (now + 1) % queue.size();
-        std::vector<int32_t>& carried = moved[std::max<size_t>(1, ahead * stretch + 0.5) % moved.size()].carried;
+        std::vector<int32_t>& carried =
+            moved[std::max<size_t>(1, ahead * stretch + 0.5) % moved.size()].carried;
         for (const Span& each : due())
             for (uint32_t k = each.begin; k < each.end; k++) carried.push_back(each.synapse(k));
     }
@@ -97,7 +100,8 @@ void Pathway::arrange(const std::vector<int32_t>& sources, Steps steps, bool one
                 for (const uint64_t key : keys) sorted[tally[key >> 32]++] = key;
                 keys.swap(sorted);
             }
-            if (order.empty()) order.resize(sources.size()), std::iota(order.begin(), order.end(), 0);
+            if (order.empty())
+                order.resize(sources.size()), std::iota(order.begin(), order.end(), 0);
             for (uint32_t k = begin; k < end; k++) order[k] = uint32_t(keys[k - begin]);
         }
         for (size_t k = 0; k < keys.size(); k++)
@@ -135,13 +139,15 @@ void Pathway::advance(const int32_t* events, int count) {
 }
 
 Span Pathway::span(uint32_t segment) const {
-    return {order.empty() ? nullptr : order.data(), segment_begin[segment], segment_begin[segment + 1]};
+    return {order.empty() ? nullptr : order.data(), segment_begin[segment],
+            segment_begin[segment + 1]};
 }
 
 const std::vector<Span>& Pathway::due() {
     const Slot& slot = queue[now];
     spans.clear();
-    if (!slot.carried.empty()) spans.push_back({slot.carried.data(), 0, uint32_t(slot.carried.size())});
+    if (!slot.carried.empty())
+        spans.push_back({slot.carried.data(), 0, uint32_t(slot.carried.size())});
     for (const uint32_t segment : slot.segments) spans.push_back(span(segment));
     return spans;
 }

@@ -12,7 +12,8 @@ void Sharing::begin(const char* name, const std::vector<int32_t>& sources, int f
     if (sources.size() < 2 * size_t(count)) return;
     for (const Pathway* pathway : pathways)
         if (!pathway->acts_by_source())
-            return note(name, "variables are kept per synapse, since a source's delays differ", false);
+            return note(name, "variables are kept per synapse, since a source's delays differ",
+                        false);
     // A source without synapses computes along with the first one, and nothing reads it.
     std::vector<int32_t> example(count, 0);
     for (size_t k = 0; k < sources.size(); k++) example[sources[k] - start] = k;
@@ -21,7 +22,8 @@ void Sharing::begin(const char* name, const std::vector<int32_t>& sources, int f
         const Column column{array.data(), array.bytes};
         for (size_t k = 0; k < sources.size(); k++)
             if (!column.same(k, example[sources[k] - start]))
-                return note(name, "variables are kept per synapse, since a source's values differ", false);
+                return note(name, "variables are kept per synapse, since a source's values differ",
+                            false);
     }
 
     kept.clear();

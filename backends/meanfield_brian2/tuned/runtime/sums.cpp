@@ -17,7 +17,8 @@ double dot(const uint16_t* sources, const double* weights, size_t count, const d
     double sums[4] = {};
     size_t k = 0;
     for (; k + 4 <= count; k += 4)
-        for (int n = 0; n < 4; n++) sums[n] += values[sources[k + n]] * (WEIGHTED ? weights[k + n] : 1);
+        for (int n = 0; n < 4; n++)
+            sums[n] += values[sources[k + n]] * (WEIGHTED ? weights[k + n] : 1);
     for (; k < count; k++) sums[0] += values[sources[k]] * (WEIGHTED ? weights[k] : 1);
     return (sums[0] + sums[1]) + (sums[2] + sums[3]);
 }
@@ -30,7 +31,9 @@ void Sum::prepare(const char* name, const std::vector<int32_t>& sources,
                   const std::vector<int32_t>& targets, int target_start, int target_count,
                   size_t spare_bytes, Evaluate weights) {
     clear();
-    const auto give_up = [&] { clear(), note(name, "each synapse is visited, as a matrix would not pay", false); };
+    const auto give_up = [&] {
+        clear(), note(name, "each synapse is visited, as a matrix would not pay", false);
+    };
     if (sources.size() < 4 * size_t(target_count)) return give_up();
     const auto [lowest, highest] = std::minmax_element(sources.begin(), sources.end());
     if (*highest - *lowest > UINT16_MAX) return give_up();
@@ -57,7 +60,8 @@ void Sum::prepare(const char* name, const std::vector<int32_t>& sources,
         std::vector<std::vector<int32_t>> incoming(
             target_start + share(target_count, pass + 1, PASSES) - from);
         for (size_t k = 0; k < targets.size(); k++)
-            if (size_t(targets[k] - from) < incoming.size()) incoming[targets[k] - from].push_back(k);
+            if (size_t(targets[k] - from) < incoming.size())
+                incoming[targets[k] - from].push_back(k);
         for (const std::vector<int32_t>& synapses : incoming) {
             answers.resize(synapses.size());
             weights(synapses.data(), synapses.size(), answers.data());
@@ -68,7 +72,8 @@ void Sum::prepare(const char* name, const std::vector<int32_t>& sources,
                              [](Entry a, Entry b) { return a.source < b.source; });
             if (!add_target(row)) return give_up();
         }
-        const size_t bytes = 2 * row_sources.size() + 8 * row_weights.size() + 16 * difference.size();
+        const size_t bytes =
+            2 * row_sources.size() + 8 * row_weights.size() + 16 * difference.size();
         if (bytes > spare_bytes + sources.size() / 2 + (1 << 20)) return give_up();
     }
     usable = true;
@@ -106,7 +111,8 @@ bool Sum::differences(int reference, const std::vector<Entry>& row) {
         const int our_source = ours < row.size() ? row[ours].source : INT32_MAX;
         const int source = std::min(their_source, our_source);
         double change = our_source == source ? row[ours++].weight : 0;
-        if (their_source == source) change -= one_weight ? common_weight : row_weights[theirs], theirs++;
+        if (their_source == source)
+            change -= one_weight ? common_weight : row_weights[theirs], theirs++;
         if (change != 0) difference.push_back({uint16_t(source), change});
         if (difference.size() - before > row.size() / 32) {
             difference.resize(before);
@@ -126,8 +132,9 @@ bool Sum::compute(double* out, Evaluate values) {
     const auto sum_rows = [=](int part) {
         for (int k = share(rows, part, parts); k < share(rows, part + 1, parts); k++) {
             const size_t begin = row_begin[k], count = row_begin[k + 1] - begin;
-            row_sums[k] = one_weight ? common_weight * dot<false>(&row_sources[begin], nullptr, count, x)
-                                     : dot<true>(&row_sources[begin], &row_weights[begin], count, x);
+            row_sums[k] = one_weight
+                              ? common_weight * dot<false>(&row_sources[begin], nullptr, count, x)
+                              : dot<true>(&row_sources[begin], &row_weights[begin], count, x);
         }
     };
     if (parts > 1) on_each_thread(sum_rows);

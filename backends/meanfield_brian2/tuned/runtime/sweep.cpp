@@ -96,7 +96,8 @@ void visit(const Sweep& sweep, Workspace& space, int first, int count, int skipp
 // The neurons `begin` to `end`. Their events go to the list from `begin` on.
 void run_part(const Sweep& sweep, Workspace& space, Stream* streams, int begin, int end) {
     const size_t arrays = sweep.operand_count + sweep.draw_count;
-    if (space.arrays.size() <= arrays) space.buffers.resize(arrays), space.arrays.resize(arrays + 1);
+    if (space.arrays.size() <= arrays)
+        space.buffers.resize(arrays), space.arrays.resize(arrays + 1);
     int stretch = sweep.draw_count ? BLOCK : STRETCH;
     for (int k = 0; k < sweep.operand_count; k++)
         if (sweep.operands[k].index) stretch = BLOCK;

@@ -1,0 +1,98 @@
+"""Times the scripts of a folder, such as Brian2's examples, on both devices: _examples.py FOLDER
+
+Only a script's first run counts, and its length is set by the size of the network. A script
+that Brian2's standalone device cannot take that far is left out, as is one without synapses.
+"""
+
+import contextlib
+import runpy
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+from typing import Any
+
+from _projects import DEVICES, Project, timed_device
+
+REPEATS = 5
+
+
+class _Reached(BaseException):
+    """The first run is queued."""
+
+
+def _compile_as_one_unit(device: Any, directory: str, *_: Any) -> None:
+    """Stock code with stock flags, in a fifth of the time."""
+    from brian2.codegen.cpp_prefs import get_compiler_and_args
+
+    from meanfield_brian2.simulation.one_unit import one_translation_unit
+
+    text = one_translation_unit(Path(directory), device.writer.source_files)
+    command = ["g++", *get_compiler_and_args()[1], "-I.", "-x", "c++", "-", "-o", "main"]
+    subprocess.run(command, input=text, text=True, cwd=directory, check=True)
+
+
+def _build(script: str, name: str) -> None:
+    import brian2
+    import matplotlib
+
+    matplotlib.use("agg")
+    device = timed_device(name)
+    brian2.set_device = lambda *_, **__: None
+    if name == "cpp_standalone":
+        type(device).compile_source = _compile_as_one_unit
+    queue = type(device).network_run
+
+    def first_run(self: Any, network: Any, duration: Any, **options: Any) -> None:
+        groups = [each for each in network.sorted_objects if isinstance(each, brian2.NeuronGroup)]
+        steps = min(100_000, max(1000, 4_000_000 // (1 + sum(map(len, groups)))))
+        length = steps * min(each.clock.dt for each in network.sorted_objects)
+        queue(self, network, length, namespace=options.get("namespace"), level=options["level"] + 1)
+        self.build(".", run=False)
+        raise _Reached
+
+    type(device).network_run = first_run
+    sys.argv, sys.path[0] = [script], str(Path(script).parent)
+    with contextlib.suppress(_Reached):
+        runpy.run_path(script, run_name="__main__")
+
+
+def _built(script: Path, device: str, folder: Path) -> Project | None:
+    folder.mkdir()
+    command = [sys.executable, __file__, str(script.absolute()), device]
+    with contextlib.suppress(subprocess.SubprocessError):
+        subprocess.run(command, cwd=folder, capture_output=True, timeout=120, check=True)
+    return Project(folder) if (folder / "main").exists() else None
+
+
+def speed_up(script: Path, folder: Path) -> float | None:
+    """Of the loop, by the best of alternating runs. It is 0 if the tuned device fails."""
+    stock = _built(script, DEVICES[0], folder / "stock")
+    try:
+        if stock is None or not stock.run(timeout=30).loop:
+            return None
+    except (subprocess.SubprocessError, OSError):
+        return None
+    ours = _built(script, DEVICES[1], folder / "ours")
+    if ours is None:
+        return 0.0
+    rounds = [(stock.run().loop, ours.run().loop)]
+    while len(rounds) < REPEATS and rounds[0][0] < 2 * rounds[0][1]:
+        rounds.append((stock.run().loop, ours.run().loop))
+    return min(each for each, _ in rounds) / min(each for _, each in rounds)
+
+
+def main(root: Path) -> int:
+    ratios = []
+    for script in sorted(root.rglob("*.py")) if root.is_dir() else [root]:
+        if "Synapses(" in script.read_text():
+            with tempfile.TemporaryDirectory() as folder:
+                ratio = speed_up(script, Path(folder))
+            print(script.name, "left out" if ratio is None else f"{ratio:.2f}", flush=True)
+            ratios += [] if ratio is None else [ratio]
+    print(f"{len(ratios)} scripts, from {min(ratios):.2f} to {max(ratios):.0f} times as fast")
+    return int(min(ratios) < 1)
+
+
+if __name__ == "__main__":
+    sys.exit(main(Path(sys.argv[1])) if len(sys.argv) == 2 else _build(*sys.argv[1:]))
