@@ -12,7 +12,10 @@ from meanfield_bridge.extension import Capture, Choice, Request, Script, Simulat
 from meanfield_bridge.model import NetworkModel
 
 SCRIPTS = Path(__file__).parents[1] / "scripts"
-SIMULATORS = {**meanfield_pynn.BACKEND.simulators, **meanfield_nest.BACKEND.simulators}
+SIMULATORS = {
+    "brian2": meanfield_pynn.BACKEND.simulators["brian2"],
+    **meanfield_nest.BACKEND.simulators,
+}
 READER = meanfield_pynn.BACKEND.reader
 
 

@@ -6,7 +6,7 @@ import time
 import nest
 
 
-def brunel() -> tuple[nest.NodeCollection, float]:
+def brunel() -> nest.NodeCollection:
     cell = {"tau_m": 20, "E_L": 0, "V_th": 20, "V_reset": 10, "t_ref": 2}
     neurons = nest.Create("iaf_psc_delta", 12500, {**cell, "V_m": nest.random.uniform(0, 20)})
     rule = {"rule": "pairwise_bernoulli", "p": 0.1}
@@ -14,22 +14,22 @@ def brunel() -> tuple[nest.NodeCollection, float]:
         nest.Connect(sources, neurons, rule, {"weight": jump, "delay": 1.5})
     outside = nest.Create("poisson_generator", params={"rate": 20000.0})
     nest.Connect(outside, neurons, syn_spec={"weight": 0.1, "delay": 1.5})
-    return neurons, 1000.0
+    return neurons
 
 
-def coba() -> tuple[nest.NodeCollection, float]:
+def coba() -> nest.NodeCollection:
     cell = {"C_m": 200, "g_L": 10, "E_L": -60, "V_th": -50, "V_reset": -60, "t_ref": 5, "I_e": 200}
     cell |= {"E_ex": 0, "E_in": -80, "tau_syn_ex": 5, "tau_syn_in": 10}
     neurons = nest.Create("iaf_cond_exp", 4000, {**cell, "V_m": nest.random.uniform(-60, -50)})
     rule = {"rule": "pairwise_bernoulli", "p": 0.02}
     for sources, step in ((neurons[:3200], 6.0), (neurons[3200:], -67.0)):
         nest.Connect(sources, neurons, rule, {"weight": step, "delay": 0.1})
-    return neurons, 5000.0
+    return neurons
 
 
-def main(name: str) -> None:
+def main(name: str, milliseconds: float) -> None:
     nest.resolution = 0.1
-    neurons, milliseconds = {"brunel": brunel, "coba": coba}[name]()
+    neurons = {"brunel": brunel, "coba": coba}[name]()
     spikes = nest.Create("spike_recorder")
     nest.Connect(neurons, spikes)
     with nest.RunManager():
@@ -40,4 +40,4 @@ def main(name: str) -> None:
 
 
 if __name__ == "__main__":
-    main(sys.argv[1])
+    main(sys.argv[1], float(sys.argv[2]))

@@ -13,6 +13,7 @@ from pathlib import Path
 from _projects import DEVICES, NETWORKS, Project, alternate
 from _usage import run_python
 
+_IN_NEST = Path(__file__).with_name("_in_nest.py")
 REPEATS = 3
 WORKLOADS = {"brunel": 8, "noisy": 8, "varied": 4, "coba": 2.5, "nmda": 8}
 OTHERS = {"adaptive": 4, "depressing": 4, "alpha": 4, "izhikevich": 6, "exponential": 6}
@@ -77,11 +78,12 @@ def nest(folder: Path) -> Iterator[bool]:
     if not importlib.util.find_spec("nest"):
         print("NEST is not installed.")
         return
-    for name in ("brunel", "coba"):
-        ours = Project.build(NETWORKS / f"{name}.py", "meanfield", folder / name)
+    for name, milliseconds in (("brunel", 200), ("coba", 1000)):
+        script, duration = NETWORKS / f"{name}.py", f"{milliseconds}*ms"
+        ours = Project.build(script, "meanfield", folder / name, duration=duration)
         ratios = []
         for _ in range(REPEATS):
-            usage = run_python(Path(__file__).with_name("_in_nest.py"), name, folder=folder)
+            usage = run_python(_IN_NEST, name, str(milliseconds), folder=folder)
             seconds, rate = map(float, usage.output.splitlines()[-1].split())
             ratios.append(seconds / ours.run().loop)
         print(f"{name} in NEST: {seconds:.3g} s in the loop, {rate:.1f} Hz")
