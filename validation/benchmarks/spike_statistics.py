@@ -4,6 +4,7 @@ Both sides start from neuron numbers and spike times, and take every neuron. Exi
 they differ by more than 1e-9, or the target is missed.
 """
 
+import logging
 import statistics
 import sys
 import time
@@ -52,6 +53,7 @@ def by_elephant(recorded: PopulationRecording) -> list[float]:
 
 def main() -> int:
     warnings.simplefilter("ignore")
+    logging.disable()  # Elephant would report its rounding for each train.
     generator, steps = np.random.default_rng(1), round(DURATION / STEP)
     cells = np.unique(generator.integers(steps * SIZE, size=round(SIZE * RATE * DURATION)))
     recorded = PopulationRecording(
