@@ -1,5 +1,9 @@
 """The cortical microcircuit of Potjans and Diesmann (2014), as changed by Bos et al. (2016)."""
 
+import numpy as np
+
+from meanfield_bridge.theory.diffusion import Delay, Input, Network, Neuron
+
 IN_DEGREES = [
     [2199.86486, 1079.32007, 979.24126, 467.57811, 159.24083, 0.0, 109.81985, 0.0],
     [2990.00583, 860.26106, 703.69181, 289.69386, 380.73586, 0.0, 60.58639, 0.0],
@@ -16,3 +20,60 @@ EXTERNAL_IN_DEGREES = [1600, 1500, 1780, 1900, 2000, 1900, 2900, 2100]
 
 RATES = [0.722192, 2.688214, 4.189314, 5.671297, 6.55753, 8.285608, 1.128508, 7.67474]
 """In Hz, computed by NNMT 1.3 with its shift method."""
+
+TAYLOR_RATES = [0.6801084, 2.63646, 4.295181, 5.626769, 6.610843, 8.268878, 1.025964, 7.568361]
+FREQUENCIES = [
+    1.0,
+    10.0,
+    30.0,
+    50.0,
+    60.0,
+    63.0,
+    66.0,
+    70.0,
+    100.0,
+    200.0,
+    250.0,
+    275.0,
+    300.0,
+    400.0,
+]
+SPECTRA = [
+    [7.426e-05, 6.279e-05, 0.0003811, 8.477e-05, 0.01317, 0.000168, 0.0001633, 0.0001065],
+    [6.828e-05, 6.493e-05, 0.0003645, 7.733e-05, 0.01085, 0.0001879, 0.0001527, 8.637e-05],
+    [9.863e-05, 9.884e-05, 0.0005516, 0.0001122, 0.007079, 0.0003526, 0.0001641, 7.023e-05],
+    [0.000502, 0.0003529, 0.002764, 0.0007187, 0.01011, 0.0008988, 0.0002528, 0.0002337],
+    [0.002428, 0.001753, 0.01368, 0.00411, 0.03401, 0.002842, 0.00069, 0.001227],
+    [0.003097, 0.002377, 0.01765, 0.005516, 0.04461, 0.003722, 0.0009146, 0.001734],
+    [0.002554, 0.002127, 0.01476, 0.004782, 0.03999, 0.003478, 0.00087, 0.001631],
+    [0.001441, 0.001366, 0.008503, 0.002879, 0.02657, 0.002575, 0.0006461, 0.00113],
+    [0.0001882, 0.0004487, 0.001316, 0.0005512, 0.009467, 0.001922, 0.0003347, 0.0005662],
+    [0.0002754, 0.002741, 0.001644, 0.001368, 0.02282, 0.01754, 0.0004844, 0.003983],
+    [0.0005691, 0.007943, 0.005582, 0.007907, 0.1514, 0.2356, 0.00315, 0.06378],
+    [0.002177, 0.02168, 0.05308, 0.1078, 0.157, 0.275, 0.009278, 0.2694],
+    [0.0005021, 0.005647, 0.01598, 0.04568, 0.02683, 0.06964, 0.0008129, 0.03163],
+    [3.913e-05, 0.0006633, 0.0003269, 0.002014, 0.002246, 0.01281, 9.829e-05, 0.004454],
+]
+"""Two-sided, indexed [frequency][population], from NNMT 1.3 likewise."""
+
+SIZES = (20683, 5834, 21915, 5479, 4850, 1065, 14395, 2948)
+JUMP = 0.1756  # mV
+JUMPS = JUMP * np.tile([1.0, -4.0], (8, 4))
+JUMPS[0, 2] *= 2
+DELAYS = np.tile([0.0015, 0.00075], (8, 4))
+NEURON = Neuron(time_constant=0.01, threshold=15, reset=0, refractory_period=0.002)
+
+
+def synapses(target, events, jump, **more):
+    """`events` is the number of spikes in a second, or for each Hz of a source."""
+    mean = NEURON.time_constant * events * jump
+    return Input(target=target, mean=mean, variance=mean * jump, time_constant=0.0005, **more)
+
+
+def network(**options):
+    inputs = [
+        synapses(a, IN_DEGREES[a][b], JUMPS[a, b], source=b, delay=Delay(mean=d, sd=d))
+        for (a, b), d in np.ndenumerate(DELAYS)
+    ]
+    inputs += [synapses(a, 8 * count, JUMP) for a, count in enumerate(EXTERNAL_IN_DEGREES)]
+    return Network(neurons=(NEURON,) * 8, inputs=tuple(inputs), sizes=SIZES, **options)

@@ -9,12 +9,9 @@ from functools import cache
 
 import numpy as np
 from numpy.polynomial import Polynomial
-from numpy.typing import NDArray
 from scipy import special
 
-from meanfield_bridge.arrays import Floats
-
-Complexes = NDArray[np.complex128]
+from meanfield_bridge.arrays import Complexes, Floats
 
 _LARGE_S = 30.0
 _LOW_Y = -9.0
@@ -22,17 +19,28 @@ _WKB_ORDER = 7
 _TAYLOR_ORDER = 24
 
 
-def log_passage_transform(s: Complexes, threshold: float, depths: Floats) -> Complexes:
-    """log E exp(-s T), indexed [depth, s], for passages from increasing depths; Re s >= 0."""
-    levels = np.append(threshold - depths[::-1], threshold)
+def solution(s: Complexes, levels: Floats) -> tuple[Complexes, Complexes]:
+    """log(phi), up to a term that depends on s alone, and phi'/phi; indexed [row, level, s].
+
+    `s` has a row for each row of `levels`, or one for all, which then share the work. It may
+    lie in the left half plane, as far as Re s = -max(10, |Im s| / 3).
+    """
+    near = (np.abs(s) < _LARGE_S).any(axis=0)
     low = levels <= _LOW_Y
-    large = np.abs(s) >= _LARGE_S
-    logs = np.empty((levels.size, s.size), dtype=np.complex128)
-    logs[:, large] = _wkb(s[large], levels[:, None])
-    logs[np.ix_(low, ~large)] = _wkb(s[~large], levels[low, None])
-    if not (large.all() or low.all()):
-        logs[np.ix_(~low, ~large)] = _climb(s[~large], levels[~low])
-    return np.asarray(logs[-2::-1] - logs[-1])
+    logs = np.empty((*levels.shape, s.shape[1]), dtype=np.complex128)
+    slopes = np.empty_like(logs)
+    if not near.all():
+        far = s[:, None, ~near], levels[..., None]
+        logs[..., ~near], slopes[..., ~near] = _wkb(*far), _wkb_slope(*far)
+    if near.any():
+        close, y = s[:, None, near], np.minimum(levels, _LOW_Y)[..., None]
+        if low.any():
+            found = _wkb(close, y), _wkb_slope(close, y)
+        else:
+            found = np.empty_like(logs[..., near]), np.empty_like(logs[..., near])
+        _climb(s[:, near], levels, *found)
+        logs[..., near], slopes[..., near] = found
+    return logs, slopes
 
 
 @cache
@@ -70,6 +78,16 @@ def _wkb(s: Complexes, y: Floats) -> Complexes:
     return np.asarray(y * plus / 2 - s * np.log(minus) + amplitude + corrections)
 
 
+def _wkb_slope(s: Complexes, y: Floats) -> Complexes:
+    root = np.sqrt(y**2 + 2 * s)
+    larger = root + np.abs(y)
+    p = np.where(y > 0, larger, 2 * s / larger) / root
+    slope, small = np.zeros_like(p), 1 / root**2
+    for term in reversed(_wkb_terms()[0]):
+        slope = slope * small + _polynomial(np.asarray(term.coef, dtype=np.float64), p)
+    return np.asarray(root * slope)
+
+
 def _polynomial(coefficients: Floats, x: Complexes) -> Complexes:
     """Horner's rule in place, which is several times faster than numpy's."""
     total = np.zeros_like(x)
@@ -79,26 +97,37 @@ def _polynomial(coefficients: Floats, x: Complexes) -> Complexes:
     return total
 
 
-def _climb(s: Complexes, levels: Floats) -> Complexes:
-    """log(phi) at increasing levels above `_LOW_Y`, with the constant of `_wkb`."""
-    y = _LOW_Y
-    root = np.sqrt(y**2 + 2 * s)
-    p = 2 * s / (root * (root - y))
-    slope = sum(root ** (1 - 2 * n) * term(p) for n, term in enumerate(_wkb_terms()[0]))
-    log = _wkb(s, np.array(y))
+def _climb(s: Complexes, levels: Floats, logs: Complexes, slopes: Complexes) -> None:
+    """Fill in `logs` and `slopes` at the levels above `_LOW_Y`, with the constant of `_wkb`."""
+    y, top, size = _LOW_Y, levels.max(), max(float(np.abs(s).max()), _LARGE_S)
+    log, slope = _wkb(s, np.array(y)), _wkb_slope(s, np.array(y))
     orders = np.arange(1, _TAYLOR_ORDER + 1)
-    logs = []
-    while y < levels[-1]:
-        step = 3 / (abs(y) + math.sqrt(y**2 + 2 * _LARGE_S))
-        terms = [np.ones_like(s), slope]
-        for k in range(_TAYLOR_ORDER - 1):
-            terms.append((2 * y * terms[-1] + (2 * s + 2 * k) / (k + 1) * terms[-2]) / (k + 2))
-        series = np.array(terms[1:])
-        offsets = np.append(levels[(levels > y) & (levels <= y + step)] - y, step)
-        # Not a matrix product: threads would cost more than they save.
-        growth = np.einsum("lk,ks->ls", offsets[:, None] ** orders, series)
-        slope = np.einsum("k,ks->s", orders * step ** (orders - 1), series) / (1 + growth[-1])
-        *passed, log = log + special.log1p(growth)
-        logs.extend(passed)
+    # The coefficients of y^k in phi, for k from 0, follow from the two before them.
+    factors = (2 * s + 2 * (orders[:-1, None, None] - 1)) / (orders[:-1] * orders[1:])[
+        :, None, None
+    ]
+    terms = np.ones((_TAYLOR_ORDER + 1, *s.shape), dtype=np.complex128)
+    while y < top:
+        step = 3 / (abs(y) + math.sqrt(y**2 + 2 * size))
+        terms[1] = slope
+        for k, factor in enumerate(factors):
+            terms[k + 2] = 2 * y / (k + 2) * terms[k + 1] + factor * terms[k]
+        rows, columns = np.nonzero((levels > y) & (levels <= y + step))
+        if rows.size:
+            own = rows if len(s) > 1 else np.zeros(1, np.intp)
+            growth, slopes[rows, columns] = _advance(terms[1:, own], levels[rows, columns] - y)
+            logs[rows, columns] = log[own] + growth
+        growth, slope = _advance(terms[1:], np.array([step]))
+        log = log + growth
         y += step
-    return np.array(logs)
+
+
+def _advance(series: Complexes, offsets: Floats) -> tuple[Complexes, Complexes]:
+    """The growth of log(phi) and the new phi'/phi, from a Taylor series for each row."""
+    orders = np.arange(1, _TAYLOR_ORDER + 1)
+    powers = offsets[:, None] ** (orders - 1)
+    weights = np.stack([powers * offsets[:, None], powers * orders], axis=1)
+    # As real numbers, which halves the work of the product.
+    real = np.ascontiguousarray(series).view(np.float64).transpose(1, 0, 2)
+    sums = (weights @ real).view(np.complex128)
+    return special.log1p(sums[:, 0]), sums[:, 1] / (1 + sums[:, 0])

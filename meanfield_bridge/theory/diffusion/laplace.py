@@ -4,16 +4,15 @@ from collections.abc import Callable
 
 import numpy as np
 
-from meanfield_bridge.arrays import Floats
-from meanfield_bridge.theory.diffusion.cylinder import Complexes
+from meanfield_bridge.arrays import Complexes, Floats
+
+Transform = Callable[[Complexes], Complexes]
 
 _PERIOD = 4.0  # In units of the latest time asked for.
 _DAMPING = 22.0  # Later periods alias into the first with the factor exp(-22).
 
 
-def invert(
-    transform: Callable[[Complexes], Complexes], times: Floats, terms: int
-) -> tuple[Floats, Floats]:
+def invert(transform: Transform, times: Floats, terms: int) -> tuple[Floats, Floats]:
     """The function and its error at positive times, by a Fourier series of the damped function.
 
     `times` has one row for each series, and a row should span no more than a factor of four.

@@ -1,16 +1,14 @@
-"""Populations of leaky neurons, and the map from their rates to their inputs and back."""
+"""Populations of neurons, and their inputs."""
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass
 
-import numpy as np
-
-from meanfield_bridge.arrays import Floats
+from meanfield_bridge.theory.diffusion.delays import Delay, SteppedDelay
 from meanfield_bridge.theory.diffusion.neuron import Neuron
-from meanfield_bridge.theory.diffusion.siegert import firing_rate, rate_slope
 
-_FILTER_SHIFT = 1.0326265761156085  # |zeta(1/2)| / sqrt(2)
+FILTER_SHIFT = 1.0326265761156085  # |zeta(1/2)| / sqrt(2)
+
+_AT_ONCE = Delay(mean=0.0)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -36,11 +34,30 @@ class Wiring:
 
 
 @dataclass(frozen=True, kw_only=True)
+class Pool:
+    """Poisson sources that neurons share, which together fire `spikes_per_second`."""
+
+    name: str
+    spikes_per_second: float
+
+    def __post_init__(self) -> None:
+        if not self.spikes_per_second > 0:
+            raise ValueError(f"the pool {self.name!r} does not fire")
+
+
+@dataclass(frozen=True, kw_only=True)
 class Input:
     """Adds `mean` to the mean and `variance` to sigma² of the population numbered `target`.
 
     With a `source` population, both are per Hz of its rate: tau K J and tau K J² for K synapses
-    of weight J. `time_constant` is that of an exponential synapse, and 0 for a delta synapse.
+    of weight J. `time_constant` is the synapse's decay, and 0 for a delta synapse; an alpha
+    synapse has an equal `rise_time`. With a `reversal_potential` the input is a conductance: J is
+    then the integral of one spike's conductance over the capacitance, so that `mean` is the
+    conductance relative to the leak. Input from outside may come from a `pool`.
+
+    Two fields correct for delta synapses as they are simulated. The `third_cumulant`, tau K J³,
+    allows for the size of their jumps. When the threshold is tested, their input is older by
+    `lag` than a steady flow: half a step if it is added after the test, and minus that if before.
     """
 
     target: int
@@ -48,109 +65,65 @@ class Input:
     mean: float = 0.0
     variance: float = 0.0
     time_constant: float = 0.0
+    rise_time: float = 0.0
+    reversal_potential: float | None = None
+    delay: Delay | SteppedDelay = _AT_ONCE
     wiring: Wiring | None = None
+    pool: Pool | None = None
+    third_cumulant: float = 0.0
+    lag: float = 0.0
 
     def __post_init__(self) -> None:
         if not math.isfinite(self.mean):
             raise ValueError(f"the mean input is {self.mean}")
         if not 0 <= self.variance < math.inf:
             raise ValueError(f"the input's variance, {self.variance:g}, is negative or not finite")
-        if not 0 <= self.time_constant < math.inf:
-            raise ValueError(
-                f"the synaptic time constant, {self.time_constant:g} s, is negative or not finite"
-            )
+        for time in (self.time_constant, self.rise_time):
+            if not 0 <= time < math.inf:
+                raise ValueError(
+                    f"the synaptic time constant, {time:g} s, is negative or not finite"
+                )
+        for name in ("reversal_potential", "third_cumulant", "lag"):
+            if not math.isfinite(getattr(self, name) or 0.0):
+                raise ValueError(f"the {name.replace('_', ' ')} is {getattr(self, name)}")
+        if self.reversal_potential is not None and self.mean < 0:
+            raise ValueError("the conductance is negative")
+
+    @property
+    def filter_time(self) -> float:
+        return self.time_constant + self.rise_time
 
 
 @dataclass(frozen=True, kw_only=True)
 class Network:
     """One neuron for each population, and every input. A resting potential is an input too.
 
-    With `filter_shift`, exponential synapses raise threshold and reset by 1.03 sigma
+    With `filter_shift`, synaptic filters raise a leaky neuron's threshold and reset by 1.03 sigma
     sqrt(tau_s / tau), after Fourcaud and Brunel (2002). Among several synapses sqrt(tau_s) is
-    averaged, each with its share of the variance. Without it they act as delta synapses.
+    averaged, each with its share of the variance. If `expanded`, the rate follows that shift only
+    to first order. For an exponential neuron the filters weaken the noise instead. Without
+    `filter_shift` all act as delta synapses.
+
+    With a `time_step`, the threshold is tested only that often. With `spread`, the neurons of a
+    population differ as the `wiring` of their inputs says. Spectra need the populations' `sizes`.
     """
 
     neurons: tuple[Neuron, ...]
     inputs: tuple[Input, ...]
+    sizes: tuple[int, ...] = ()
     filter_shift: bool = True
+    expanded: bool = False
+    time_step: float = 0.0
+    spread: bool = False
 
     def __post_init__(self) -> None:
         if not self.neurons:
             raise ValueError("the network has no population")
+        if self.sizes and not (len(self.sizes) == len(self.neurons) and min(self.sizes) > 0):
+            raise ValueError("there must be a positive size for each population")
+        if not 0 <= self.time_step < math.inf:
+            raise ValueError(f"the time step, {self.time_step:g} s, is negative or not finite")
         for entry in self.inputs:
             for index in (entry.target, entry.source):
                 if index is not None and not 0 <= index < len(self.neurons):
                     raise ValueError(f"an input names population {index}, which does not exist")
-
-
-class RateMap:
-    """A network as arrays. The last axis of every argument runs over populations.
-
-    The filter's shift is taken off the mean, which is the same as adding it to threshold and reset.
-    """
-
-    def __init__(self, network: Network) -> None:
-        self.network = network
-        self.size = size = len(network.neurons)
-        self.time_constants = np.array([neuron.time_constant for neuron in network.neurons])
-        self.thresholds = np.array([neuron.threshold for neuron in network.neurons])
-        self.gaps = self.thresholds - [neuron.reset for neuron in network.neurons]
-        # Indexed [moment, target, source]; the last source is the outside, with a rate of 1.
-        table = np.zeros((3, size, size + 1))
-        for entry in network.inputs:
-            source = size if entry.source is None else entry.source
-            table[:, entry.target, source] += self.moments_of(entry)
-        self.coupling, self.outside = table[:, :, :size], table[:, :, size]
-        self._alike: dict[Neuron, list[int]] = {}
-        for index, neuron in enumerate(network.neurons):
-            self._alike.setdefault(neuron, []).append(index)
-
-    def moments_of(self, entry: Input) -> Floats:
-        """What an input adds to the mean, to the variance, and to the shift times sigma."""
-        slowness = math.sqrt(entry.time_constant / self.time_constants[entry.target])
-        shift = _FILTER_SHIFT * slowness * entry.variance if self.network.filter_shift else 0.0
-        return np.array([entry.mean, entry.variance, shift])
-
-    def inputs(self, rates: Floats) -> tuple[Floats, Floats]:
-        """The shifted mean and the variance that these rates cause."""
-        mean, variance, shift = self._moments(rates)
-        return mean - shift / np.sqrt(np.where(variance > 0, variance, 1)), variance
-
-    def input_slopes(self, rates: Floats) -> tuple[Floats, Floats]:
-        """Derivatives of `inputs`, indexed [..., target, source]."""
-        return self.shifted(rates, *self.coupling), self.coupling[1]
-
-    def shifted(self, rates: Floats, mean: Floats, variance: Floats, shift: Floats) -> Floats:
-        """Change of the shifted mean for small changes of the moments, each [target, change]."""
-        _, total_variance, total_shift = self._moments(rates)
-        # The shift grows like sigma, so its slope would be infinite without noise.
-        floor = np.maximum(total_variance, (1e-9 * self.gaps) ** 2)[..., None]
-        through_sigma = total_shift[..., None] / (2 * floor) * variance
-        return np.asarray(mean - (shift - through_sigma) / np.sqrt(floor))
-
-    def rates(self, mean: Floats, variance: Floats) -> Floats:
-        return self._each(firing_rate, mean, variance)
-
-    def response(self, mean: Floats, variance: Floats) -> tuple[Floats, Floats, Floats]:
-        """Rates, and their derivatives by the mean and by the variance."""
-        step = 1e-7 * (variance + (mean - self.thresholds) ** 2 + (1e-9 * self.gaps) ** 2)
-        rates, raised = self.rates(np.stack([mean, mean]), np.stack([variance, variance + step]))
-        return rates, self._each(rate_slope, mean, variance), (raised - rates) / step
-
-    def gain(self, rates: Floats, by_mean: Floats, by_variance: Floats) -> Floats:
-        """Derivative of output rates by input rates, indexed [..., target, source]."""
-        mean_slopes, variance_slopes = self.input_slopes(rates)
-        return by_mean[..., None] * mean_slopes + by_variance[..., None] * variance_slopes
-
-    def _moments(self, rates: Floats) -> list[Floats]:
-        pairs = zip(self.coupling, self.outside, strict=True)
-        return [rates @ coupling.T + outside for coupling, outside in pairs]
-
-    def _each(
-        self, function: Callable[[Neuron, Floats, Floats], Floats], mean: Floats, variance: Floats
-    ) -> Floats:
-        values = np.empty(mean.shape)
-        sigma = np.sqrt(variance)
-        for neuron, members in self._alike.items():
-            values[..., members] = function(neuron, mean[..., members], sigma[..., members])
-        return values

@@ -99,8 +99,12 @@ def reach(top: Floats) -> Floats:
     return np.where(top >= steep, width, np.inf)
 
 
+def gaussian(score: Floats) -> Floats:
+    return np.asarray(np.exp(-(score**2) / 2) / math.sqrt(2 * math.pi))
+
+
 def gaussian_rule(
-    centre: Floats, spread: float, limit: Floats | float = math.inf
+    centre: Floats, spread: Floats, limit: Floats | float = math.inf
 ) -> tuple[Floats, Floats, Floats]:
     """Nodes over the part of a Gaussian that lies between 0 and `limit`, along a new last axis.
 
@@ -111,7 +115,7 @@ def gaussian_rule(
         width = (np.clip((limit - centre) / spread, low, GAUSSIAN_RANGE) - low)[:, None]
     first = np.maximum(centre - spread * GAUSSIAN_RANGE, 0)[:, None]
     offsets = width * _FINE_NODES
-    return first + spread * offsets, low[:, None] + offsets, width * _FINE_WEIGHTS
+    return first + spread[:, None] * offsets, low[:, None] + offsets, width * _FINE_WEIGHTS
 
 
 def _variance_above(y: Floats) -> Floats:

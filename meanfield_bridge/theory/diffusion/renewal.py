@@ -8,12 +8,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
-from meanfield_bridge.arrays import Floats
-from meanfield_bridge.theory.diffusion.cylinder import Complexes, log_passage_transform
-from meanfield_bridge.theory.diffusion.laplace import invert
-from meanfield_bridge.theory.diffusion.neuron import Neuron, passage
+from meanfield_bridge.arrays import Complexes, Floats
+from meanfield_bridge.theory.diffusion.cylinder import solution
+from meanfield_bridge.theory.diffusion.laplace import Transform, invert
+from meanfield_bridge.theory.diffusion.neuron import Neuron, Points
+from meanfield_bridge.theory.diffusion.passage import passage, starting_points
+from meanfield_bridge.theory.diffusion.response import log_sum, respond
 from meanfield_bridge.theory.diffusion.sampling import refine
-from meanfield_bridge.theory.diffusion.siegert import firing_rate, interval_cv, starting_points
+from meanfield_bridge.theory.diffusion.stationary import firing_rate, interval_cv
 
 _SILENT_RATE = 1e-250  # Hz. Intervals any longer come close to overflowing.
 _PERIODIC_CV = 1e-4
@@ -70,18 +72,10 @@ class SpikeTrain:
             return (count % 1) * (1 - count % 1) / count, 0.0
 
         def excess(s: Complexes) -> Complexes:
-            log = _log_sum(self._log_terms(s)) - s * self.neuron.refractory_period
-            return np.asarray((-np.exp(log) / special.expm1(log) - self.rate / s) / s**2)
+            log = log_sum(self._log_terms(s)) - s * self.neuron.refractory_period
+            return np.asarray(-np.exp(log) / special.expm1(log) - self.rate / s)
 
-        for terms in (256, 2048, 16384):
-            value, error = (
-                2 / window * part.item() for part in invert(excess, np.array([[window]]), terms)
-            )
-            if error < 1e-6:
-                break
-        if not error < 1e-3 * max(1 + value, 1):
-            raise ArithmeticError("the Fano factor's series did not converge")
-        return max(1 + value, 0.0), error
+        return fano_factor(excess, window)
 
     def spectrum(self, frequencies: ArrayLike) -> Floats:
         """Two-sided power in Hz at frequencies in Hz, without the mean rate's line at zero.
@@ -96,7 +90,7 @@ class SpikeTrain:
         # Averaging over starting points fails once neighbouring ones are out of phase.
         if np.any((np.abs(np.diff(terms.imag, axis=0)) > 4) & (terms.real[1:] > math.log(1e-4))):
             raise ArithmeticError("the spectrum has too many peaks to resolve")
-        log = _log_sum(terms) - s * self.neuron.refractory_period
+        log = log_sum(terms) - s * self.neuron.refractory_period
         power[wanted != 0] = -self.rate * np.expm1(2 * log.real) / np.abs(special.expm1(log)) ** 2
         return power
 
@@ -126,28 +120,21 @@ class SpikeTrain:
         The density integrates to 1 - `immediate_share`.
         """
         self._require(irregular=True)
-        origin, times = self._waiting_times()
+        origin, times = self.waiting_times()
 
         def transform(s: Complexes) -> Complexes:
             later = self._log_terms(s)[self._starts[0] > 0]
-            return np.asarray(np.exp(_log_sum(later) + s * origin))
+            return np.asarray(np.exp(log_sum(later) + s * origin))
 
-        for terms in (256, 1024):
-            density, error = invert(transform, times, terms)
-            # Judged as probability per factor in time, which weighs a peak and a tail alike.
-            if np.max(error * times) < 1e-3 * np.max(density * times):
-                intervals = self.neuron.refractory_period + origin + times.ravel()
-                intervals, first = np.unique(intervals, return_index=True)
-                return intervals, np.maximum(density.ravel()[first], 0)
-        raise ArithmeticError("the interval density's series did not converge")
+        return density(transform, times, self.neuron.refractory_period + origin)
 
     @cached_property
-    def _threshold(self) -> float:
-        return float(passage(self.neuron, self.mean, self.sigma).threshold[0])
+    def _points(self) -> Points:
+        return Points.of(self.neuron, [self.mean], [self.sigma])
 
     @cached_property
     def _starts(self) -> tuple[Floats, Floats]:
-        depths, weights = starting_points(passage(self.neuron, self.mean, self.sigma))
+        depths, weights = starting_points(passage(self._points))
         return depths[weights > 0], weights[weights > 0]
 
     def _require(self, *, irregular: bool) -> None:
@@ -158,11 +145,14 @@ class SpikeTrain:
 
     def _log_terms(self, s: Complexes) -> Complexes:
         """Logarithms of each starting point's part in the transform of the wait for a spike."""
+        if self.neuron.upswing is not None:
+            return respond(self._points, s).log_wait
         depths, weights = self._starts
-        logs = log_passage_transform(s * self.neuron.time_constant, self._threshold, depths)
-        return np.asarray(logs + np.log(weights)[:, None])
+        levels = passage(self._points).threshold[:, None] - np.append(0, depths)
+        logs = solution(s[None] * self.neuron.time_constant, levels)[0][0]
+        return np.asarray(logs[1:] - logs[0] + np.log(weights)[:, None])
 
-    def _waiting_times(self) -> tuple[float, Floats]:
+    def waiting_times(self) -> tuple[float, Floats]:
         """A wait that no interval falls short of, and rows of times counted from it."""
         sd = self.cv / self.rate
         mean = 1 / self.rate - self.neuron.refractory_period
@@ -174,15 +164,43 @@ class SpikeTrain:
         else:
             depths, weights = self._starts
             diffusion_time = self.neuron.time_constant * float(depths @ weights) ** 2
+            if self.neuron.upswing is not None:
+                diffusion_time = min(diffusion_time, self.neuron.time_constant / 10)
             first = max(mean - 6 * sd, min(mean, diffusion_time) / 100)
-        first = max(first, 1e-9 * last)
-        rows = math.ceil(math.log(last / first, 4))
-        points = max(48, 320 // rows)
-        return 0.0, np.geomspace(first, last, rows * points).reshape(rows, points)
+        return 0.0, rows_of_times(first, last)
 
 
-def _log_sum(logs: Complexes) -> Complexes:
-    if len(logs) == 1:
-        return np.asarray(logs[0])
-    largest = logs.real.max(axis=0)
-    return np.asarray(largest + np.log(np.exp(logs - largest).sum(axis=0)))
+def rows_of_times(first: float, last: float) -> Floats:
+    first = max(first, 1e-9 * last)
+    rows = math.ceil(math.log(last / first, 4))
+    points = max(48, 320 // rows)
+    return np.geomspace(first, last, rows * points).reshape(rows, points)
+
+
+def fano_factor(excess: Transform, window: float, tolerance: float = 1e-6) -> tuple[float, float]:
+    """With its error. `excess` is the transform of the rate after a spike, less the mean rate."""
+    for terms in (256, 2048, 16384):
+        found = invert(lambda s: excess(s) / s**2, np.array([[window]]), terms)
+        value, error = (2 / window * part.item() for part in found)
+        if error < tolerance:
+            break
+    if not error < 1e-3 * max(1 + value, 1):
+        raise ArithmeticError("the Fano factor's series did not converge")
+    return max(1 + value, 0.0), error
+
+
+def density(
+    transform: Transform,
+    times: Floats,
+    origin: float,
+    tries: tuple[int, ...] = (256, 1024),
+    tolerance: float = 1e-3,
+) -> tuple[Floats, Floats]:
+    """Intervals and their density, from the transform of what they last beyond `origin`."""
+    for terms in tries:
+        found, error = invert(transform, times, terms)
+        # Judged as probability per factor in time, which weighs a peak and a tail alike.
+        if np.max(error * times) < tolerance * np.max(found * times):
+            intervals, first = np.unique(origin + times.ravel(), return_index=True)
+            return intervals, np.maximum(found.ravel()[first], 0)
+    raise ArithmeticError("the interval density's series did not converge")

@@ -1,34 +1,48 @@
-"""The search for every self-consistent state of a network."""
+"""The self-consistent states of a network."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from meanfield_bridge.arrays import Floats
-from meanfield_bridge.theory.diffusion import newton
-from meanfield_bridge.theory.diffusion.network import Network, RateMap
+from meanfield_bridge.theory.diffusion import plain_search, relaxation
+from meanfield_bridge.theory.diffusion.network import Network
+from meanfield_bridge.theory.diffusion.transfer import Transfer
 
-_STARTS = 64
-_MOST_ROUNDS = 12
-_MOST_STARTS = 1024
-_MOST_STATES = 250
+_STARTS = 24
+_ROUNDS = 4
+_CAUTIOUS = 0.05
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class SteadyState:
     """Self-consistent `rates`, and the white noise under which each population fires at them.
 
-    `mean` has the filter's shift taken off. `gain[a, b]` is the derivative of the output rate of
-    a by the rate of b. The state is `stable` in the rate model tau dr/dt = output - r, with each
-    population's membrane time constant. That model has no delays or spike synchrony, so it
-    misses the oscillations that they cause.
+    `mean` and `sigma` are those of a neuron with the average input, and `mean` has every shift
+    of the threshold taken off; `input_mean` has not. `rate_sds` is the spread of rates among
+    neurons. `gain[a, b]` is the derivative of the output rate of a by the rate of b. The state is
+    `stable` in the rate model tau dr/dt = output - r, with each population's membrane time
+    constant. That model misses what delays and spike synchrony cause: see `stability`.
     """
 
     rates: Floats
+    rate_sds: Floats
     mean: Floats
+    input_mean: Floats
     sigma: Floats
     gain: Floats
     stable: bool
+    susceptibility: Floats
+    """(1 - gain)⁻¹, but with the spread of rates following the rates."""
+    saddle: bool
+    """Whether a change of rates grows whatever the dynamics are."""
+    time_constants: Floats
+    """The effective one of each population, which conductances shorten."""
+    variances: Floats
+    """What each input adds to sigma²."""
+    forces: Floats
+    """Each input's driving force, which is 1 for a current."""
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -47,104 +61,99 @@ class StateSearch:
 
 def steady_states(network: Network) -> StateSearch:
     """Find the rates that reproduce themselves. The same network always gives the same answer."""
-    rate_map = RateMap(network)
-    random = np.random.default_rng(0)
-    found: list[SteadyState] = []
-    starts, settled = _STARTS, False
-    for attempt in range(_MOST_ROUNDS):
-        known = len(found)
-        fresh = _scattered_starts(rate_map, random, starts)
-        bred = _starts_between(rate_map, random, starts, found)
-        mean, variance = np.concatenate([fresh, bred], axis=1)
-        for rates in _distinct(newton.solve(rate_map, mean, variance), found):
-            state = _state(rate_map, rates)
-            if np.allclose(state.rates, rates, rtol=1e-7, atol=1e-13):
-                found.append(state)
-        settled = attempt > 0 and len(found) == known and _index_sum(found) == 1
-        if settled or len(found) > _MOST_STATES:
-            break
-        if attempt > 0 or len(found) > 1:
-            starts = min(2 * starts, _MOST_STARTS)
-    finite = [s for s in found if (s.rates < newton.RUNAWAY / rate_map.time_constants).all()]
+    transfer = Transfer(network)
+    found, settled = _search(transfer)
+    finite = found[(found[:, : transfer.size] < transfer.ceilings * (1 - 1e-6)).all(axis=1)]
     return StateSearch(
-        states=tuple(sorted(finite, key=_order)), runaway=len(finite) < len(found), settled=settled
+        states=tuple(sorted((_state(transfer, each) for each in finite), key=_order)),
+        runaway=len(finite) < len(found),
+        settled=settled,
     )
 
 
-def _scattered_starts(rate_map: RateMap, random: np.random.Generator, count: int) -> Floats:
-    """Means and variances that put each population anywhere from silence to saturation."""
-    periods = np.array([neuron.refractory_period for neuron in rate_map.network.neurons])
-    fastest = 1 / np.maximum(periods, rate_map.time_constants / newton.RUNAWAY)
-    strongest = rate_map.outside[0] + np.maximum(rate_map.coupling[0], 0) @ fastest
-    # Each start has its own ceiling and share of silent populations, so that with many
-    # populations there are still starts where all are low, and starts where one stands out.
-    ceilings = random.uniform(size=(count, 1))
-    heights = random.uniform(size=(count, rate_map.size))
-    heights[: count // 8] = 1
-    heights *= ceilings
-    heights[random.uniform(size=heights.shape) < random.uniform(-1, 1, size=(count, 1))] = 0
-    heights[0], heights[1] = 0, 1
-    variance = np.tile(rate_map.outside[1], (count, 1))
-    for _ in range(3):
-        top = np.maximum(newton.level(rate_map, strongest, variance), 1)
-        levels = newton.SILENT_LEVEL + heights * (top - newton.SILENT_LEVEL)
-        mean = newton.mean_at(rate_map, levels, variance)
-        used = variance
-        variance = rate_map.inputs(np.minimum(rate_map.rates(mean, variance), fastest))[1]
-    # Where a network's only noise is its own, states can also lie at very low rates.
-    faint = fastest * 10 ** np.linspace(-14, -2, count // 8)[:, None]
-    return np.concatenate([[mean, used], rate_map.inputs(faint)], axis=1)
+def nearest_state(network: Network, rates: ArrayLike = 1.0) -> SteadyState:
+    """One state only: where Newton's method leads from these rates, or else the rate model does.
 
-
-def _starts_between(
-    rate_map: RateMap, random: np.random.Generator, count: int, found: list[SteadyState]
-) -> Floats:
-    """Blends of known states, population by population, and the same with two of them swapped.
-
-    Saddles lie between attractors, and competing populations can often trade places.
+    Raises ArithmeticError if neither arrives at a finite state.
     """
-    if len(found) < 2:
-        return np.empty((2, 0, rate_map.size))
-    variances = np.array([state.sigma**2 for state in found])
-    levels = newton.level(rate_map, np.array([state.mean for state in found]), variances)
-    known = np.array([np.maximum(levels, newton.SILENT_LEVEL), variances])
-    first, second = random.integers(len(found), size=(2, count))
-    share = random.uniform(-1, 2, size=(count, rate_map.size)).clip(0, 1)
-    share[::3] = random.uniform(size=(count, 1))[::3]
-    share[1::3] = 0
-    blend = known[:, first] * (1 - share) + known[:, second] * share
-    rows = np.arange(1, count, 3)
-    one, other = random.integers(rate_map.size, size=(2, rows.size))
-    blend[:, rows, one], blend[:, rows, other] = blend[:, rows, other], blend[:, rows, one]
-    variance = np.maximum(blend[1], rate_map.outside[1])
-    return np.array([newton.mean_at(rate_map, blend[0], variance), variance])
+    transfer = Transfer(network)
+    start = np.broadcast_to(np.asarray(rates, dtype=np.float64), (1, transfer.size))
+    if not ((start >= 0) & np.isfinite(start)).all():
+        raise ValueError("the rates to start from must be finite and not negative")
+    for step in (relaxation.NEWTON, _CAUTIOUS):
+        for found in relaxation.solve(transfer, relaxation.with_spread(transfer, start), step):
+            if (found[: transfer.size] < transfer.ceilings * (1 - 1e-6)).all():
+                return _state(transfer, found)
+    raise ArithmeticError("no steady state was reached from these rates")
 
 
-def _distinct(solutions: Floats, found: list[SteadyState]) -> list[Floats]:
-    def others(rates: Floats) -> Floats:
-        return solutions[~np.isclose(solutions, rates, rtol=1e-6, atol=1e-12).all(axis=-1)]
+def _search(transfer: Transfer) -> tuple[Floats, bool]:
+    """A simpler network's states are the first starts: like neurons, then no corrections."""
+    network, inputs = transfer.network, transfer.network.inputs
+    seeds, trusted = np.zeros((0, transfer.size)), True
+    if transfer.spread:
+        seeds, trusted = _search(Transfer(replace(network, spread=False)))
+    elif not transfer.conducts.any() and all(each.upswing is None for each in network.neurons):
+        rates, trusted = plain_search.search(network)
+        seeds = np.array(rates).reshape(-1, transfer.size)
+        corrected = network.time_step or any(each.lag or each.third_cumulant for each in inputs)
+        if not (corrected or network.expanded):
+            return seeds, trusted
 
-    for state in found:
-        solutions = others(state.rates)
-    new = []
-    while solutions.size:
-        new.append(solutions[0])
-        solutions = others(solutions[0])
-    return new
+    def solve(rates: Floats, steps: Floats | float) -> Floats:
+        return relaxation.solve(transfer, relaxation.with_spread(transfer, rates), steps)
+
+    found = (
+        solve(seeds, relaxation.NEWTON) if len(seeds) else relaxation.with_spread(transfer, seeds)
+    )
+    # The spread is dear to search with, and seldom adds states to an active network's.
+    followed = transfer.spread and trusted and found.any() and len(found) == len(seeds)
+    if followed and _index_sum(transfer, found) == 1:
+        return found, True
+    random = np.random.default_rng(0)
+    for attempt in range(_ROUNDS):
+        known = len(found)
+        starts = relaxation.scattered(
+            transfer, random, _STARTS << attempt, found[:, : transfer.size]
+        )
+        steps = np.where(np.arange(len(starts)) % 4 < 2, _CAUTIOUS, relaxation.NEWTON)
+        found = relaxation.distinct(np.vstack([found, solve(starts, steps)]))
+        if len(found) == known and _index_sum(transfer, found) == 1:
+            return found, True
+    return found, False
 
 
-def _state(rate_map: RateMap, rates: Floats) -> SteadyState:
-    mean, variance = rate_map.inputs(rates)
-    rates, by_mean, by_variance = newton.bounded_response(rate_map, mean, variance)
-    gain = rate_map.gain(rates, by_mean, by_variance)
-    dynamics = (gain - np.eye(rate_map.size)) / rate_map.time_constants[:, None]
-    stable = bool(np.linalg.eigvals(dynamics).real.max() < 0)
-    return SteadyState(rates=rates, mean=mean, sigma=np.sqrt(variance), gain=gain, stable=stable)
-
-
-def _index_sum(states: list[SteadyState]) -> int:
+def _index_sum(transfer: Transfer, found: Floats) -> int:
     """The degree of r - output(r), which is 1 for any bounded continuous output."""
-    return round(sum(np.linalg.slogdet(np.eye(len(s.gain)) - s.gain).sign for s in states))
+    if not len(found):
+        return 0
+    slopes = relaxation.jacobian(transfer, found)[1]
+    return round(float(np.linalg.slogdet(np.eye(found.shape[1]) - slopes).sign.sum()))
+
+
+def _state(transfer: Transfer, unknowns: Floats) -> SteadyState:
+    size, slopes = transfer.size, relaxation.jacobian(transfer, unknowns)[1]
+    rates, sds = unknowns[:size], unknowns[size:] if transfer.spread else np.zeros(size)
+    restoring = np.eye(len(slopes)) - slopes
+    drive = transfer.drive(transfer.at_inputs(rates, 1.0))
+    mean = drive.mean.copy()
+    for own, points in transfer.points(drive):
+        mean[own] -= points.threshold - points.neuron.threshold
+    dynamics = -restoring / np.resize(transfer.time_constants / drive.leak, len(slopes))[:, None]
+    return SteadyState(
+        rates=rates,
+        rate_sds=sds,
+        mean=mean,
+        input_mean=drive.mean,
+        sigma=drive.sigma,
+        gain=slopes[:size, :size],
+        susceptibility=np.asarray(np.linalg.pinv(restoring)[:size, :size], np.float64),
+        saddle=bool(np.linalg.slogdet(restoring).sign < 0),
+        stable=bool(np.linalg.eigvals(dynamics).real.max() < 0),
+        time_constants=transfer.time_constants / drive.leak,
+        variances=drive.variances,
+        forces=drive.force,
+    )
 
 
 def _order(state: SteadyState) -> list[float]:

@@ -1,0 +1,111 @@
+"""Where a diffusion must put threshold and reset to fire like a neuron with steps or jumps.
+
+A potential that is tested once in a step, or that moves in jumps, is beyond the threshold when it
+fires. To first order it then fires like a diffusion whose threshold is higher by the mean
+overshoot (Siegmund 1979).
+"""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import special
+
+from meanfield_bridge.arrays import Floats
+from meanfield_bridge.theory.diffusion import stationary
+from meanfield_bridge.theory.diffusion.neuron import Neuron, Points
+
+MISSED_CROSSINGS = 0.5825971579390107
+"""-zeta(1/2) / sqrt(2 pi): the overshoot of a Gaussian walk, in units of its step."""
+
+# The skew's expansion runs in these two numbers, and is held at its value there.
+_LARGEST_SKEW, _HIGHEST_LEVEL = 0.4, 4.0
+_LEAST_GAP = 0.05
+
+
+def corrected_rate(
+    neuron: Neuron,
+    mean: ArrayLike,
+    sigma: ArrayLike,
+    *,
+    time_step: float,
+    delta_mean: ArrayLike = 0.0,
+    delta_variance: ArrayLike = 0.0,
+    third_cumulant: ArrayLike = 0.0,
+    before_threshold: bool = False,
+) -> Floats:
+    """`firing_rate` of a neuron that is integrated exactly, but tested only once in a step.
+
+    `delta_mean` and `delta_variance` are the parts of `mean` and sigma² that come through delta
+    synapses: tau K J nu and tau K J² nu. A step adds that input after its threshold test, as
+    Brian2 does by default, or `before_threshold`. Its `third_cumulant`, tau K J³ nu, corrects
+    for the size of the jumps. The neuron's refractory period must be the simulated one, which
+    for a clamped neuron in Brian2 is a step shorter than written.
+    """
+    step = time_step / neuron.time_constant
+    if not 0 <= step < 1:
+        raise ValueError(
+            f"the time step, {time_step:g} s, must lie between 0 and the time constant"
+        )
+    mean, sigma, delta_mean, delta_variance, third = np.broadcast_arrays(
+        mean, sigma, delta_mean, delta_variance, third_cumulant
+    )
+    points, lag = Points.of(neuron, mean, sigma), step * (-0.5 if before_threshold else 0.5)
+    if not ((delta_variance >= 0) & (delta_variance <= sigma**2 * (1 + 1e-9))).all():
+        raise ValueError("delta_variance must lie between 0 and sigma²")
+    points = replace(points, sigma=np.sqrt(sigma**2 - 2 * lag * delta_variance))
+    moved = shifted(
+        points,
+        step=np.full(mean.shape, step),
+        white_sigma=points.sigma,
+        leaked=delta_mean * lag,
+        lump=delta_mean * abs(lag),
+        third=third,
+    )
+    return stationary.rates(moved)
+
+
+def shifted(
+    points: Points,
+    *,
+    step: Floats,
+    white_sigma: Floats,
+    leaked: Floats,
+    lump: Floats,
+    third: Floats,
+) -> Points:
+    """The `step` is in units of tau. `white_sigma` is sigma times the unfiltered share of sigma².
+
+    Delta input comes in one lump for each step, of which `lump` is half. When it is tested it has
+    `leaked` that much more than a steady flow, or less. `third` is its third cumulant.
+    """
+    # Input that comes after the test also misses the first step after the reset.
+    threshold, reset = points.threshold + leaked, points.reset - lump
+    if points.neuron.upswing is None:
+        noisy = np.where(points.sigma > 0, points.sigma, np.inf)
+        skew = np.clip(third / noisy / noisy / noisy, -_LARGEST_SKEW, _LARGEST_SKEW)
+        walk = MISSED_CROSSINGS * white_sigma * np.sqrt(step)
+        drift = (points.mean - points.threshold) * step
+        threshold = threshold + _overshoot(walk, skew * points.sigma / 6, drift)
+        threshold = threshold + _skew_shift(points, points.threshold, skew, noisy)
+        reset = reset + _skew_shift(points, points.reset, skew, noisy)
+    least = _LEAST_GAP * (points.threshold - points.reset)
+    return replace(points, threshold=threshold, reset=np.minimum(reset, threshold - least))
+
+
+def _overshoot(walk: Floats, jumps: Floats, drift: Floats) -> Floats:
+    """Joins the exact limits of a Gaussian walk, of jumps of one size, and of a steady drift.
+
+    Jumps J overshoot by J/3 if they go up and not at all if they go down; here `jumps` is J/6.
+    A drift d in each step overshoots by d/2 alone, and adds d/4 to a walk's overshoot.
+    """
+    even = np.sqrt(np.hypot(walk**2, jumps**2))
+    return np.asarray(jumps + drift / 4 + np.hypot(even, drift / 4))
+
+
+def _skew_shift(points: Points, potential: Floats, skew: Floats, noisy: Floats) -> Floats:
+    """The third cumulant adds -skew/18 m''(y) to the integral of the Siegert integrand m(y)."""
+    y = np.clip((potential - points.mean) / noisy, -100, _HIGHEST_LEVEL)
+    ratio = 2 + 4 * y**2 + 4 * y / (math.sqrt(math.pi) * special.erfcx(-y))
+    return np.asarray(-skew / 18 * points.sigma * ratio)

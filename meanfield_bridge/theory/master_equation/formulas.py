@@ -1,0 +1,123 @@
+"""The transfer functions of El Boustani and Destexhe (2009) for leaky neurons."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import special
+
+from meanfield_bridge.arrays import Floats
+from meanfield_bridge.theory.diffusion import Neuron, firing_rate, interval_cv
+from meanfield_bridge.theory.master_equation.equation import Transfer
+from meanfield_bridge.theory.master_equation.membrane import Cell, Membrane
+
+Formula = Callable[[Cell, Membrane], Floats]
+"""The rate in Hz of a cell whose free potential has these moments."""
+
+_FILTER_SHIFT = 1.0326265761156085  # |zeta(1/2)| / sqrt(2)
+
+
+def transfer_function(cells: Sequence[Cell], formula: Formula) -> Transfer:
+    """For a network with one of the `cells` in each population."""
+    distinct: list[Cell] = []
+    for cell in cells:
+        distinct += [cell] * (cell not in distinct)
+    places = [distinct.index(cell) for cell in cells]
+
+    def transfer(inputs: Floats) -> Floats:
+        rates = [formula(cell, cell.membrane(inputs)) for cell in distinct]
+        return np.stack(rates, axis=-1)[..., places]
+
+    return transfer
+
+
+@dataclass(frozen=True, kw_only=True)
+class Siegert:
+    """First passage under the white noise that gives the potential its true variance; eq. 3.29.
+
+    With conductances, the effective time constant takes the place of the membrane's.
+    """
+
+    def white_noise(self, cell: Cell, membrane: Membrane) -> tuple[Floats, Floats]:
+        """The equivalent mean and sigma, as `diffusion.firing_rate` takes them."""
+        return membrane.mean, math.sqrt(2) * membrane.sd
+
+    def __call__(self, cell: Cell, membrane: Membrane) -> Floats:
+        noise = self.white_noise(cell, membrane)
+        if not cell.has_conductances:
+            return firing_rate(cell.neuron, *noise)
+        passages = firing_rate(_timeless(cell.neuron), *noise)
+        return passages / (membrane.time_constant + cell.neuron.refractory_period * passages)
+
+    def cv(self, cell: Cell, membrane: Membrane) -> Floats:
+        """Of the intervals; eq. 3.30, whose limits lack a factor sqrt(2) in print."""
+        noise = self.white_noise(cell, membrane)
+        if not cell.has_conductances:
+            return interval_cv(cell.neuron, *noise)
+        free_share = 1 - cell.neuron.refractory_period * self(cell, membrane)
+        return interval_cv(_timeless(cell.neuron), *noise) * free_share
+
+
+@dataclass(frozen=True, kw_only=True)
+class Shifted(Siegert):
+    """First passage for delta synapses of the same charge, with threshold and reset raised.
+
+    This is eq. 3.28, where the slowest synapse sets the shift. `by_share` lets each synapse count
+    with its share of the noise instead, so that a weak slow one has little effect.
+    """
+
+    by_share: bool = False
+
+    def white_noise(self, cell: Cell, membrane: Membrane) -> tuple[Floats, Floats]:
+        power, roots = membrane.powers.sum(axis=-1), np.sqrt(cell.filter_times)
+        if self.by_share:
+            root = membrane.powers @ roots / np.where(power > 0, power, 1)
+        else:
+            root = roots[[each.power > 0 for each in cell.afferents]].max(initial=0.0)
+        shift = _FILTER_SHIFT * root * np.sqrt(power)
+        return membrane.mean - shift, np.sqrt(power * membrane.time_constant)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Tail:
+    """The share of the free potential above the threshold, over a time.
+
+    By default that is the effective time constant, as in eqs. 3.27 and 3.53. Eq. 3.61 fixes it at
+    `time`, and lowers the threshold by `shift` sqrt(2) standard deviations.
+    """
+
+    time: float | None = None
+    shift: float = 0.0
+
+    def __post_init__(self) -> None:
+        if self.time is not None and not 0 < self.time < math.inf:
+            raise ValueError(f"the fitted time, {self.time:g} s, is not positive and finite")
+        if not math.isfinite(self.shift):
+            raise ValueError(f"the fitted shift is {self.shift}")
+
+    def __call__(self, cell: Cell, membrane: Membrane) -> Floats:
+        distance = threshold_distance(cell, membrane)
+        return np.asarray(
+            special.erfc(distance - self.shift) / 2 / (self.time or membrane.time_constant)
+        )
+
+
+PUBLISHED_FIT = Tail(time=0.0053, shift=1.5)
+"""The paper's fit to self-sustained conductance networks of 10,000 neurons with 100 inputs each."""
+
+
+def threshold_distance(cell: Cell, membrane: Membrane) -> Floats:
+    """From the mean to the threshold, over sqrt(2) standard deviations; infinite without noise."""
+    gap = cell.neuron.threshold - membrane.mean
+    noiseless = np.where(gap < 0, -np.inf, np.inf)
+    return np.asarray(
+        np.divide(gap, math.sqrt(2) * membrane.sd, out=noiseless, where=membrane.sd > 0)
+    )
+
+
+def _timeless(neuron: Neuron) -> Neuron:
+    """The neuron whose rate is the number of first passages in one time constant."""
+    if neuron.refractory_period and not neuron.clamped:
+        raise ValueError("with conductances, the refractory period must hold the potential")
+    return replace(neuron, time_constant=1.0, refractory_period=0.0)
