@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 __all__ = [
+    "ACTIVITY",
     "ACTIVITY_COVARIANCE",
     "ACTIVITY_SD",
     "AUTOCORRELATION",
@@ -209,6 +210,13 @@ FANO_TRIALS = Observable(
     floor=0.1,
     definition="Of each neuron's count in a 100 ms window across trials, averaged over both.",
 )
+ACTIVITY = Observable(
+    name="activity",
+    label="activity",
+    unit="",
+    floor=0.01,
+    definition="The share of binary neurons that are on.",
+)
 
 STEADY = {
     observable.name: observable
@@ -232,6 +240,14 @@ STEADY = {
 }
 """Those that one stationary record of one population gives."""
 
-_OTHERS = (ACTIVITY_COVARIANCE, RATE_DENSITY, RATE_PROFILE, LIFETIME, RATE_TRACE, FANO_TRIALS)
+_OTHERS = (
+    ACTIVITY_COVARIANCE,
+    RATE_DENSITY,
+    RATE_PROFILE,
+    LIFETIME,
+    RATE_TRACE,
+    FANO_TRIALS,
+    ACTIVITY,
+)
 OBSERVABLES = STEADY | {observable.name: observable for observable in _OTHERS}
 """Every observable by name, in the order in which reports list them."""

@@ -4,7 +4,7 @@ import sys
 from pathlib import Path
 
 from meanfield_brian2.simulation.simulator import Brian2Simulator
-from meanfield_bridge.extension import Backend, Capture, LiveNetwork
+from meanfield_bridge.extension import Backend, Capture, LiveNetwork, Probe, ProbeDesign, Progress
 from meanfield_bridge.model import NetworkModel
 
 __all__ = ["BACKEND"]
@@ -28,7 +28,16 @@ class _Reader:
         return read_model(capture.directory)
 
 
+def _open_probe(
+    capture: Capture, model: NetworkModel, design: ProbeDesign, progress: Progress
+) -> Probe:
+    from meanfield_brian2.probing.probe import ResidentProbe
+
+    return ResidentProbe(capture.directory, model, design, progress)
+
+
 BACKEND = Backend(
+    prober=_open_probe,
     reader=_Reader(),
     simulators={
         "brian2": Brian2Simulator(tuned=True),

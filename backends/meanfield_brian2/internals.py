@@ -83,6 +83,15 @@ def replace_run_call(device: Any, network: Network, lines: list[str]) -> None:
     code[position : position + 1] = lines
 
 
+def replace_step(device: Any, runner: Any, function: str) -> None:
+    """In the latest run, call this C++ function in place of the runner's code object."""
+    code = next(
+        arguments[1] for kind, arguments in device.main_queue[::-1] if kind == "run_network"
+    )
+    own = f"_run_{runner.codeobj.name});"
+    code[:] = [line.replace(own, f"{function});") for line in code]
+
+
 def binomial_parameters(function: Any) -> tuple[bool, float, float]:
     """Whether a BinomialFunction is Gaussian; then its mean and deviation, or else its n and p."""
     held = inspect.getclosurevars(function.implementations["numpy"].get_code(None)).nonlocals

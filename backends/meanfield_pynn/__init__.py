@@ -15,6 +15,7 @@ from meanfield_pynn.description import (
     Stage,
     Synapses,
 )
+from meanfield_pynn.in_brian2.probe import open_probe
 from meanfield_pynn.in_brian2.simulator import InBrian2
 from meanfield_pynn.reading import read_model
 
@@ -34,6 +35,7 @@ class _Reader:
 
 BACKEND = Backend(
     reader=_Reader(),
+    prober=open_probe,
     simulators={name: InBrian2(name) for name in ("brian2", "brian2-stock")},
     distributions=("PyNN", "brian2"),
 )

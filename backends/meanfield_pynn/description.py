@@ -129,6 +129,8 @@ class Synapses:
     targets: Integers
     delays: Integers
     parameters: Values
+    sampled: bool = False
+    """Whether the synapses are only a sample of those that the rule would draw."""
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

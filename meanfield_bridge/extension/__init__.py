@@ -8,6 +8,7 @@ from meanfield_bridge.extension.backend import (
     CodeChoice,
     LiveNetwork,
     Outcome,
+    Prober,
     Reader,
     Request,
     Simulation,
@@ -33,6 +34,7 @@ from meanfield_bridge.extension.predictor import (
     Plan,
     Predictor,
 )
+from meanfield_bridge.extension.probe import Probe, ProbeDesign, Rates, Stimulation, Trains
 from meanfield_bridge.script.host import Execution, Host, Watcher, execute_script
 from meanfield_bridge.script.script import Script
 from meanfield_bridge.script.source import current_place, users_frames
@@ -66,7 +68,11 @@ __all__ = [
     "Plan",
     "Prediction",
     "Predictor",
+    "Probe",
+    "ProbeDesign",
+    "Prober",
     "Progress",
+    "Rates",
     "Reader",
     "Request",
     "Script",
@@ -74,6 +80,8 @@ __all__ = [
     "Simulator",
     "State",
     "Status",
+    "Stimulation",
+    "Trains",
     "Value",
     "Watcher",
     "WorkerError",

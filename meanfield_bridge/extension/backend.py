@@ -6,6 +6,7 @@ from enum import StrEnum
 from pathlib import Path
 from typing import Any, Protocol
 
+from meanfield_bridge.extension.probe import Probe, ProbeDesign
 from meanfield_bridge.model import NetworkModel
 from meanfield_bridge.recording import Recording
 from meanfield_bridge.script.script import Script
@@ -45,11 +46,15 @@ class Choice:
     Without `run` it is the last one before the script first reads a result. Runs that precede
     the chosen one are only logged, unless the script needs their results. A watcher then
     answers {"execute": N}, and the script starts again with its first N runs `executed`.
+
+    If only the `rules` of connection are needed, a watcher may leave large graphs undrawn. Should
+    the script then look at one, it answers {"graph": true}, and the script starts again.
     """
 
     network: int | None = None
     run: int | None = None
     executed: int = 0
+    rules: bool = False
 
 
 class Reader(Protocol):
@@ -142,6 +147,14 @@ class Simulator(Protocol):
         """CPU seconds for one simulated second, given each group's spikes; never from a clock."""
 
 
+class Prober(Protocol):
+    """Opens a probe of its own reader's capture; raises Decline if that can have none."""
+
+    def __call__(
+        self, capture: Capture, model: NetworkModel, design: ProbeDesign, progress: Progress
+    ) -> Probe: ...
+
+
 @dataclass(frozen=True, kw_only=True)
 class Backend:
     """What an entry point in the group `meanfield_bridge.backends` names.
@@ -152,4 +165,5 @@ class Backend:
 
     reader: Reader | None = None
     simulators: Mapping[str, Simulator] = field(default_factory=dict)
+    prober: Prober | None = None
     distributions: tuple[str, ...] = ()

@@ -22,6 +22,7 @@ from meanfield_bridge.extension.contract import (
 )
 from meanfield_bridge.extension.prediction import Prediction, Value
 from meanfield_bridge.extension.predictor import Decline, Options, Predictor
+from meanfield_bridge.extension.probe import Probe, ProbeDesign
 from meanfield_bridge.extension.samples import sample_models
 from meanfield_bridge.model import NetworkModel
 from meanfield_bridge.observables import SPIKE_CONTRAST
@@ -43,6 +44,9 @@ class _Context:
             f"it asks for trains of {rate} Hz and CV {cv}",
         )
         return Value(population=population, observable=SPIKE_CONTRAST, value=0.13, stderr=0.01)
+
+    def probe(self, design: ProbeDesign) -> Probe:
+        raise Decline("a model without its script has no probe")
 
 
 def check_predictor(predictor: Predictor, models: Mapping[str, NetworkModel] | None = None) -> None:

@@ -6,6 +6,7 @@ from enum import StrEnum
 from typing import Protocol
 
 from meanfield_bridge.extension.prediction import Prediction, Value
+from meanfield_bridge.extension.probe import Probe, ProbeDesign
 from meanfield_bridge.model import Feature, NetworkModel
 from meanfield_bridge.observables import Observable
 
@@ -79,6 +80,9 @@ class Context(Protocol):
 
     def independent_spike_contrast(self, population: str, *, rate: float, cv: float) -> Value:
         """Spike-contrast of independent surrogate trains, measured as the network's will be."""
+
+    def probe(self, design: ProbeDesign) -> Probe:
+        """For any kind but ANALYTIC. It is closed afterwards. Raises Decline if there is none."""
 
 
 class Predictor(Protocol):

@@ -13,6 +13,7 @@ from meanfield_bridge.model.network import NetworkModel, Unread
 from meanfield_bridge.model.neurons import (
     Adaptation,
     AdaptationKind,
+    BinaryNeuron,
     EscapeNoiseNeuron,
     ExponentialNeuron,
     GeneralNeuron,
@@ -35,6 +36,7 @@ from meanfield_bridge.model.spread import Spread
 __all__ = [
     "Adaptation",
     "AdaptationKind",
+    "BinaryNeuron",
     "Connection",
     "ConnectionRule",
     "Drive",

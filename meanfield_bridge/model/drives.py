@@ -34,7 +34,7 @@ class PoissonDrive(Connection):
     `shared` if one reaches several neurons; `overlap` is the share of a neuron's sources that
     another neuron of its population has too. Where the rate or the weight has a course, the plain
     field has its value at the start. Rates that are `redrawn_every` so many seconds have the
-    spread of those draws.
+    spread of those draws. Sources that are neurons of the simulator are `indices` of its `group`.
     """
 
     rate: Spread
@@ -44,6 +44,8 @@ class PoissonDrive(Connection):
     rate_course: TimeCourse | None = None
     weight_course: TimeCourse | None = None
     redrawn_every: float | None = None
+    group: str | None = None
+    indices: Integers | None = field(default=None, compare=False, repr=False)
 
     @staticmethod
     def overlap_of(out_degrees: Integers, size: int) -> float:

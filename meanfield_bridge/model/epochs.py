@@ -8,7 +8,7 @@ import numpy as np
 from meanfield_bridge.arrays import Booleans, Floats
 from meanfield_bridge.model.drives import Drive, PoissonDrive, SpikeInput, Stimulus, TimeCourse
 from meanfield_bridge.model.network import NetworkModel
-from meanfield_bridge.model.neurons import GeneralNeuron, QuadraticNeuron
+from meanfield_bridge.model.neurons import BinaryNeuron, GeneralNeuron, QuadraticNeuron
 from meanfield_bridge.model.populations import Population
 from meanfield_bridge.model.projections import Connection
 from meanfield_bridge.model.receptors import Kernel
@@ -165,7 +165,7 @@ def _with_current(population: Population, stimulus: Stimulus, size: Spread) -> P
     """The population with a constant stimulus made part of its neuron, if it can be."""
     neuron, receptor = population.neuron, population.receptor(stimulus.receptor)
     if (
-        isinstance(neuron, GeneralNeuron)
+        isinstance(neuron, GeneralNeuron | BinaryNeuron)
         or receptor.reversal_potential
         or receptor.kernel is Kernel.GENERAL
     ):

@@ -15,6 +15,7 @@ _NEURONS = {
     neurons.ExponentialNeuron: Feature.EXPONENTIAL_NEURON,
     neurons.QuadraticNeuron: Feature.QUADRATIC_NEURON,
     neurons.EscapeNoiseNeuron: Feature.ESCAPE_NOISE_NEURON,
+    neurons.BinaryNeuron: Feature.BINARY_NEURON,
     neurons.GeneralNeuron: Feature.GENERAL_NEURON,
 }
 _ADAPTATION = {
@@ -29,6 +30,7 @@ _KERNELS = {
     Kernel.TWO_STAGE: Feature.TWO_STAGE_SYNAPSE,
     Kernel.RECTANGULAR: Feature.RECTANGULAR_SYNAPSE,
     Kernel.ELECTRICAL: Feature.GAP_JUNCTION,
+    Kernel.BINARY: Feature.BINARY_SYNAPSE,
     Kernel.GENERAL: Feature.GENERAL_SYNAPSE,
 }
 
@@ -42,7 +44,7 @@ def population_features(population: Population) -> Iterator[Feature]:
     yield _NEURONS[type(neuron)]
     if varies(neuron) or varies(population.receptors):
         yield Feature.HETEROGENEOUS_NEURONS
-    if isinstance(neuron, neurons.GeneralNeuron):
+    if isinstance(neuron, neurons.GeneralNeuron | neurons.BinaryNeuron):
         return
     yield from (_ADAPTATION[each.kind] for each in neuron.adaptation)
     if neuron.refractory_period.maximum > 0:

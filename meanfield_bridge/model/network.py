@@ -1,5 +1,6 @@
 """The whole network, and the features that it lists."""
 
+import math
 from dataclasses import dataclass
 
 from meanfield_bridge.model.drives import Drive
@@ -31,7 +32,9 @@ class NetworkModel:
     """The network during the analysed run, to which the script gives `duration` from `start`.
 
     `schedule` orders the simulator's work within a step. `warnings` say
-    where the simulator does something other than the author probably meant.
+    where the simulator does something other than the author probably meant. A simulator that
+    `stamps_at_start` gives a spike the time at which its step began, and rounds a refractory
+    period down. Otherwise a spike has the time at which its step ends, and periods round up.
     """
 
     populations: tuple[Population, ...]
@@ -43,9 +46,23 @@ class NetworkModel:
     start: float = 0.0
     schedule: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
+    stamps_at_start: bool = False
 
     def population(self, name: str) -> Population:
         return {population.name: population for population in self.populations}[name]
+
+    def simulated_refractory_period(self, written: float, *, clamped: bool) -> float:
+        """From the end of a spike's step, until the potential moves or is next tested."""
+        steps = written / self.time_step
+        if not self.stamps_at_start:
+            return math.ceil(steps - 1e-3) * self.time_step
+        whole = math.floor(steps + 1e-3)
+        return (whole - clamped) * self.time_step if whole > 1 else 0.0
+
+    def added_delay(self, projection: Projection) -> float:
+        """What the time step adds to the delay, on average, from the crossing of the threshold."""
+        waits_a_step = self.stamps_at_start and projection.before_threshold
+        return (0.5 + waits_a_step) * self.time_step
 
     @property
     def stationary(self) -> bool:

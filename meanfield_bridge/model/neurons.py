@@ -109,4 +109,24 @@ class GeneralNeuron:
     """Any other neuron. Its population keeps the equations as text; its inputs are still read."""
 
 
-Neuron = LeakyNeuron | ExponentialNeuron | QuadraticNeuron | EscapeNoiseNeuron | GeneralNeuron
+@dataclass(frozen=True, kw_only=True)
+class BinaryNeuron:
+    """Is updated at random, at `update_rate`: to 1 if its input exceeds the threshold, else to 0.
+
+    `noise` is the standard deviation of a Gaussian term in that input. The state is recorded as
+    the population's potential, and the updates as its spikes.
+    """
+
+    update_rate: Spread
+    threshold: Spread
+    noise: Spread
+
+
+Neuron = (
+    LeakyNeuron
+    | ExponentialNeuron
+    | QuadraticNeuron
+    | EscapeNoiseNeuron
+    | BinaryNeuron
+    | GeneralNeuron
+)

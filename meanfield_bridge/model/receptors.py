@@ -18,6 +18,8 @@ class Kernel(StrEnum):
     """A pulse that lasts for `time_constant`."""
     ELECTRICAL = "electrical"
     """No spikes: a gap junction adds weight (V_source - V) to dV/dt."""
+    BINARY = "binary"
+    """No spikes: the weight is part of a BinaryNeuron's input for as long as the source is on."""
     GENERAL = "general"
     """A variable of a GeneralNeuron. Weights are the increments of that variable."""
 

@@ -84,6 +84,8 @@ def realise(
     backends: Sequence[Plugin[Backend]],
     workspace: Path,
     progress: Progress,
+    *,
+    only_rules: bool,
 ) -> Realisation:
     readers = {
         each.name: each.loaded.reader for each in backends if each.loaded and each.loaded.reader
@@ -94,7 +96,8 @@ def realise(
     if isinstance(origin, LiveNetwork):
         capture, warnings = _of_live(origin, settings, readers, folder), list[str]()
     else:
-        capture, warnings = _of_script(origin, settings, readers, folder, progress)
+        choice = Choice(network=settings.network, run=settings.run, rules=only_rules)
+        capture, warnings = _of_script(origin, choice, readers, folder, progress)
     if capture is None:
         failed = "".join(
             f" The backend {b.name} failed to load: {b.error}." for b in backends if b.error
@@ -130,12 +133,11 @@ def _of_live(
 
 def _of_script(
     script: Script,
-    settings: Settings,
+    choice: Choice,
     readers: Mapping[str, Reader],
     folder: Path,
     progress: Progress,
 ) -> tuple[Capture | None, list[str]]:
-    choice = Choice(network=settings.network, run=settings.run)
     while True:
         progress(f"Running {script.path.name} up to its simulation", None)
         watchers = [
@@ -158,6 +160,9 @@ def _of_script(
         if not answers:
             return None, []
         ((name, answer),) = answers.items()
+        if choice.rules and answer.get("graph"):
+            choice = dataclasses.replace(choice, rules=False)
+            continue
         if answer.get("execute", 0) <= choice.executed:
             capture = Capture(
                 backend=name,

@@ -135,7 +135,14 @@ def _perform(command: str, script: Target, progress: bool, **options: Any) -> Re
         progress_bar(progress) as show,
     ):
         with_theory = command in ("predict", "validate")
-        study = Study(origin, settings, Path(workspace), show, with_theory=with_theory)
+        study = Study(
+            origin,
+            settings,
+            Path(workspace),
+            show,
+            with_theory=with_theory,
+            only_rules=command == "predict" and settings.textbook,
+        )
         if command in ("simulate", "validate"):
             study.simulate()
         if with_theory:

@@ -115,7 +115,9 @@ class Confrontation:
             rates = verdicts.state_rates(own)
             nearest = min(
                 answer.textbook,
-                key=lambda s: (s.stable != own.stable, verdicts.rate_distance(s, rates)),
+                key=lambda s: (
+                    (s.stable != own.stable) + verdicts.rate_distance(s, rates) / len(rates or [0])
+                ),
                 default=None,
             )
             value = _numbers(nearest).get(topic) if nearest else None
@@ -127,6 +129,7 @@ class Confrontation:
     def comparisons(self) -> Iterator[result.Comparison]:
         epoch, populations = self._theory.epoch, self._observation.populations
         observables = list(OBSERVABLES.values())
+        unstable = self._theory.answers[0].prediction.states[self.picked[0]].stable is False
         for topic in sorted(
             self._values[0],
             key=lambda t: (populations.index(t.population), observables.index(t.observable)),
@@ -152,7 +155,7 @@ class Confrontation:
                 recommended=topic.observable.name in self._theory.answers[0].recommended,
                 epoch=epoch.name,
                 settling_duration=settling,
-                note=judged.note,
+                note=f"{'The state is unstable. ' * unstable}{judged.note}".strip(),
                 textbook=self._textbook(topic),
                 partner=topic.partner,
                 axis=topic.axis,

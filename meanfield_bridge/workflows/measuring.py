@@ -14,7 +14,7 @@ from meanfield_bridge.estimators.lifetime import lifetime
 from meanfield_bridge.estimators.profile import rate_profile
 from meanfield_bridge.estimators.repeats import fano_trials, pool, pool_populations, rate_trace
 from meanfield_bridge.estimators.spikes import PopulationSpikes, Window
-from meanfield_bridge.model import GeneralNeuron, NetworkModel
+from meanfield_bridge.model import BinaryNeuron, GeneralNeuron, NetworkModel
 from meanfield_bridge.model.epochs import Epoch
 from meanfield_bridge.recording import Recording
 from meanfield_bridge.script.seeds import derived_seed
@@ -80,6 +80,9 @@ class Observation:
             window = Window.between(start, stop, recording.time_step)
             return PopulationSpikes.of(recording.population(population), window)
 
+        if observable == observables.ACTIVITY:
+            means = self.measure(Topic(name, observables.V_MEAN))
+            yield from (replace(each, observable=observable) for each in means)
         if observable == observables.LIFETIME:
             yield lifetime([r for each in self._recordings for r in each], name, start, stop)
         for model, trials in zip(self._models, self._recordings, strict=True):
@@ -117,7 +120,7 @@ def _measure(trial: Trial, model: NetworkModel, epoch: Epoch) -> Sequence[Popula
     held = {
         each.name: each.neuron.refractory_period.mean
         for each in model.populations
-        if not isinstance(each.neuron, GeneralNeuron) and each.neuron.clamped
+        if not isinstance(each.neuron, GeneralNeuron | BinaryNeuron) and each.neuron.clamped
     }
     return measure(
         _window(trial.simulation.recording, epoch.start, epoch.stop),

@@ -1,8 +1,9 @@
 """Asks the predictors. Whatever one of them does, the others go on."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import ExitStack, closing
 from dataclasses import dataclass, replace
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import Literal
 
 from meanfield_bridge.compare.verdicts import state_rates
@@ -17,6 +18,8 @@ from meanfield_bridge.extension import (
     Plan,
     Prediction,
     Predictor,
+    Probe,
+    ProbeDesign,
     Progress,
     State,
     Status,
@@ -26,6 +29,7 @@ from meanfield_bridge.extension.contract import (
     check_plan,
     check_prediction,
     declared_options,
+    require,
     uncovered,
 )
 from meanfield_bridge.extension.discovery import Plugin
@@ -78,6 +82,13 @@ class _Context:
     _sizes: Mapping[str, int]
     _duration: float
     _time_step: float
+    _kind: Kind
+    _open: Callable[[ProbeDesign], Probe]
+    _probes: ExitStack
+
+    def probe(self, design: ProbeDesign) -> Probe:
+        require(self._kind is not Kind.ANALYTIC, "it planned to be analytic, but asks for a probe")
+        return self._probes.enter_context(closing(self._open(design)))
 
     def independent_spike_contrast(self, population: str, *, rate: float, cv: float) -> Value:
         found = _surrogate_contrast(
@@ -113,6 +124,8 @@ class Panel:
             if each.error and each.name in self._wanted
         ]
         values = _option_values(self._loaded, settings.options)
+        # To set a predictor's option is to ask for it, whatever it costs.
+        self._asked = self._asked | {key.rpartition(".")[0] for key in settings.options}
         self._options = {
             name: Options(textbook=settings.textbook, values=values[name]) for name in self._loaded
         }
@@ -129,6 +142,7 @@ class Panel:
         analysed: float,
         seed: int,
         progress: Progress,
+        open_probe: Callable[[NetworkModel, ProbeDesign], Probe],
         only_of: Observable | None = None,
     ) -> tuple[list[Answer], list[Refusal]]:
         """`analysed` is the length of the record with which the answers will be compared.
@@ -153,9 +167,13 @@ class Panel:
                 _sizes={each.name: each.size for each in model.populations},
                 _duration=analysed,
                 _time_step=model.time_step,
+                _kind=plan.kind,
+                _open=partial(open_probe, model),
+                _probes=ExitStack(),
             )
             try:
-                prediction = self._loaded[name].predict(model, context)
+                with context._probes:
+                    prediction = self._loaded[name].predict(model, context)
                 check_prediction(prediction, plan, model)
             except (Exception, SystemExit) as error:
                 refusals.append(_refusal(name, error))
@@ -182,7 +200,8 @@ class Panel:
             plan = self._loaded[name].plan(model, options)
             if plan.cost > CHEAP:
                 return ()
-            prediction = self._loaded[name].predict(model, replace(context, options=options))
+            with context._probes:
+                prediction = self._loaded[name].predict(model, replace(context, options=options))
             check_prediction(prediction, plan, model)
         except (Exception, SystemExit):
             return ()
@@ -258,10 +277,13 @@ def _not_covered(missing: Mapping[Feature, tuple[str, ...]], model: NetworkModel
         return ", ".join(parts[:3]) + (", ..." if len(parts) > 3 else "")
 
     places = list(dict.fromkeys(each.place or each.owner for each in model.unread))
-    reasons = (
+    reasons = [
         f"{f.value} ({few(places if f is Feature.UNREAD else parts)})"
         for f, parts in missing.items()
-    )
+    ]
+    # Of a theory for another kind of network altogether, the neurons say enough.
+    if len(missing) == len(model.features) and not places:
+        del reasons[1:]
     return f"it does not cover {'; '.join(reasons)}"
 
 

@@ -22,6 +22,7 @@ _KINDS = {
     network.ExponentialNeuron: "exponential",
     network.QuadraticNeuron: "quadratic",
     network.EscapeNoiseNeuron: "escape noise",
+    network.BinaryNeuron: "binary",
     network.GeneralNeuron: "general",
     network.PoissonDrive: "poisson",
     network.SpikeInput: "spikes",

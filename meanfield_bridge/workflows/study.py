@@ -3,12 +3,23 @@
 import dataclasses
 import itertools
 from collections.abc import Iterator
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 from meanfield_bridge import result
 from meanfield_bridge.errors import InputError, suggestion
-from meanfield_bridge.extension import LiveNetwork, Outcome, Progress, Script, Simulator
+from meanfield_bridge.extension import (
+    Capture,
+    Decline,
+    LiveNetwork,
+    Outcome,
+    Probe,
+    ProbeDesign,
+    Progress,
+    Script,
+    Simulator,
+)
 from meanfield_bridge.extension.discovery import find_backends, find_predictors
 from meanfield_bridge.model import Feature, NetworkModel, epochs
 from meanfield_bridge.observables import RATE_TRACE
@@ -35,13 +46,22 @@ class Study:
         progress: Progress,
         *,
         with_theory: bool,
+        only_rules: bool,
     ) -> None:
         self._settings, self._progress = settings, progress
         self._backends = find_backends()
         self._plugins = find_predictors() if with_theory else []
         self._panel = Panel(self._plugins, settings)
         simulating.check_simulator_names(settings.simulators, self._backends)
-        first = realise(origin, settings, self._backends, workspace, progress)
+        capture = partial(
+            realise,
+            settings=settings,
+            backends=self._backends,
+            workspace=workspace,
+            progress=progress,
+            only_rules=only_rules,
+        )
+        first = capture(origin)
         self.model = first.model
         self._check_populations()
         self._realisations = [first]
@@ -50,7 +70,7 @@ class Study:
             script = dataclasses.replace(
                 origin, seed=derived_seed(first.capture.seed, _REALISATION, number)
             )
-            self._add(realise(script, settings, self._backends, workspace, progress))
+            self._add(capture(script))
         others = self._realisations[1:]
         self._one_graph = bool(others) and all(map(first.has_same_network, others))
         self._duration = settings.duration or self.model.duration
@@ -208,6 +228,12 @@ class Study:
         if self._settings.trials > 1 and counts[0] == counts[1] and any(counts[0]):
             yield "Two trials gave the same spike counts: there may be no noise to redraw."
 
+    def _open_probe(self, capture: Capture, model: NetworkModel, design: ProbeDesign) -> Probe:
+        backend = next(each.loaded for each in self._backends if each.name == capture.backend)
+        if backend is None or backend.prober is None:
+            raise Decline(f"the backend {capture.backend} has no probes")
+        return backend.prober(capture, model, design, self._progress)
+
     def _ask(self, simulator: str | None, epoch: epochs.Epoch) -> list[result.Declined]:
         asked = [
             self._panel.ask(
@@ -215,6 +241,7 @@ class Study:
                 epoch.analysed,
                 each.capture.seed,
                 self._progress,
+                partial(self._open_probe, each.capture),
                 only_of=RATE_TRACE if epoch.trace_only else None,
             )
             for each in self._realisations

@@ -14,15 +14,15 @@ SCRIPTS = Path(__file__).parents[1] / "scripts"
 
 @cache
 def case(name):
-    return meanfield_bridge.validate(SCRIPTS / f"{name}.py", budget=0)
+    return meanfield_bridge.validate(SCRIPTS / f"{name}.py", budget=0, predictor="diffusion")
 
 
 def rates(records):
     return [each.value for each in records if each.observable == "rate"]
 
 
-def textbook_rates(name):
-    return rates(meanfield_bridge.predict(SCRIPTS / f"{name}.py", textbook=True).predicted)
+def predicted(result, variant="default"):
+    return [each for each in result.predicted if each.variant == variant]
 
 
 def warns(result, *words):
@@ -37,33 +37,38 @@ def intervals(result, population):
 def test_the_default_schedule_is_kept_and_blamed():
     result = case("delta_default_schedule")
     assert rates(result.measured) == approx([2.909], abs=0.14)
-    assert textbook_rates("delta_default_schedule") == approx([3.225893], rel=1e-6)
-    (failing,) = (each for each in result.assumptions if not each.holds)
-    assert "time step" in failing.name and "schedule" in failing.quantity
+    assert rates(predicted(result, "textbook")) == approx([3.225893], rel=1e-6)
+    assert rates(predicted(result)) == approx([2.909], rel=0.02)
+    causes = {each.cause: each.change for each in result.corrections if each.observable == "rate"}
+    assert max(causes["the time step"], causes["the schedule"]) < -0.2
+    assert "its largest correction is for the time step" in result.finding
 
 
 def test_white_noise():
     result = case("white_noise_step_bias")
     assert result.model.drives[0]["sigma"] == approx(0.005)
     assert rates(result.measured) == approx([8.86859], abs=0.25)
-    predicted = {each.observable: each.value for each in result.predicted}
-    assert (predicted["rate"], predicted["cv"]) == approx((9.460799805759127, 0.8147572116594495))
+    textbook = {each.observable: each.value for each in predicted(result, "textbook")}
+    assert (textbook["rate"], textbook["cv"]) == approx((9.460799805759127, 0.8147572116594495))
+    assert rates(predicted(result)) == approx([8.86859], rel=0.005)
+    curves = {"v_density", "isi_density", "neuron_spectrum", "autocorrelation"}
+    assert curves <= {each.observable for each in result.comparisons if each.verdict == "agrees"}
 
 
 def test_a_saturated_poisson_group():
     result = case("poissongroup_saturates")
-    assert result.simulations[0].spikes == 0 and rates(result.predicted) == [0]
+    assert result.simulations[0].spikes == 0 and rates(predicted(result)) == [0]
     assert warns(
         result, "poissongroup_saturates.py:", "20 kHz", "10 kHz", "without noise", "more sources"
     )
-    assert textbook_rates("poissongroup_saturates") == approx([71.11707], rel=1e-6)
+    assert rates(predicted(result, "textbook")) == approx([71.11707], rel=1e-6)
     assert [each.regime for each in result.regimes] == ["silent"] and "silent" in result.finding
 
 
 def test_lumped_poisson_input():
     result = case("poissoninput_lumped")
     assert result.simulations[0].spikes == 0 and warns(result, "10% of the variance")
-    assert rates(result.predicted) == approx([2.90005e-08], rel=1e-4)
+    assert rates(predicted(result))[0] < 2.90005e-08  # which is for continuous time
 
 
 def test_refractoriness_with_and_without_the_clamp():
@@ -71,12 +76,14 @@ def test_refractoriness_with_and_without_the_clamp():
     assert intervals(result, "free") == approx(0.0139) and intervals(result, "held") == approx(
         0.0188
     )
-    assert rates(result.predicted) == approx([1 / 0.013862943611198906, 1 / 0.018862943611198908])
+    textbook = rates(predicted(result, "textbook"))
+    assert textbook == approx([1 / 0.013862943611198906, 1 / 0.018862943611198908])
+    assert 1 / np.array(rates(predicted(result))) == approx([0.0139, 0.0188], abs=5e-5)
 
 
 def test_a_bistable_network_lists_three_states_and_compares_the_upper():
     result = case("bistable_network")
-    states = [each for each in result.predicted if each.observable == "rate"]
+    states = [each for each in predicted(result, "textbook") if each.observable == "rate"]
     assert rates(states) == approx([1.227159088787e-05, 43.2924248328, 140.359280859], rel=1e-6)
     assert [(each.state, each.stable) for each in states] == [(0, True), (1, False), (2, True)]
     assert {each.state for each in result.comparisons} == {2} and warns(result, "simulation picked")

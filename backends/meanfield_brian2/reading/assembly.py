@@ -111,6 +111,7 @@ class Assembly:
             duration=captured.run.duration,
             start=captured.run.start,
             schedule=captured.network.schedule,
+            stamps_at_start=True,
         )
         return replace(model, warnings=(*self._bundle.warnings, *pitfalls(model, captured)))
 
@@ -229,6 +230,8 @@ class Assembly:
                     rate=course.at(captured.run.start),
                     rate_course=course if self._rates[origin].changes else None,
                     redrawn_every=self._rates[origin].redrawn_every,
+                    group=origin,
+                    indices=neurons,
                 )
             else:
                 fields["name"] = self._bundle.label(effect.synapses.name)

@@ -7,7 +7,7 @@ import numpy as np
 import sympy
 
 from meanfield_brian2 import bundle
-from meanfield_brian2.reading import kernels, membrane, selfcheck, spiking
+from meanfield_brian2.reading import binary, kernels, membrane, selfcheck, spiking
 from meanfield_brian2.reading.drafts import Draft, Notes, Port
 from meanfield_brian2.reading.expressions import ZERO, Expr, Unreadable, Values, linear_form, tidy
 from meanfield_brian2.reading.filters import read_filters, resting_values
@@ -62,7 +62,11 @@ class GroupReading:
         self.influential = kernels.closure(scope.changing(condition + timing), self._causes)
         self._trigger = spiking.read_trigger(condition, scope, self._derivatives, self.resets)
         self.potential = self._trigger.potential
-        self._read_neuron()
+        self.binary = binary.read_rule(scope, self._trigger.hazard, self.resets)
+        if self.binary:
+            self.neuron, self.potential = self.binary.neuron, self.binary.state
+        else:
+            self._read_neuron()
         self._note_other_code()
 
     @property
@@ -425,7 +429,7 @@ class GroupReading:
             if (
                 state.route
                 and not summed
-                and state.key in written_by_events(captured, operations=True)
+                and state.key in written_by_events(captured, regular=True)
             ):
                 self._leave(symbol, f"{scope.label} is linked to it, and other code changes it")
             elif state.key in captured.run.evolved and state.key not in captured.run.written:

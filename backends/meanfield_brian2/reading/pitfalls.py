@@ -8,6 +8,7 @@ from meanfield_brian2 import bundle
 from meanfield_brian2.reading.scope import Captured
 from meanfield_bridge.extension import quantity
 from meanfield_bridge.model import (
+    BinaryNeuron,
     GeneralNeuron,
     Kernel,
     NetworkModel,
@@ -74,6 +75,12 @@ def _of_population(population: Population, step: float) -> Iterator[str]:
                 f"{receptor.name} decays in {quantity(fastest, 's')}, which Euler's method cannot "
                 f"follow at dt = {quantity(step, 's')}. Use a smaller dt."
             )
+    if isinstance(neuron, BinaryNeuron):
+        yield (
+            "the spikes of binary neurons are their updates, so rates and intervals say nothing "
+            "of their state. Read `activity`."
+        )
+        return
     if isinstance(neuron, GeneralNeuron) or not neuron.refractory_period.maximum > 0:
         return
     if not neuron.clamped and neuron.reset is not None:

@@ -9,7 +9,7 @@ from meanfield_brian2 import bundle
 from meanfield_brian2.reading.drafts import Draft
 from meanfield_brian2.reading.neurons import GroupReading
 from meanfield_brian2.reading.scope import Captured
-from meanfield_bridge.model import GeneralNeuron, Neuron, Population, Receptor
+from meanfield_bridge.model import BinaryNeuron, GeneralNeuron, Neuron, Population, Receptor
 
 _UNITS = {(2, 1, -3, -1, 0, 0, 0): "V", (0, 0, 0, 1, 0, 0, 0): "A", (0, 0, -1, 0, 0, 0, 0): "Hz"}
 
@@ -68,7 +68,7 @@ def population(
 
 
 def _without_idle_adaptation(neuron: Neuron) -> Neuron:
-    if isinstance(neuron, GeneralNeuron):
+    if isinstance(neuron, GeneralNeuron | BinaryNeuron):
         return neuron
     acting = (
         each for each in neuron.adaptation if each.jump.mean_square or each.coupling.mean_square

@@ -9,7 +9,7 @@ import scipy.sparse
 import sympy
 
 from meanfield_brian2 import bundle
-from meanfield_brian2.reading import kernels
+from meanfield_brian2.reading import binary, kernels
 from meanfield_brian2.reading.drafts import Draft, Effect, Notes, pick
 from meanfield_brian2.reading.expressions import (
     ZERO,
@@ -61,7 +61,8 @@ class Sums:
     def effects(self) -> list[Effect]:
         effects = []
         for group in self._groups.values():
-            for symbol in sorted(group.influential & group.scope.states.keys(), key=str):
+            inputs = group.binary.ports if group.binary else group.influential
+            for symbol in sorted(group.scope.states.keys() & inputs, key=str):
                 for reading, equation in self._summing.get(group.scope.states[symbol].key, ()):
                     try:
                         if reading.sources.size:
@@ -73,6 +74,13 @@ class Sums:
     def _onto(
         self, group: GroupReading, symbol: Expr, reading: SynapseReading, equation: bundle.Equation
     ) -> list[Effect]:
+        if group.binary:
+            source, port = self._groups.get(reading.spec.source.group), group.binary.ports[symbol]
+            is_binary = source and source.binary and equation.name.endswith("_post")
+            name = source.potential_name if source and is_binary else None
+            weights = binary.weights(reading.scope, equation.expression or "", name)
+            weights = weights * pick(port.gain, reading.targets)
+            return [reading.effect(port.receptor, weights, equation.text)]
         state, coupling = group.scope.states[symbol], group.coupling(symbol)
         effects = []
         for effect in self._summands(reading, equation):
@@ -213,7 +221,7 @@ class Sums:
                     kicks.append(_Kick(entry=entry, increment=increment, delay=delay))
         inputs = self._captured.network.inputs.values()
         others = {f"{each.target.group}.{each.variable}" for each in inputs}
-        others |= written_by_events(self._captured, operations=True) - written_by_events(
+        others |= written_by_events(self._captured, regular=True) - written_by_events(
             self._captured
         )
         if len(kicks) != 1 or others & keys.keys():

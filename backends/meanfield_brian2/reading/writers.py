@@ -3,7 +3,7 @@
 from functools import lru_cache
 
 from meanfield_brian2 import bundle
-from meanfield_brian2.reading.schedules import assigned_names
+from meanfield_brian2.reading.schedules import assigned_names, operations
 from meanfield_brian2.reading.scope import Captured
 
 
@@ -16,6 +16,12 @@ def synaptic_key(captured: Captured, synapses: bundle.Synapses, name: str) -> st
     return f"{synapses.target.group}.{name.removesuffix('_post')}"
 
 
+def synaptic_code(captured: Captured, synapses: bundle.Synapses) -> list[str]:
+    """That of its pathways and of its operations."""
+    regular = operations(captured, synapses.name)
+    return [each.code for each in synapses.pathways] + [each.code for each in regular]
+
+
 def summed_equations(captured: Captured, synapses: bundle.Synapses) -> list[bundle.Equation]:
     return [
         each
@@ -25,8 +31,8 @@ def summed_equations(captured: Captured, synapses: bundle.Synapses) -> list[bund
 
 
 @lru_cache(maxsize=2)
-def written_by_events(captured: Captured, operations: bool = False) -> set[str]:
-    """What spikes, sums and Poisson input change; and `run_regularly` too, with `operations`."""
+def written_by_events(captured: Captured, regular: bool = False) -> set[str]:
+    """What spikes, sums and Poisson input change; and `run_regularly` too, with `regular`."""
     network = captured.network
     keys = {
         f"{source.target.group}.{source.variable}"
@@ -41,7 +47,7 @@ def written_by_events(captured: Captured, operations: bool = False) -> set[str]:
         names = [name for code in codes for name in assigned_names(code)]
         names += [each.name for each in summed_equations(captured, synapses)]
         keys |= {synaptic_key(captured, synapses, name) for name in names}
-    for operation in network.operations.values() if operations else ():
+    for operation in network.operations.values() if regular else ():
         names = list(assigned_names(operation.code))
         if isinstance(operation.owner, bundle.Part):
             keys |= {f"{operation.owner.group}.{name}" for name in names}

@@ -53,7 +53,7 @@ def build_key(captured: bundle.Bundle, monitors: Sequence[Monitor], target: Targ
     return key_of(
         "network",
         identity(["-march=native"]),
-        _own_code(),
+        own_code(),
         "tuned" if target.tuned else target.threads,
         captured.preferences,
         [each.model_dump_json() for each in monitors],
@@ -63,16 +63,16 @@ def build_key(captured: bundle.Bundle, monitors: Sequence[Monitor], target: Targ
 
 
 @cache
-def _own_code() -> str:
+def own_code() -> str:
     digest = hashlib.sha256(version("brian2").encode())
     package = Path(__file__).parents[1]
-    for pattern in ("*.py", "simulation/*.*", "tuned/*.py", "tuned/runtime/*"):
+    for pattern in ("*.py", "simulation/*.*", "probing/*.*", "tuned/*.py", "tuned/runtime/*"):
         for file in sorted(package.glob(pattern)):
             digest.update(file.read_bytes())
     return digest.hexdigest()
 
 
-def _copy(source: Path, destination: Path) -> None:
+def copy_program(source: Path, destination: Path) -> None:
     shutil.copytree(source / "static_arrays", destination / "static_arrays")
     shutil.copy(source / "main", destination)
 
@@ -83,7 +83,7 @@ def find(key: str, directory: Path) -> Build | None:
         if cached is None:
             return None
         folder = Path(tempfile.mkdtemp(prefix="project-", dir=directory))
-        _copy(cached, folder)
+        copy_program(cached, folder)
         return Build(folder=folder, **json.loads((cached / "build.json").read_text()))
 
 
@@ -91,7 +91,7 @@ def keep(key: str, build: Build) -> None:
     """Put a checked build in the cache. Failing is harmless."""
 
     def store(folder: Path) -> None:
-        _copy(build.folder, folder)
+        copy_program(build.folder, folder)
         facts = {name: value for name, value in asdict(build).items() if name != "folder"}
         (folder / "build.json").write_text(json.dumps(facts))
 

@@ -47,7 +47,7 @@ def _generate(
     brian2.set_device("meanfield" if tuned else "cpp_standalone", build_on_run=False)
     brian2.prefs.devices.cpp_standalone.openmp_threads = threads if threads > 1 else 0
     device = brian2.get_device()
-    rebuilt = Rebuilt(captured, directory)
+    rebuilt = Rebuilt(captured.runs[0].network, captured.preferences, directory)
     network = rebuilt.network
     if rebuilt.arrays.keys() != captured.analysed.arrays.keys():
         return {"obstacle": "the rebuilt network has other variables than the script's"}
@@ -60,17 +60,20 @@ def _generate(
     for line in _TUNED_SETTINGS if tuned else ():
         _insert(device, line)
     for number, run in enumerate(captured.runs):
-        rebuilt.configure(run)
+        rebuilt.configure(run.network)
         for key in changed_arrays(captured.runs, number):
-            _insert(device, f'meanfield::load({_name(rebuilt.arrays[key])}, "{number}.{key}");')
+            _insert(
+                device, f'meanfield::load({array_name(rebuilt.arrays[key])}, "{number}.{key}");'
+            )
         for position, write in enumerate(run.writes):
-            array = _name(rebuilt.arrays[write.key])
+            array = array_name(rebuilt.arrays[write.key])
             _insert(device, f'meanfield::assign({array}, "{number}.{position}");')
         if run is captured.analysed:
             for spikes, potentials in recorders.values():
                 network.add(spikes, [] if potentials is None else potentials)
                 _insert(
-                    device, f"meanfield::spike_counts.push_back({_name(spikes.variables['N'])});"
+                    device,
+                    f"meanfield::spike_counts.push_back({array_name(spikes.variables['N'])});",
                 )
         network.run(run.duration * brian2.second, namespace={})
         call = f"meanfield::run({network.name}, {clock.name}, {number});"
@@ -98,7 +101,7 @@ def _insert(device: Any, line: str) -> None:
     device.insert_code("main", line)
 
 
-def _name(variable: Any) -> str:
+def array_name(variable: Any) -> str:
     whole = isinstance(variable, DynamicArrayVariable)
     return str(brian2.get_device().get_array_name(variable, access_data=not whole))
 
@@ -127,7 +130,7 @@ def _draws_differ(runner: Any) -> bool:
 
 def _saving(recorders: dict[str, tuple[Any, Any]], state: dict[str, Any]) -> Iterator[str]:
     def save(kind: str, file: str, variable: Any) -> str:
-        name = _name(variable)
+        name = array_name(variable)
         size = f"{name}.size()" if isinstance(variable, DynamicArrayVariable) else variable.size
         return f'meanfield::save<{kind}>("{file}", {size}, [](size_t k) {{ return {name}[k]; }});'
 
@@ -136,7 +139,7 @@ def _saving(recorders: dict[str, tuple[Any, Any]], state: dict[str, Any]) -> Ite
         yield save("double", f"times.{group}", spikes.variables["t"])
         if potentials is not None:
             yield save("double", f"sample_times.{group}", potentials.variables["t"])
-            (table,) = map(_name, potentials.recorded_variables.values())
+            (table,) = map(array_name, potentials.recorded_variables.values())
             yield (
                 f'meanfield::save<double>("potentials.{group}", size_t({table}.n) * {table}.m, '
                 f"[](size_t k) {{ return {table}(k / {table}.m, k % {table}.m); }});"

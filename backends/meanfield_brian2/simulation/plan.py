@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from meanfield_brian2 import bundle
 from meanfield_bridge.extension import Request
-from meanfield_bridge.model import NetworkModel, Population
+from meanfield_bridge.model import BinaryNeuron, NetworkModel, Population
 from meanfield_bridge.recording import PopulationRecording, Potentials, Recording
 
 CHECKED_STEPS = 300
@@ -57,7 +57,8 @@ def plan_monitors(network: bundle.Network, model: NetworkModel, request: Request
 
 def _sample(population: Population, count: int) -> list[int]:
     """Evenly spaced, so that the code does not depend on the seed."""
-    count = min(count, population.size)
+    # The state is all that binary neurons show.
+    count = min(count * (10 if isinstance(population.neuron, BinaryNeuron) else 1), population.size)
     positions = ((np.arange(count) + 0.5) * population.size / count).astype(int)
     return [int(index) for index in population.indices[positions]]
 

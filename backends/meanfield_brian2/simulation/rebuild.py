@@ -1,6 +1,6 @@
 """Makes Brian2 objects again from a bundle, on whichever device is active."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -19,11 +19,13 @@ from meanfield_brian2.simulation.plan import Monitor
 class Rebuilt:
     """The objects of a bundle's network, with their own names and with empty arrays."""
 
-    def __init__(self, captured: bundle.Bundle, directory: Path) -> None:
-        for name, value in captured.preferences.items():
+    def __init__(
+        self, spec: bundle.Network, preferences: Mapping[str, bool | str], directory: Path
+    ) -> None:
+        for name, value in preferences.items():
             brian2.prefs[name] = value if isinstance(value, bool) else np.dtype(value).type
         self._directory = directory
-        self._spec = spec = captured.runs[0].network
+        self._spec = spec
         self._clocks = {name: _clock(name, clock) for name, clock in spec.clocks.items()}
         self._parts: dict[bundle.Part, Any] = {}
         self._timed: dict[bundle.Timed, Any] = {}
@@ -40,15 +42,15 @@ class Rebuilt:
         self.network = brian2.Network(*self.named.values(), name="meanfield_network")
         self.arrays = objects.arrays(self.network.sorted_objects)
 
-    def configure(self, run: bundle.Run) -> None:
-        """Give every object the constants and the slot that it has in this run."""
-        self.network.schedule = list(run.network.schedule)
+    def configure(self, spec: bundle.Network) -> None:
+        """Give every object the constants and the slot that it has in one run."""
+        self.network.schedule = list(spec.schedule)
         by_name = {each.name: each for each in self.network.sorted_objects}
         # Setting `active` on an object sets it on its parts too, so owners go first.
-        for name in sorted(run.network.slots, key=lambda name: name not in self.named):
-            slot, live = run.network.slots[name], by_name[name]
+        for name in sorted(spec.slots.keys() & by_name, key=lambda name: name not in self.named):
+            slot, live = spec.slots[name], by_name[name]
             live.when, live.order, live.active = slot.when, slot.order, slot.active
-        for name, namespace in run.network.namespaces.items():
+        for name, namespace in spec.namespaces.items():
             shared = self.named[name].namespace
             shared.clear()
             shared.update(

@@ -74,11 +74,11 @@ def run_rebuilt(job: Mapping[str, Any]) -> None:
     directory = Path(work.directory)
     captured = bundle.Bundle.load(directory)
     brian2.prefs.codegen.target = "numpy"
-    rebuilt = Rebuilt(captured, directory)
+    rebuilt = Rebuilt(captured.runs[0].network, captured.preferences, directory)
 
     def replay() -> None:
         for number, run in enumerate(captured.runs):
-            rebuilt.configure(run)
+            rebuilt.configure(run.network)
             for key in changed_arrays(captured.runs, number):
                 variable, values = rebuilt.arrays[key], run.arrays[key].load(directory)
                 if variable.dynamic:

@@ -9,11 +9,14 @@ from typing import Any
 
 import numpy as np
 from pyNN import connectors
+from pyNN.random import RandomDistribution
 
 from meanfield_bridge.arrays import Integers
 from meanfield_bridge.model import RuleKind
 from meanfield_pynn.capture.places import refusal
 from meanfield_pynn.description import Rule
+
+_LARGE, _SAMPLE = 300_000, 100_000
 
 
 def connect(connector: Any, projection: Any) -> None:
@@ -29,6 +32,26 @@ def connect(connector: Any, projection: Any) -> None:
             _from_list(connector, projection)
         case _:
             connector.connect(projection)
+
+
+def sample(connector: Any, projection: Any) -> bool:
+    """Connects only a sample of pairs if the graph is large, and its rule says all about it."""
+    rule, (sources, targets) = projection.rule, projection.shape
+    values = (each.base_value for _, each in projection.synapse_type.parameter_space.items())
+    plain = all(np.isscalar(each) or isinstance(each, RandomDistribution) for each in values)
+    if (
+        not plain
+        or rule.kind not in (RuleKind.INDEPENDENT, RuleKind.FIXED_IN_DEGREE)
+        or rule.share * sources * targets < _LARGE
+        or len(projection.pre_parts) + len(projection.post_parts) > 2
+        or not projection.pre.celltype.injectable
+        or getattr(connector, "location_selector", None) is not None
+    ):
+        return False
+    random = np.random.default_rng(0)
+    ends = (random.integers(size, size=_SAMPLE) for size in projection.shape)
+    projection.add_pairs(*ends, {}, checked=connector.safe)
+    return True
 
 
 def _from_list(connector: Any, projection: Any) -> None:

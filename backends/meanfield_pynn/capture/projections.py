@@ -78,9 +78,11 @@ class Projection(common.Projection):
             self.synapse_type.parameter_checks = {}
         self.weights_are_function = callable(self.synapse_type.parameter_space["weight"].base_value)
         self._pieces: list[tuple[Any, Any, Mapping[str, Any]]] = []
-        connectors.connect(connector, self)
-        self._join_pieces()
         self.rule = connectors.rule(connector, self)
+        self.sampled = state.watcher.needs_only_rules and connectors.sample(connector, self)
+        if not self.sampled:
+            connectors.connect(connector, self)
+        self._join_pieces()
         state.add(state.projections, self, "a Projection")
 
     def _check_supported(self) -> None:
@@ -130,7 +132,12 @@ class Projection(common.Projection):
         names = self.synapse_type.get_parameter_names()
         self.values = {name: joined([piece[2][name] for piece in pieces], float) for name in names}
 
+    def _need_graph(self) -> None:
+        if self.sampled:
+            state.watcher.on_undrawn_graph()
+
     def __len__(self) -> int:
+        self._need_graph()
         return int(self.sources.size)
 
     def __getitem__(self, index: int | slice) -> Any:
@@ -144,6 +151,7 @@ class Projection(common.Projection):
         return self[:]
 
     def column(self, name: str) -> Any:
+        self._need_graph()
         if name == "weight" and state.step and self.synapse_type.standard_name == "STDPMechanism":
             state.want_result()
         return {**self.values, _ADDRESS[0]: self.sources, _ADDRESS[1]: self.targets}[name]
@@ -169,6 +177,7 @@ class Projection(common.Projection):
 
     def _value_list_to_array(self, attributes: dict[str, Any]) -> Any:
         """PyNN builds the whole matrix here, which only a list of values needs."""
+        self._need_graph()
         listed = any(isinstance(each, list | np.ndarray) for each in attributes.values())
         return super()._value_list_to_array(attributes) if listed else attributes
 

@@ -130,6 +130,7 @@ class _Snapshot:
                             sources=sources[chosen],
                             targets=targets[chosen],
                             delays=delays[chosen],
+                            sampled=projection.sampled,
                             parameters={name: each[chosen] for name, each in values.items()},
                         ),
                     )

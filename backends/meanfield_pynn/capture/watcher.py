@@ -29,6 +29,7 @@ class Capturing:
         self._chosen: Run | None = None
         self._unrun: Run | None = None
         self._answer: dict[str, object] = {}
+        self._needs_graph = False
         BackendFinder(self._backend_names, host.choose_seed).install()
 
     def _backend_names(self, backend: str) -> Mapping[str, Any]:
@@ -54,6 +55,15 @@ class Capturing:
         if self._chosen is not None and (choice.run is not None or not wanted):
             self.host.stop()
 
+    @property
+    def needs_only_rules(self) -> bool:
+        return self._choice.rules
+
+    def on_undrawn_graph(self) -> None:
+        """The script looks at synapses that were not drawn."""
+        self._needs_graph = True
+        self.host.stop()
+
     def on_unrun_network(self, run: Run) -> None:
         self._unrun = run
 
@@ -74,6 +84,8 @@ class Capturing:
     def finish(self) -> dict[str, object] | None:
         if self._state is None:
             return None
+        if self._needs_graph:
+            return {"graph": True}
         self._state.leave_network()
         run, warnings = self._chosen, []
         default = self._choice.network is None and self._choice.run is None

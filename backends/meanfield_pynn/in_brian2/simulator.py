@@ -13,7 +13,7 @@ from meanfield_bridge.extension import (
     Simulation,
     execute_script,
 )
-from meanfield_bridge.model import NetworkModel
+from meanfield_bridge.model import NetworkModel, PoissonDrive
 from meanfield_bridge.recording import PopulationRecording
 from meanfield_pynn.description import Description
 
@@ -31,6 +31,21 @@ def group_names(description: Description) -> dict[str, str]:
     return {name: f"group{number}" for number, name in enumerate(description.groups)}
 
 
+def in_brian2(model: NetworkModel, description: Description) -> NetworkModel:
+    """The model with Brian2's names for its groups."""
+    names = group_names(description)
+    return replace(
+        model,
+        populations=tuple(replace(each, group=names[each.group]) for each in model.populations),
+        drives=tuple(
+            replace(each, group=names[each.group])
+            if isinstance(each, PoissonDrive) and each.group
+            else each
+            for each in model.drives
+        ),
+    )
+
+
 class InBrian2:
     sources = ("pynn",)
 
@@ -43,14 +58,11 @@ class InBrian2:
         description = Description.load(capture.directory)
         description.check_can_run()
         names = group_names(description)
-        populations = tuple(replace(each, group=names[each.group]) for each in model.populations)
         progress("Building the network in Brian2", None)
         result = (
-            _brian2()
+            brian2_backend()
             .simulators[self._simulator]
-            .simulate(
-                _translated(capture), replace(model, populations=populations), request, progress
-            )
+            .simulate(translated(capture), in_brian2(model, description), request, progress)
         )
         users = {ours: name for name, ours in names.items()}
 
@@ -58,10 +70,10 @@ class InBrian2:
             owner, dot, part = name.partition(".")
             return f"{users.get(owner, owner)}{dot}{part}"
 
-        in_volts = tuple(map(_in_volts, result.recording.populations))
+        populations = tuple(map(in_volts, result.recording.populations))
         return replace(
             result,
-            recording=replace(result.recording, populations=in_volts),
+            recording=replace(result.recording, populations=populations),
             diverged=tuple(map(renamed, result.diverged)),
             choices=tuple(replace(each, name=renamed(each.name)) for each in result.choices),
             checks=("The captured PyNN network was built as a Brian2 script.", *result.checks),
@@ -76,13 +88,13 @@ class InBrian2:
         return stock if self._simulator == "brian2-stock" else stock / 4
 
 
-def _brian2() -> Backend:
+def brian2_backend() -> Backend:
     from meanfield_brian2 import BACKEND
 
     return BACKEND
 
 
-def _translated(capture: Capture) -> Capture:
+def translated(capture: Capture) -> Capture:
     """The Brian2 backend's capture of a script that builds the description; made only once."""
     folder = capture.directory / "brian2"
     path, done = folder / "pynn_in_brian2.py", folder / "captured"
@@ -91,14 +103,14 @@ def _translated(capture: Capture) -> Capture:
         folder.mkdir(exist_ok=True)
         path.write_text(_SCRIPT)
         settings = {"directory": str(folder), "choice": asdict(Choice())}
-        reader = _brian2().reader
+        reader = brian2_backend().reader
         assert reader is not None
         execute_script(script, [(reader.watcher, settings)], directory=folder)
         done.touch()
     return Capture(backend="brian2", directory=folder, origin=script, seed=capture.seed)
 
 
-def _in_volts(population: PopulationRecording) -> PopulationRecording:
+def in_volts(population: PopulationRecording) -> PopulationRecording:
     if population.potentials is None:
         return population
     values = population.potentials.values / 1000

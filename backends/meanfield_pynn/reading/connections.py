@@ -88,6 +88,8 @@ def _block(
         "place": synapses.place,
     }
     if source is not None:
+        if synapses.sampled:
+            fields["in_degree"] = rules.expected_in_degree(synapses, fields["rule"])
         yield Projection(
             **fields,
             name=synapses.name,
@@ -110,6 +112,8 @@ def _block(
                 shared=shared,
                 overlap=PoissonDrive.overlap_of(np.bincount(edges.sources), target.indices.size),
                 once_per_step=False,
+                group=group.name,
+                indices=used,
             )
     elif isinstance(group, GivenSpikes):
         course = _given_rate(
@@ -122,6 +126,7 @@ def _block(
 def _same_pairs(one: Synapses, other: Synapses) -> bool:
     return (
         one is not other
+        and not one.sampled
         and (one.source, one.target) == (other.source, other.target)
         and np.array_equal(one.sources, other.sources)
         and np.array_equal(one.targets, other.targets)

@@ -28,7 +28,12 @@ def pitfalls(description: Description) -> list[str]:
 def _repeated_draws(description: Description) -> Iterator[str]:
     first: dict[tuple[object, ...], Synapses] = {}
     for each in description.synapses:
-        if each.rule.share is None or each.rule.share > 0.5 or each.sources.size < _COMPARED:
+        if (
+            each.sampled
+            or each.rule.share is None
+            or each.rule.share > 0.5
+            or each.sources.size < _COMPARED
+        ):
             continue
         ends = (each.sources[:_COMPARED] - each.pre[0], each.targets[:_COMPARED] - each.post[0])
         other = first.setdefault((each.rule.candidates, *(end.tobytes() for end in ends)), each)

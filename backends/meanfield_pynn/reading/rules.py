@@ -1,7 +1,10 @@
 """What a connector's rule comes to between two of the model's populations."""
 
+import math
+
 import numpy as np
 
+from meanfield_bridge import InputError
 from meanfield_bridge.arrays import Floats
 from meanfield_bridge.model import ConnectionRule, Edges, RuleKind, Spread
 from meanfield_pynn.description import Synapses
@@ -53,6 +56,20 @@ def rule(
         kind = RuleKind.LISTED
     candidates = offered - (source is target and not given.autapses)
     return ConnectionRule(kind=kind, text=text, in_degree=round(given.share * candidates, 9))
+
+
+def expected_in_degree(synapses: Synapses, nominal: ConnectionRule) -> Spread:
+    """Of a graph that was not drawn."""
+    mean = nominal.in_degree
+    if mean is None:
+        raise InputError(
+            f"{synapses.place}: the rule of {synapses.name!r} gives no in-degree for each part of "
+            "its populations. Leave out --textbook, so that its graph is drawn."
+        )
+    independent = nominal.text.startswith(("FixedProbability", "AllToAll"))
+    variance = mean * (1 - independent * (synapses.rule.share or 0.0))
+    sd = math.sqrt(max(variance, 0)) * (nominal.kind is not RuleKind.FIXED_IN_DEGREE)
+    return Spread(mean=mean, sd=sd, minimum=max(mean - 4 * sd, 0), maximum=mean + 4 * sd)
 
 
 def _has_structure(

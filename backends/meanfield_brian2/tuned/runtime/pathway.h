@@ -29,6 +29,8 @@ class Pathway {
                  size_t delay_count, double dt);
     // Moves on by a step, and queues these events.
     void advance(const int32_t* events, int count);
+    // Drops the spikes that are on their way.
+    void forget() { queue.assign(queue.size(), {}); }
     bool idle() const { return queue[now].segments.empty() && queue[now].carried.empty(); }
     const std::vector<Span>& due();
     // Whether all synapses of a source always act in the same step.

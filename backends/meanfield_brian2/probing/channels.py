@@ -1,0 +1,217 @@
+"""The ways by which spikes reach a population, and what its copies need of each."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from meanfield_brian2 import bundle
+from meanfield_brian2.probing.rewriting import names_in, statements
+from meanfield_brian2.reading.schedules import assigned_names, operations
+from meanfield_brian2.reading.scope import Captured
+from meanfield_brian2.reading.writers import summed_equations, synaptic_code, synaptic_key
+from meanfield_bridge.arrays import Integers
+from meanfield_bridge.extension import Decline
+from meanfield_bridge.model import NetworkModel, PoissonDrive, Population, SpikeInput
+
+POSITIONS = ("i", "j", "i_pre", "i_post", "N_incoming", "N_outgoing")
+"""What a synapse can read of its place in the graph."""
+
+_RARE = 0.01  # Below this chance of firing in a step, a source is as good as a Poisson process.
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Channel:
+    """The `synapses` from the population or drive `source` onto `target`, which share one graph.
+
+    `chosen` marks those synapses among all of these objects'. `memory` is the part of the
+    source's equations that they read, and `resets` what its spikes do to that.
+    """
+
+    captured: Captured
+    target: Population
+    source: str
+    drive: PoissonDrive | None
+    synapses: tuple[bundle.Synapses, ...]
+    chosen: np.ndarray
+    memory: tuple[bundle.Equation, ...]
+    resets: str
+
+    @property
+    def group(self) -> str:
+        return self.synapses[0].source.group
+
+    @property
+    def event(self) -> str:
+        """A source with several events sends single spikes by its first."""
+        return str(next(iter(getattr(self.captured.spec(self.group), "events", ["spike"]))))
+
+    def ends(self, side: str) -> Integers:
+        return self.captured.array(f"{self.synapses[0].name}._synaptic_{side}")
+
+    @cached_property
+    def degrees(self) -> Integers:
+        """Of each neuron of the target population."""
+        size = self.captured.size(self.target.group)
+        return np.bincount(self.ends("post")[self.chosen], minlength=size)[self.target.indices]
+
+    @cached_property
+    def fires_once(self) -> bool:
+        """Whether it matters that a source cannot fire twice in a step."""
+        drive, step = self.drive, self.captured.network.time_step(self.group)
+        if drive is None or not drive.once_per_step:
+            return False
+        return drive.rate_course is not None or drive.rate.maximum * step > _RARE
+
+    @cached_property
+    def lumped(self) -> bool:
+        """Whether one synapse can stand for all onto a neuron: alike, and without memory."""
+        captured, names = self.captured, {each.name for each in self.synapses}
+        names |= {pathway.name for each in self.synapses for pathway in each.pathways}
+        if (
+            self.memory
+            or self.fires_once
+            or any(used_names(captured, each) & set(POSITIONS) for each in self.synapses)
+        ):
+            return False
+        if any(summed_equations(captured, each) for each in self.synapses):
+            return False
+        for key in captured.run.arrays:
+            owner, _, name = key.partition(".")
+            if owner not in names or name.startswith(("_synaptic", "N_")) or name == "N":
+                continue
+            values = captured.array(key)
+            if key in captured.changing or (
+                values.size == self.chosen.size and np.ptp(values[self.chosen].astype(float)) > 0
+            ):
+                return False
+        return True
+
+    @property
+    def slots(self) -> int:
+        return 1 if self.lumped else int(self.degrees.max())
+
+    def incoming(self, originals: Integers) -> Integers:
+        """For each slot of each copy, the synapse that it is. Spare slots repeat the first ones."""
+        if self.lumped:
+            return np.full(originals.size, self.chosen.argmax())
+        degrees = self.degrees[originals, None]
+        firsts = self._firsts[self.target.indices[originals], None]
+        places = firsts + np.arange(self.slots) % np.maximum(degrees, 1)
+        return np.asarray(self._by_target[places.ravel() % self._by_target.size])
+
+    @cached_property
+    def _by_target(self) -> Integers:
+        own = np.flatnonzero(self.chosen)
+        return own[np.argsort(self.ends("post")[own], kind="stable")]
+
+    @cached_property
+    def _firsts(self) -> Integers:
+        neurons = np.arange(self.captured.size(self.target.group))
+        return np.searchsorted(self.ends("post")[self._by_target], neurons)
+
+
+def used_names(captured: Captured, spec: bundle.Synapses) -> set[str]:
+    return names_in(*synaptic_code(captured, spec), *(each.expression for each in spec.equations))
+
+
+def channels(captured: Captured, model: NetworkModel) -> Iterator[Channel]:
+    """Raises Decline for input that cannot be given to a neuron outside its network."""
+    graphs: dict[tuple[str, ...], list[bundle.Synapses]] = defaultdict(list)
+    for name, spec in captured.network.synapses.items():
+        if captured.is_active(name) and captured.size(name):
+            graph = (captured.run.arrays[f"{name}._synaptic_{e}"].digest for e in ("pre", "post"))
+            graphs[spec.source.group, spec.target.group, *graph].append(spec)
+    for each in model.drives:
+        if isinstance(each, SpikeInput) or getattr(each, "redrawn_every", None):
+            raise Decline(f"a probe cannot draw the spikes of {each.name} afresh")
+        if isinstance(each, PoissonDrive) and each.group and each.rate.varies:
+            raise Decline(f"a probe needs the sources of {each.name} to have one rate")
+    for target in model.populations:
+        drives = {
+            each.name: each
+            for each in model.drives
+            if isinstance(each, PoissonDrive) and each.target == target.name
+        }
+        sources: list[Population | PoissonDrive] = [*model.populations, *drives.values()]
+        for (group, reached, *_), specs in graphs.items():
+            for source in sources:
+                if (source.group, target.group) != (group, reached):
+                    continue
+                ends = [captured.array(f"{specs[0].name}._synaptic_{e}") for e in ("pre", "post")]
+                chosen = _among(ends[0], source.indices) & _among(ends[1], target.indices)
+                if chosen.any():
+                    memory, resets = _source_memory(
+                        captured, specs, getattr(source, "potential", None)
+                    )
+                    yield Channel(
+                        captured=captured,
+                        target=target,
+                        source=source.name,
+                        drive=source if isinstance(source, PoissonDrive) else None,
+                        synapses=tuple(specs),
+                        chosen=chosen,
+                        memory=memory,
+                        resets=resets,
+                    )
+
+
+def _among(neurons: Integers, members: Integers | None) -> np.ndarray:
+    if members is None:
+        return np.ones(neurons.size, bool)
+    return np.isin(neurons, members, kind="table")
+
+
+def _source_memory(
+    captured: Captured, specs: list[bundle.Synapses], potential: str | None
+) -> tuple[tuple[bundle.Equation, ...], str]:
+    """The equations and resets of the source on which these synapses depend."""
+    group = specs[0].source.group
+    source, equations = captured.spec(group), captured.equations(group)
+    label = captured.bundle.label(specs[0].name)
+    read = {name for each in specs for name in used_names(captured, each) if name.endswith("_pre")}
+    pending = {name.removesuffix("_pre") for name in read} - {"i", "N", "t", "dt"}
+    pending &= {*equations, "lastspike", "not_refractory", "rates"}
+    resets = statements(getattr(source, "event_codes", {}).get("spike", ""))
+    needed: set[str] = set()
+    kept: set[str] = set()
+    while pending:
+        needed |= pending
+        if beyond := needed & {potential, "lastspike", "not_refractory", "rates", "i", "N"}:
+            raise Decline(
+                f"{label} reads {min(map(str, beyond))} of its source, not only its spikes"
+            )
+        kept |= {line for line in resets if assigned_names(line) & pending}
+        texts = [equations[name].expression for name in pending if name in equations]
+        own = {*equations, *(name for line in resets for name in assigned_names(line))}
+        pending = (
+            names_in(*texts, *kept) & {*own, "lastspike", "not_refractory", "i", "N"}
+        ) - needed
+    keys = {f"{group}.{name}" for name in needed}
+    if set(getattr(source, "links", ())) & needed or keys & _written_from_outside(captured):
+        raise Decline(f"{label} reads a variable of its source that other code changes")
+    return (
+        tuple(_unclamped(each) for each in equations.values() if each.name in needed),
+        "\n".join(line for line in resets if line in kept),
+    )
+
+
+def _unclamped(equation: bundle.Equation) -> bundle.Equation:
+    """The sources of a probe have no refractory period."""
+    flags = tuple(each for each in equation.flags if each != "unless refractory")
+    return equation.model_copy(update={"flags": flags})
+
+
+def _written_from_outside(captured: Captured) -> set[str]:
+    network = captured.network
+    keys = {f"{each.target.group}.{each.variable}" for each in network.inputs.values()}
+    for spec in network.synapses.values():
+        names = {name for each in spec.pathways for name in assigned_names(each.code)}
+        names |= {each.name for each in summed_equations(captured, spec)}
+        keys |= {synaptic_key(captured, spec, name) for name in names}
+    for group in network.groups:
+        codes = (each.code for each in operations(captured, group))
+        keys |= {f"{group}.{name}" for code in codes for name in assigned_names(code)}
+    return keys

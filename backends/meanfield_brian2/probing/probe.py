@@ -1,0 +1,200 @@
+"""The Probe of a Brian2 capture."""
+
+import hashlib
+from collections.abc import Iterator, Mapping
+from functools import cached_property
+from pathlib import Path
+
+import numpy as np
+
+from meanfield_brian2 import cache
+from meanfield_brian2.compiler import NoBuild
+from meanfield_brian2.probing.blueprint import Blueprint
+from meanfield_brian2.probing.channels import Channel
+from meanfield_brian2.probing.feeding import feed, for_each_copy
+from meanfield_brian2.probing.process import Process, Stopped
+from meanfield_brian2.reading.scope import Captured
+from meanfield_brian2.simulation.builds import own_code
+from meanfield_bridge.arrays import Floats, Integers
+from meanfield_bridge.extension import Decline, ProbeDesign, Progress, Rates, Stimulation, Trains
+from meanfield_bridge.model import NetworkModel, Population
+from meanfield_bridge.recording import PopulationRecording, Potentials, Recording
+
+
+class ResidentProbe:
+    def __init__(
+        self, directory: Path, model: NetworkModel, design: ProbeDesign, progress: Progress
+    ) -> None:
+        self._captured = Captured(directory)
+        self._model, self._design, self._progress = model, design, progress
+        self._blueprint = Blueprint(self._captured, model, design)
+        self._process: Process | None = None
+        self._loaded: dict[str, Integers] = {}
+
+    def run(self, stimulation: Stimulation) -> Recording:
+        originals = self._originals(stimulation)
+        return self._run(stimulation, originals, dict(self._settings(stimulation, originals)))
+
+    def counts(self, stimulation: Stimulation) -> Mapping[str, Integers]:
+        originals = self._originals(stimulation)
+        settings = dict(self._settings(stimulation, originals))
+
+        def measure(folder: Path) -> None:
+            found = self._run(stimulation, originals, settings).populations
+            np.save(folder / "counts", [np.bincount(e.neurons, minlength=e.size) for e in found])
+
+        digest = hashlib.sha256(self._identity.encode())
+        neurons = (each.indices[originals[each.name]] for each in self._model.populations)
+        for values in (*settings.values(), *neurons):
+            digest.update(str(values.shape).encode() + values.tobytes())
+        with cache.entry(cache.key_of("counts", digest.hexdigest()), measure) as folder:
+            return dict(zip(originals, np.load(folder / "counts.npy"), strict=True))
+
+    def close(self) -> None:
+        if self._process is not None:
+            self._process.close()
+        self._process, self._loaded = None, {}
+
+    @cached_property
+    def _identity(self) -> str:
+        arrays = [(key, each.digest) for key, each in self._captured.run.arrays.items()]
+        graphs = [
+            hashlib.sha256(each.chosen.tobytes()).hexdigest() for each in self._blueprint.channels
+        ]
+        return f"{own_code()} {self._blueprint.drawing.model_dump_json()} {arrays} {graphs}"
+
+    def _originals(self, stimulation: Stimulation) -> dict[str, Integers]:
+        copies, found = self._design.copies, {}
+        for each in self._model.populations:
+            spaced = ((np.arange(copies) + 0.5) * each.size / copies).astype(np.intp)
+            found[each.name] = chosen = np.asarray(stimulation.originals.get(each.name, spaced))
+            whole = chosen.shape == (copies,) and chosen.dtype.kind in "iu"
+            if not (whole and 0 <= chosen.min() <= chosen.max() < each.size):
+                raise ValueError(f"the originals must be {copies} neurons of {each.name}")
+        pairs = {(each.target.name, each.source) for each in self._blueprint.channels}
+        for names, known, what in (
+            (stimulation.originals, found, "population"),
+            (stimulation.inputs, {*found, *(source for _, source in pairs)}, "source"),
+            (stimulation.in_degrees, pairs, "connection"),
+        ):
+            for name in set(names) - set(known):
+                raise ValueError(f"the probe has no {what} {name!r}")
+        return found
+
+    def _steps(self, stimulation: Stimulation) -> tuple[int, int]:
+        step = self._model.time_step
+        return round(stimulation.warm_up / step), max(round(stimulation.duration / step), 1)
+
+    def _settings(
+        self, stimulation: Stimulation, originals: Mapping[str, Integers]
+    ) -> Iterator[tuple[str, np.ndarray]]:
+        step, (warming, recorded) = self._model.time_step, self._steps(stimulation)
+        random = np.random.default_rng(stimulation.seed)
+        yield "times", np.array([round(self._model.start / step), warming + recorded]) * step
+        yield "setup", np.array([random.integers(2**32), warming], np.int64)
+        channels, emitters = self._blueprint.channels, self._blueprint.drawing.emitters
+        for number, (channel, emitter) in enumerate(zip(channels, emitters, strict=True)):
+            arrays = feed(
+                stimulation.inputs.get(channel.source) or self._own_input(channel, stimulation),
+                self._degrees(channel, stimulation, originals[channel.target.name]),
+                emitter,
+                lumped=channel.lumped,
+                step=step,
+                steps=recorded,
+                random=random,
+            )
+            yield from ((f"sources.{number}.{name}", each) for name, each in arrays.items())
+
+    def _own_input(self, channel: Channel, stimulation: Stimulation) -> Rates | Trains:
+        drive, model = channel.drive, self._model
+        if drive is None or drive.rate_course is None or not self._design.follows_time:
+            return Rates(rate=drive.rate.mean if drive else 0.0)
+        warming, recorded = self._steps(stimulation)
+        times = model.start + (warming + np.arange(recorded) + 0.5) * model.time_step
+        rates = drive.rate_course.values(times)
+        if np.ptp(rates, axis=1).any():
+            raise Decline(f"a probe needs the sources of {drive.name} to have one rate")
+        peak = float(rates.max())
+        return Rates(rate=peak, trace=rates[:, 0] / (peak or 1), interval=model.time_step)
+
+    def _degrees(self, channel: Channel, stimulation: Stimulation, originals: Integers) -> Floats:
+        """Several graphs between two populations share an in-degree in their own proportions."""
+        pair = channel.target.name, channel.source
+        if pair not in stimulation.in_degrees:
+            return channel.degrees[originals].astype(np.float64)
+        alike = (e for e in self._blueprint.channels if (e.target.name, e.source) == pair)
+        share = channel.degrees.sum() / sum(each.degrees.sum() for each in alike)
+        return np.asarray(
+            share * for_each_copy(stimulation.in_degrees[pair], originals.size, "an in-degree")
+        )
+
+    def _run(
+        self,
+        stimulation: Stimulation,
+        originals: dict[str, Integers],
+        settings: Mapping[str, np.ndarray],
+    ) -> Recording:
+        try:
+            if self._process is None:
+                self._process = Process(
+                    self._blueprint.drawing, self._captured.directory, self._progress
+                )
+            same = all(
+                np.array_equal(e, self._loaded.get(name, ())) for name, e in originals.items()
+            )
+            dtypes = self._process.dtypes
+            arrays = [
+                (key, values.astype(dtypes[key], copy=False))
+                for key, values in self._blueprint.arrays(originals, only_state=same)
+                if key in dtypes
+            ]
+            self._loaded = {name: each.copy() for name, each in originals.items()}
+            answers = self._process.run([*arrays, *settings.items()])
+        except NoBuild as reason:
+            raise Decline(f"it has no probe, because {reason}") from reason
+        except Stopped as reason:
+            self.close()
+            raise Decline(f"its probe stopped: {reason}") from reason
+        except BaseException:
+            self.close()
+            raise
+        step, (warming, recorded) = self._model.time_step, self._steps(stimulation)
+        first = round(self._model.start / step) + warming
+        return Recording(
+            start=0.0,
+            stop=recorded * step,
+            time_step=step,
+            populations=tuple(self._recorded(e, answers, first) for e in self._model.populations),
+        )
+
+    def _recorded(
+        self, population: Population, answers: Mapping[str, bytes], first: int
+    ) -> PopulationRecording:
+        group, step = self._blueprint.groups[population.name], self._model.time_step
+        for key, values in answers.items():
+            if key.startswith(f"state.{group}.") and np.isnan(np.frombuffer(values)).any():
+                name = key.rpartition(".")[2]
+                raise Decline(f"in its probe, {name} of {population.name} turned NaN")
+
+        def times(kind: str) -> Floats:
+            return np.asarray(
+                (np.rint(np.frombuffer(answers[f"{kind}.{group}"]) / step) - first) * step
+            )
+
+        potentials, spikes = None, times("times")
+        if f"potentials.{group}" in answers:
+            samples = times("sample_times")
+            table = np.frombuffer(answers[f"potentials.{group}"]).reshape(samples.size, -1)
+            potentials = Potentials(
+                neurons=np.arange(self._design.sampled),
+                times=samples[samples >= 0],
+                values=table[samples >= 0],
+                unit=population.potential_unit,
+            )
+        return PopulationRecording(
+            name=population.name,
+            size=self._design.copies,
+            neurons=np.frombuffer(answers[f"neurons.{group}"], np.int32)[spikes >= 0],
+            times=spikes[spikes >= 0],
+            potentials=potentials,
+        )

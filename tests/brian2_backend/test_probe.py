@@ -1,0 +1,207 @@
+"""Probes of neurons that count what reaches them, so that every expected value is a closed form."""
+
+import contextlib
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from pytest import approx
+
+from meanfield_brian2 import BACKEND
+from meanfield_brian2.probing.process import Process
+from meanfield_bridge.extension import (
+    Capture,
+    Decline,
+    ProbeDesign,
+    Rates,
+    Script,
+    Stimulation,
+    Trains,
+    execute_script,
+)
+from meanfield_bridge.recording import PopulationRecording
+
+COPIES = 64
+NETWORK = """
+from brian2 import *
+seed(1)
+def counters(name, more=''):
+    return NeuronGroup(50, 'v : 1' + more, threshold='v > 1e9', reset='v = 0', name=name)
+source = NeuronGroup(200, 'dv/dt = 0*Hz : 1\\ndx/dt = -x/(10*ms) : 1', threshold='v > 1',
+                     reset='v = 0; x += 1', name='source')
+plain, weighted, depressed = counters('plain'), counters('weighted'), counters('depressed')
+traced, driven = counters('traced'), counters('driven')
+a = Synapses(source, plain, on_pre='v += 1', delay=2*ms)
+b = Synapses(source, weighted, 'w : 1', on_pre='v += w')
+c = Synapses(source, depressed, 'dy/dt = (1 - y)/(100*ms) : 1 (event-driven)',
+             on_pre='v += y; y *= 0.5')
+d = Synapses(source, traced, on_pre='v += x_pre')
+for synapses in (a, b, c, d):
+    synapses.connect(i='k for k in sample(N_pre, size=20)')
+b.w, c.y = 'rand() + 0.5', 1
+outside = PoissonGroup(50, 5*kHz, name='outside')
+e = Synapses(outside, driven, on_pre='v += 1')
+e.connect(j='i')
+stimulus = TimedArray([1, 3], dt=50*ms)
+clocks = NeuronGroup(50, 'dv/dt = stimulus(t)*(100 + i)*Hz : 1', threshold='v > 1',
+                     reset='v -= 1', method='euler', name='clocks')
+run(100*ms)
+"""
+
+
+def captured(folder, text):
+    (folder / "net.py").write_text(text)
+    script = Script(path=folder / "net.py", working_directory=folder)
+    execute_script(
+        script,
+        [(BACKEND.reader.watcher, {"directory": str(folder), "choice": {}})],
+        directory=folder,
+    )
+    capture = Capture(backend="brian2", directory=folder, origin=script, seed=1)
+    return capture, BACKEND.reader.read(capture)
+
+
+def opened(capture, model, **design):
+    design = ProbeDesign(copies=COPIES, sampled=COPIES, **design)
+    return contextlib.closing(BACKEND.prober(capture, model, design, lambda *_: None))
+
+
+@pytest.fixture(scope="module")
+def network(tmp_path_factory):
+    return captured(tmp_path_factory.mktemp("probe"), NETWORK)
+
+
+@pytest.fixture(scope="module")
+def probe(network):
+    with opened(*network) as found:
+        yield found
+
+
+def gained(probe, population, source=None, seed=1, **more):
+    """By each copy in 1 s."""
+    inputs = {"source": source} if source else {}
+    recording = probe.run(
+        Stimulation(inputs=inputs, duration=1.001, warm_up=0.3, seed=seed, **more)
+    )
+    values = recording.population(population).potentials.values
+    return values[-1] - values[0]
+
+
+def assert_poisson(counts, means):
+    scores = (counts - means) / np.sqrt(means)
+    assert abs(scores.mean()) < 4 / COPIES**0.5 and abs(scores.var() - 1) < 4 * (2 / COPIES) ** 0.5
+
+
+def test_each_copy_gets_its_own_rate_and_in_degree(probe):
+    rates, degrees = np.linspace(5, 200, COPIES), np.linspace(300, 2.5, COPIES)
+    assert_poisson(gained(probe, "plain", Rates(rate=rates)), 20 * rates)
+    counts = gained(probe, "plain", Rates(rate=rates), in_degrees={("plain", "source"): degrees})
+    assert_poisson(counts, degrees * rates)
+
+
+def test_a_copy_has_the_weights_of_its_original(probe, network):
+    edges = next(each for each in network[1].projections if each.target == "weighted").edges()
+    originals = np.arange(COPIES) * 7 % 50
+    pool = PopulationRecording(
+        name="pool", size=1, neurons=np.zeros(3, int), times=np.array([0.1, 0.2, 0.7])
+    )
+    found = gained(
+        probe, "weighted", Trains(pool=pool, period=1.0), originals={"weighted": originals}
+    )
+    assert found == approx(3 * np.bincount(edges.targets, edges.weights)[originals])
+
+
+def test_synapses_keep_their_own_state(probe):
+    # Under Poisson spikes a pool is on average 1 / (1 + share * rate * time) full.
+    found = gained(probe, "depressed", Rates(rate=40))
+    assert found.mean() == approx(20 * 40 / 3, abs=4 * found.std() / COPIES**0.5)
+
+
+def test_a_variable_of_the_source_follows_the_spikes_that_it_is_given(probe):
+    found = gained(probe, "traced", Rates(rate=50))
+    assert found.mean() == approx(20 * 50 * 50 * 0.01, abs=4 * found.std() / COPIES**0.5 + 3)
+
+
+def test_a_drive_fires_once_in_a_step_at_its_own_rate_or_at_another(probe):
+    own = gained(probe, "driven")
+    assert own.mean() == approx(5000, abs=4 * 50 / COPIES**0.5)
+    assert own.var() == approx(2500, rel=4 * (2 / COPIES) ** 0.5 / 1.5)
+    recording = probe.run(Stimulation(inputs={"outside": Rates(rate=0)}, duration=0.1, seed=1))
+    assert not recording.population("driven").potentials.values.any()
+
+
+def test_a_trace_acts_after_the_delay(probe):
+    pulse = Rates(rate=1000, trace=np.array([0, 1, 0]), interval=0.01)
+    recording = probe.run(Stimulation(inputs={"source": pulse}, duration=0.04, seed=1))
+    arrivals = np.diff(recording.population("plain").potentials.values.mean(axis=1))
+    assert np.flatnonzero(arrivals).tolist() == list(range(12, 22))
+    assert arrivals.sum() == approx(200, abs=4 * (200 / COPIES) ** 0.5)
+
+
+def test_trains_are_dealt_equally_often_and_can_keep_their_times(probe):
+    pool = PopulationRecording(
+        name="pool", size=4, neurons=np.array([0, 1, 0]), times=np.array([0.0105, 0.0205, 0.0305])
+    )
+    given = Trains(pool=pool, period=0.05, shifted=False)
+    recording = probe.run(Stimulation(inputs={"source": given}, duration=0.05, seed=1))
+    arrivals = np.diff(recording.population("plain").potentials.values.sum(axis=1))
+    assert {k: each for k, each in enumerate(arrivals) if each} == dict.fromkeys(
+        (12, 22, 32), 5 * COPIES
+    )
+
+
+def test_a_stimulus_is_held_as_the_model_begins_and_copies_know_their_index(probe, network):
+    stimulation = Stimulation(
+        inputs={}, duration=1.0, seed=1, originals={"clocks": np.arange(COPIES) % 50}
+    )
+    expected = 100 + np.arange(COPIES) % 50
+    assert probe.counts(stimulation)["clocks"] == approx(expected, abs=1)
+    with opened(network[0], replace(network[1], start=0.05)) as later:
+        assert later.counts(stimulation)["clocks"] == approx(3 * expected, abs=1)
+
+
+@pytest.mark.validation
+def test_a_probe_can_follow_time(network):
+    stimulation = Stimulation(
+        inputs={}, duration=0.1, seed=1, originals={"clocks": np.zeros(COPIES, int)}
+    )
+    with opened(*network, follows_time=True) as following:
+        assert following.counts(stimulation)["clocks"] == approx(5 + 15, abs=1)
+
+
+def test_a_thousand_runs_need_no_restart_and_none_depends_on_another(probe, monkeypatch):
+    first = gained(probe, "depressed", Rates(rate=30))
+    monkeypatch.delattr(Process, "__init__")
+    for seed in range(1000):
+        probe.run(Stimulation(inputs={"source": Rates(rate=seed)}, duration=0.001, seed=seed))
+    assert np.array_equal(gained(probe, "depressed", Rates(rate=30)), first)
+    assert not np.array_equal(gained(probe, "depressed", Rates(rate=30), seed=2), first)
+
+
+def test_counts_come_from_the_cache_the_second_time(probe, network, monkeypatch):
+    stimulation = Stimulation(inputs={}, duration=0.2, seed=3)
+    first = probe.counts(stimulation)
+    monkeypatch.delattr(Process, "run")
+    with opened(*network) as again:
+        assert np.array_equal(again.counts(stimulation)["clocks"], first["clocks"])
+        with pytest.raises(AttributeError):
+            again.counts(replace(stimulation, duration=0.3))
+
+
+@pytest.mark.parametrize(
+    ("change", "reason"),
+    [
+        ({"inputs": {"sauce": Rates(rate=1)}}, "no source 'sauce'"),
+        ({"inputs": {"source": Rates(rate=[1, 2])}}, "one number or 64"),
+        ({"in_degrees": {("weighted", "source"): 21}}, "at most 20"),
+        ({"originals": {"plain": np.full(COPIES, 50)}}, "64 neurons of plain"),
+    ],
+)
+def test_a_stimulation_that_does_not_fit_is_refused(probe, change, reason):
+    with pytest.raises(ValueError, match=reason):
+        probe.run(replace(Stimulation(inputs={}, duration=0.01, seed=1), **change))
+
+
+def test_synapses_that_read_their_sources_potential_have_no_probe(tmp_path):
+    with pytest.raises(Decline, match="reads v of its source"):
+        opened(*captured(tmp_path, NETWORK.replace("v += x_pre", "v += v_pre")))
