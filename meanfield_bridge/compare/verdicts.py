@@ -158,11 +158,14 @@ def rate_distance(state: State, rates: Mapping[str, float]) -> float:
 
 
 def picked_state(states: Sequence[State], measured: Sequence[PopulationMeasurement]) -> int:
-    """The state whose rates are nearest to the simulation's; a stable one if there is any."""
+    """The state whose rates are nearest to the simulation's; a stable one unless it is far off."""
     simulated = {
         each.name: float(np.asarray(each.estimates[RATE.name].value or 0.0)) for each in measured
     }
     return min(
         range(len(states)),
-        key=lambda n: (states[n].stable is False, rate_distance(states[n], simulated)),
+        key=lambda n: (
+            (states[n].stable is False)
+            + rate_distance(states[n], simulated) / len(simulated or [0])
+        ),
     )

@@ -46,7 +46,13 @@ def _of_simulation(result: Result) -> str:
     own = [each for each in result.comparisons if each.predictor == first.predictor]
     disagrees = any(each.verdict == "disagrees" for each in own)
     causes = _of_assumptions(result, first.predictor) if disagrees else ""
-    parts = (_of_verdicts(own), causes, _of_textbook(result, own), activity)
+    parts = (
+        _of_verdicts(own),
+        _of_instability(result, own),
+        causes,
+        _of_textbook(result, own),
+        activity,
+    )
     return " ".join(filter(None, parts))
 
 
@@ -77,7 +83,11 @@ def _why_no_theory(result: Result) -> str:
         return "Theory and simulation have no number in common to compare."
     if not result.declined:
         return "No theory gave a prediction."
-    first = result.declined[0]
+    # The theory that covers other neurons is the farthest from applying.
+    first = min(
+        result.declined,
+        key=lambda e: (e.cause == "does not apply", " neurons (" in e.reason, len(e.reason)),
+    )
     return f"No theory gave a prediction. {first.predictor} declined because {first.reason}."
 
 
@@ -153,6 +163,15 @@ def _of_assumptions(result: Result, predictor: str) -> str:
     if len(names) == 1:
         return f"Its assumption of {names[0]} fails."
     return f"Its assumptions of {listed(names[:2])} fail{' worst' * (len(names) > 2)}."
+
+
+def _of_instability(result: Result, own: Sequence[Comparison]) -> str:
+    compared = {(each.predictor, each.simulator, each.epoch, each.state) for each in own}
+    states = (
+        e for e in leading(result) if (e.predictor, e.simulator, e.epoch, e.state) in compared
+    )
+    unstable = any(each.stable is False for each in states)
+    return "These are the numbers of a state that the theory finds unstable." * unstable
 
 
 def _of_textbook(result: Result, own: Sequence[Comparison]) -> str:

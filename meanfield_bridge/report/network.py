@@ -18,6 +18,8 @@ _NEURON_PARAMETERS = {
     "offset": ("offset", "V/s"),
     "threshold": ("threshold", "V"),
     "reset": ("reset", "V"),
+    "noise": ("noise", "V"),
+    "update_rate": ("updated at", "Hz"),
 }
 
 

@@ -8,6 +8,7 @@ from rich.console import Console
 from rich.table import Table as Grid
 from rich.text import Text
 
+from meanfield_bridge.observables import RATE
 from meanfield_bridge.report import tables, theory_tables
 from meanfield_bridge.report.network import network_tables
 from meanfield_bridge.report.text import Table, printable
@@ -19,6 +20,7 @@ _STYLES = {
     "inconclusive": "yellow",
 }
 _WIDTH_OF_A_LOG = 160
+_CHIEF = ("rate", "rate_sd", "cv", "fano", "activity_sd", "peak_frequency", "lifetime", "activity")
 
 
 def show(result: Result, out: Path | None) -> None:
@@ -29,7 +31,7 @@ def show(result: Result, out: Path | None) -> None:
     def say(text: str, style: str = "") -> None:
         console.print(Text(printable(text), style), soft_wrap=True)
 
-    for table in _tables(result):
+    for table in _tables(_brief(result)):
         if table.rows:
             say(table.title, "bold")
             console.print(_grid(table))
@@ -43,6 +45,27 @@ def show(result: Result, out: Path | None) -> None:
     say(result.finding, "bold")
     if out is not None:
         say(f"Wrote {out / ('result.json' if result.comparisons is None else 'report.html')}")
+
+
+def _brief(result: Result) -> Result:
+    """Other theories than the leading one show only their rate. The files have the rest."""
+    records = [*(result.comparisons or ()), *(result.predicted or ())]
+    first = max(records, key=lambda e: (e.recommended, e.observable == RATE.name), default=None)
+    leader = first and first.predictor
+    return result.model_copy(
+        update={
+            "comparisons": result.comparisons
+            and [
+                e for e in result.comparisons if e.predictor == leader or e.observable == RATE.name
+            ],
+            "predicted": result.predicted
+            and [e for e in result.predicted if e.observable in _CHIEF],
+            "details": [
+                e for e in result.details or () if e.predictor == leader and not e.population
+            ],
+            "assumptions": [e for e in result.assumptions or () if e.predictor == leader],
+        }
+    )
 
 
 def _tables(result: Result) -> list[Table]:

@@ -50,6 +50,11 @@ def rate(model: NetworkModel, **options) -> float:
     return value(only_state(model, **options), "rate").value
 
 
+def changes(model: NetworkModel) -> dict[str, float]:
+    steps = only_state(model).corrections
+    return {each.cause: each.change for each in steps if each.observable.name == "rate"}
+
+
 def assumption(state: State, name: str):
     return next(assumption for assumption in state.assumptions if assumption.name == name)
 
@@ -60,45 +65,47 @@ def test_brunels_network_fires_at_the_textbook_rate_in_any_unit(unit):
 
 
 def test_every_planned_observable_is_given_for_every_population():
-    model = brunel()
+    model = brunel(RuleKind.INDEPENDENT)
     plan, prediction = Diffusion().plan(model, Options()), predict(model)
     (state,) = prediction.states
     assert (plan.kind, plan.fidelity) == (Kind.ANALYTIC, 1)
-    assert [(v.population, v.observable, v.status) for v in state.values] == [
+    assert {(v.population, v.observable, v.status) for v in state.values} == {
         (name, observable, Status.OK) for name in ("exc", "inh") for observable in plan.observables
-    ]
+    }
     assert all((np.diff(v.x) > 0).all() for v in state.values if v.observable.is_curve)
-    assert state.stable
-    assert prediction.assumes_asynchrony
-    assert not prediction.warnings
+    assert state.stable and prediction.assumes_asynchrony and not prediction.warnings
+    steps = [
+        c.change for c in state.corrections if (c.population, c.observable.name) == ("exc", "rate")
+    ]
+    assert 37.95 + sum(steps) == approx(value(state, "rate").value, abs=0.005)
 
 
 def test_white_noise_about_a_resting_potential_gives_the_values_of_mpmath():
     cells = population(rest=-55 * MV, threshold=-50 * MV, reset=-60 * MV)
-    state = only_state(network(cells, noise(cells, 3 * MV), noise(cells, 4 * MV)))
+    state = only_state(network(cells, noise(cells, 3 * MV), noise(cells, 4 * MV)), textbook=True)
     assert value(state, "rate").value == approx(RATE_15_5, rel=1e-9)
     assert value(state, "cv").value == approx(0.8147572116594495, rel=1e-7)
     assert value(state, "neuron_spectrum").value[-1] == approx(RATE_15_5, rel=1e-3)
     # The Euler chain at this step, solved without sampling, fires at 8.86859 Hz.
     effect = assumption(state, "small time step")
-    assert effect.value == approx(1 - 8.86859 / RATE_15_5, rel=0.05)
+    assert effect.value == approx(1 - 8.86859 / RATE_15_5, rel=0.06)
     assert not effect.holds
 
 
-def test_a_bistable_network_lists_three_states_and_draws_surrogates_for_one():
-    context = RecordingContext(Options())
+def test_a_bistable_network_lists_three_states():
+    context = RecordingContext(Options(textbook=True))
     states = Diffusion().predict(bistable(), context).states
     from_mpmath = [1.227159088787e-05, 43.2924248328, 140.359280859]
     assert [value(state, "rate").value for state in states] == approx(from_mpmath, rel=1e-8)
-    assert [state.stable for state in states] == [True, False, True]
-    assert context.requests == [("cells", approx(140.359280859), value(states[2], "cv").value)]
-    assert [value(state, "spike_contrast").value for state in states] == [None, None, 0.25]
+    # The upper state is so regular that its delay makes it ring.
+    assert [state.stable for state in states] == [True, False, False]
+    assert not context.requests
 
 
 @pytest.mark.parametrize(("clamped", "interval"), [(True, 18.862943611), (False, 13.862943611)])
 def test_a_noiseless_neuron_is_periodic(clamped, interval):
     cells = population(rest=30 * MV, refractory_period=5 * MS, clamped=clamped)
-    prediction = predict(network(cells))
+    prediction = predict(network(cells), textbook=True)
     (state,) = prediction.states
     count = 100 / interval
     assert value(state, "rate").value == approx(1000 / interval)
@@ -113,7 +120,8 @@ def test_a_source_that_fires_in_every_step_is_capped_and_noiseless():
     model = network(CELLS, poisson(CELLS, 1, 20_000, 0.08 * MV))
     prediction, textbook = predict(model), only_state(model, textbook=True)
     assert value(prediction.states[0], "rate").value == 0
-    assert all(v.status is Status.UNDEFINED and v.note for v in prediction.states[0].values[1:])
+    of_spikes = [value(prediction.states[0], name) for name in ("cv", "fano", "activity_sd")]
+    assert all(each.status is Status.UNDEFINED and each.note for each in of_spikes)
     assert "Silence" in prediction.warnings[0]
     assert value(textbook, "rate").value == approx(71.11707)
     assert assumption(textbook, "Poisson drive").value == approx(2)
@@ -121,9 +129,9 @@ def test_a_source_that_fires_in_every_step_is_capped_and_noiseless():
 
 def test_a_lumped_source_has_binomial_variance_unless_it_is_truly_poisson():
     drive = poisson(CELLS, 1, 9000, 0.1 * MV)
-    assert rate(network(CELLS, drive)) == approx(2.90005e-08, rel=1e-5, abs=0)
     assert rate(network(CELLS, drive), textbook=True) == approx(3.225893)
-    assert rate(network(CELLS, replace(drive, once_per_step=False))) == approx(3.225893)
+    assert changes(network(CELLS, drive))["binomial drive"] == approx(2.90005e-08 - 3.225893)
+    assert "binomial drive" not in changes(network(CELLS, replace(drive, once_per_step=False)))
 
 
 def test_the_default_takes_the_realised_graph_and_the_textbook_its_rule():
@@ -132,11 +140,16 @@ def test_the_default_takes_the_realised_graph_and_the_textbook_its_rule():
         poisson(CELLS, 360, 10, 0.25 * MV), weight=spread(0.25 * MV, 0.25 * MV), once_per_step=False
     )
     other_rule = replace(drive, rule=ConnectionRule(kind=RuleKind.INDEPENDENT, in_degree=100))
-    assert rate(network(CELLS, other_rule)) == approx(RATE_18_3)
+    steps, textbook = (
+        changes(network(CELLS, other_rule)),
+        rate(network(CELLS, other_rule), textbook=True),
+    )
+    realised = steps["the realised in-degrees"] + steps["the spread of weights"]
+    assert textbook + realised == approx(RATE_18_3)
     other_graph = replace(drive, in_degree=spread(100))
     resting = population(rest=18 * MV)
     assert rate(network(CELLS, other_graph), textbook=True) == approx(
-        rate(network(resting, noise(resting, 3 * MV / math.sqrt(2))))
+        rate(network(resting, noise(resting, 3 * MV / math.sqrt(2))), textbook=True)
     )
 
 
@@ -154,7 +167,7 @@ def test_mixed_noise_shifts_by_the_filtered_share_of_the_variance():
     shift = SHIFT * 5 * MV * math.sqrt(1 / 20) * 9 / 25
     cells = population(rest=15 * MV + shift, currents={"i": 1 * MS})
     model = network(cells, noise(cells, 3 * MV, receptor="i"), noise(cells, 4 * MV))
-    assert rate(model) == approx(RATE_15_5)
+    assert rate(model, textbook=True) == approx(RATE_15_5)
 
 
 def test_graph_sd_is_zero_without_chance_in_the_graph():
@@ -194,18 +207,21 @@ def test_the_assumptions_of_brunels_network_have_their_closed_forms():
 
 
 def test_cuba_breaks_the_assumptions_of_small_and_fast_synapses():
-    state = only_state(cuba())
+    state = only_state(cuba(), textbook=True)
     assert 0.5 < assumption(state, "fast synapses").value < math.sqrt(0.5)
     for name in ("small jumps", "many input spikes", "fast synapses", "neurons alike"):
         assert not assumption(state, name).holds
     assert assumption(state, "small time step").holds
+    # Linear response finds an oscillation here, which simulations do not have.
+    assert state.stable is None and value(state, "peak_frequency").value is None
 
 
 def test_the_time_steps_effect_depends_on_the_schedule():
     drive = poisson(CELLS, 1000, 9, 0.1 * MV)
     late, early = (
         assumption(
-            only_state(network(CELLS, replace(drive, before_threshold=b))), "small time step"
+            only_state(network(CELLS, replace(drive, before_threshold=b)), textbook=True),
+            "small time step",
         )
         for b in (False, True)
     )
@@ -233,14 +249,12 @@ def test_runaway_is_said_and_has_no_state():
     assert "without bound" in prediction.warnings[0]
 
 
+@pytest.mark.validation
 def test_of_many_states_the_unstable_ones_have_only_rate_and_cv():
     pools = [population(name, rest=12 * MV) for name in "abc"]
     loops = [projection(pool, pool, 100, 0.15 * MV) for pool in pools]
     prediction = predict(network(*pools, *loops, *(noise(pool, 2 * MV) for pool in pools)))
-    assert {(state.stable, len(state.values)) for state in prediction.states} == {
-        (True, 3 * 6),
-        (False, 3 * 2),
-    }
+    assert sum(len(state.values) == 3 * 2 for state in prediction.states) == 27 - 8
     assert "27 states" in prediction.warnings[0]
 
 

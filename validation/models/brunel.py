@@ -1,12 +1,15 @@
 """Brunel (2000), model A: a sparse network of leaky neurons with delta synapses.
 
-With g = 5 and eta = 2 it is asynchronous and irregular, as in the paper's figure 8C.
+`regime` chooses one of the four points of the paper's figure 8: synchronous regular, fast
+oscillation, asynchronous irregular, and slow oscillation.
 """
 
 from brian2 import *
 
-g = 5.0  # inhibitory over excitatory weight
-eta = 2.0  # external rate over the rate that brings the mean input to threshold
+regime = "asynchronous"
+point = {"regular": (3.0, 2.0), "fast": (6.0, 4.0), "asynchronous": (5.0, 2.0), "slow": (4.5, 0.9)}
+g = point[regime][0]  # inhibitory over excitatory weight
+eta = point[regime][1]  # external rate over the rate that brings the mean input to threshold
 N_E = 10000
 C_E = 1000  # excitatory inputs to each neuron, from the network and again from outside
 J = 0.1 * mV

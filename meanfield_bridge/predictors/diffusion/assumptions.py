@@ -10,63 +10,75 @@ from functools import partial
 from meanfield_bridge.extension import Assumption
 from meanfield_bridge.model import PoissonDrive, Projection, WhiteNoise
 from meanfield_bridge.observables import RATE
-from meanfield_bridge.predictors.diffusion.translation import Part, Translation
-from meanfield_bridge.theory.diffusion import Input, SpikeTrain, firing_rate
+from meanfield_bridge.predictors.diffusion.translation import Cause, Part, Translation
+from meanfield_bridge.theory.diffusion import (
+    Ensemble,
+    Quadratic,
+    SpikeTrain,
+    SteadyState,
+    corrected_rate,
+)
 
-# -zeta(1/2) / sqrt(2 pi): how far a sampled diffusion overshoots, in units of its step.
-_MISSED_CROSSINGS = 0.5826
+OF_FAST_RESPONSE = ("fast synapses", "many input spikes")
 
 
 def assumptions(
-    translation: Translation, trains: Sequence[SpikeTrain], index: int, mean_sd: float
+    translation: Translation,
+    state: SteadyState,
+    ensembles: Sequence[Ensemble],
+    index: int,
+    mean_sd: float,
 ) -> Iterator[Assumption]:
-    """Those that bear on the population numbered `index`, in the state that fires as `trains`."""
-    model, train = translation.model, trains[index]
+    """Those that bear on the population numbered `index`."""
+    model, network, causes = translation.model, translation.network, translation.causes
     assumption = partial(Assumption, population=model.populations[index].name)
-    gap = train.neuron.threshold - train.neuron.reset
-    parts = [(part, entry) for part, entry in translation.parts if entry.target == index]
-    variances = [entry.variance * _source_rate(entry, trains) for _, entry in parts]
-    shares = [
-        (part, entry, variance / sum(variances))
-        for (part, entry), variance in zip(parts, variances, strict=True)
-        if variance > 0
-    ]
-    spiking = [(part, share) for part, _, share in shares if not isinstance(part, WhiteNoise)]
-    recurrent = [(entry.source, share) for _, entry, share in shares if entry.source is not None]
+    neuron, tau = network.neurons[index], float(state.time_constants[index])
+    sigma = float(state.sigma[index])
+    gap = abs(neuron.centre - neuron.reset) or neuron.threshold - neuron.reset
+    own = [n for n, _ in enumerate(translation.parts) if network.inputs[n].target == index]
+    shares = {n: float(state.variances[n]) / sigma**2 for n in own if state.variances[n] > 0}
+    parts, inputs = translation.parts, network.inputs
+    spiking = [(n, p, shares[n]) for n in shares if not isinstance(p := parts[n], WhiteNoise)]
+    recurrent = [(source, shares[n]) for n in shares if (source := inputs[n].source) is not None]
 
     if spiking:
-        jump = math.sqrt(sum(share * part.weight.mean_square for part, share in spiking))
+        squares = (share * p.weight.mean_square * state.forces[n] ** 2 for n, p, share in spiking)
+        jump = math.sqrt(sum(squares))
         yield assumption(
             name="small jumps", quantity="jump/(threshold - reset)", value=jump / gap, limit=0.1
         )
         yield assumption(
             name="many input spikes",
             quantity="jump/sigma = 1/sqrt(input spikes in tau_m)",
-            value=jump / math.sqrt(sum(variances)),
+            value=jump / sigma,
             limit=0.2,
         )
-    slowness = sum(share * math.sqrt(entry.time_constant) for _, entry, share in shares)
-    if slowness > 0:
+    if slowness := sum(share * math.sqrt(inputs[n].filter_time) for n, share in shares.items()):
+        corrected = network.filter_shift and not isinstance(neuron.upswing, Quadratic)
         yield assumption(
             name="fast synapses",
             quantity="sqrt(tau_s/tau_m)",
-            value=slowness / math.sqrt(train.neuron.time_constant),
-            limit=0.3 if translation.network.filter_shift else 0.05,
+            value=slowness / math.sqrt(tau),
+            limit=0.3 if corrected else 0.05,
         )
-    white_share = sum(share for _, entry, share in shares if entry.time_constant == 0)
+    white_share = sum(share for n, share in shares.items() if not inputs[n].filter_time)
     late_mean = sum(
-        entry.mean * _source_rate(entry, trains) * (-1 if part.before_threshold else 1)
-        for part, entry in parts
-        if entry.time_constant == 0 and not isinstance(part, WhiteNoise)
+        inputs[n].mean
+        * state.forces[n]
+        * _source_rate(state, inputs[n].source)
+        * (-1 if part.before_threshold else 1)
+        for n in own
+        if not inputs[n].filter_time and not isinstance(part := parts[n], WhiteNoise)
     )
     yield assumption(
         name="small time step",
         quantity="estimated relative effect of dt and schedule on the rate",
-        value=_step_effect(train, model.time_step, white_share, late_mean),
-        limit=0.05,
+        value=_step_effect(ensembles[index].typical, model.time_step, white_share, late_mean),
+        limit=0.3 if Cause.STEP in causes else 0.05,
     )
-    stepped = [p.rate.mean for p, _ in parts if isinstance(p, PoissonDrive) and p.once_per_step]
-    if translation.textbook and stepped:
+    drives = (parts[n] for n in own)
+    stepped = [p.rate.mean for p in drives if isinstance(p, PoissonDrive) and p.once_per_step]
+    if Cause.BINOMIAL not in causes and stepped:
         yield assumption(
             name="Poisson drive",
             quantity="source rate * dt",
@@ -77,27 +89,27 @@ def assumptions(
         yield assumption(
             name="neurons alike",
             quantity="sd of the mean input among neurons/sigma",
-            value=mean_sd / max(train.sigma, 1e-3 * gap),
-            limit=0.2,
+            value=mean_sd / max(sigma, 1e-3 * gap),
+            limit=1.0 if Cause.UNLIKE in causes else 0.2,
         )
     if recurrent:
         yield assumption(
             name="Poisson-like input",
             quantity="|CV^2 - 1| of the sources, by share of the noise",
-            value=sum(share * abs(trains[source].cv ** 2 - 1) for source, share in recurrent),
+            value=sum(share * abs(ensembles[source].cv ** 2 - 1) for source, share in recurrent),
             limit=0.3,
         )
-    if recurrent or any(isinstance(part, PoissonDrive) and part.shared for part, _ in spiking):
+    if recurrent or any(isinstance(p, PoissonDrive) and p.shared for _, p, _ in spiking):
         yield assumption(
             name="little shared input",
             quantity="share of the noise that two neurons have in common",
-            value=sum(share * _overlap(translation, part) for part, share in spiking),
+            value=sum(share * _overlap(translation, part) for _, part, share in spiking),
             limit=0.2,
         )
 
 
-def _source_rate(entry: Input, trains: Sequence[SpikeTrain]) -> float:
-    return 1.0 if entry.source is None else trains[entry.source].rate
+def _source_rate(state: SteadyState, source: int | None) -> float:
+    return 1.0 if source is None else float(state.rates[source])
 
 
 def _step_effect(
@@ -109,11 +121,11 @@ def _step_effect(
     tested, where input spread over the step has leaked for half of one.
     """
     step = time_step / train.neuron.time_constant
-    missed = _MISSED_CROSSINGS * train.sigma * white_share * math.sqrt(step)
-    stepped = float(
-        firing_rate(train.neuron, train.mean - missed - late_mean * step / 2, train.sigma)
-    )
-    return abs(stepped - train.rate) / max(train.rate, RATE.floor) + train.rate * time_step
+    if step >= 1:
+        return step
+    mean, sampled = train.mean - late_mean * step / 2, time_step * min(white_share, 1) ** 2
+    stepped = float(corrected_rate(train.neuron, mean, train.sigma, time_step=sampled))
+    return abs(stepped - train.rate) / max(train.rate, RATE.floor) + train.rate * time_step / 2
 
 
 def _overlap(translation: Translation, part: Part) -> float:

@@ -1,11 +1,11 @@
 """The predictor itself: every steady state of the model, with its statistics and assumptions."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from typing import ClassVar
 
 from meanfield_bridge.extension import (
-    Assumption,
     Context,
+    Detail,
     Kind,
     Option,
     Options,
@@ -15,14 +15,18 @@ from meanfield_bridge.extension import (
     Value,
 )
 from meanfield_bridge.model import Feature, NetworkModel
-from meanfield_bridge.predictors.diffusion.assumptions import assumptions
-from meanfield_bridge.predictors.diffusion.statistics import OBSERVABLES, Statistics
+from meanfield_bridge.predictors.diffusion import collective, statistics
+from meanfield_bridge.predictors.diffusion.assumptions import OF_FAST_RESPONSE, assumptions
+from meanfield_bridge.predictors.diffusion.collective import Collective
+from meanfield_bridge.predictors.diffusion.corrections import corrections
+from meanfield_bridge.predictors.diffusion.geometry import Geometry, find_geometry
+from meanfield_bridge.predictors.diffusion.statistics import Statistics
 from meanfield_bridge.predictors.diffusion.translation import Translation, translate
 from meanfield_bridge.theory.diffusion import (
-    SpikeTrain,
     StateSearch,
     SteadyState,
     disorder,
+    ensembles,
     steady_states,
 )
 
@@ -30,19 +34,26 @@ _MANY_STATES = 12
 
 
 class Diffusion:
-    """Leaky neurons under Gaussian white noise, made self-consistent; Brunel (2000)."""
+    """Integrate-and-fire neurons under Gaussian white noise, self-consistent; Brunel (2000)."""
 
     covers = frozenset(
         {
             Feature.LEAKY_NEURON,
+            Feature.EXPONENTIAL_NEURON,
+            Feature.QUADRATIC_NEURON,
             Feature.CLAMPED_REFRACTORINESS,
             Feature.FREE_REFRACTORINESS,
             Feature.DELTA_SYNAPSE,
             Feature.EXPONENTIAL_SYNAPSE,
+            Feature.ALPHA_SYNAPSE,
+            Feature.TWO_STAGE_SYNAPSE,
+            Feature.CONDUCTANCE,
+            Feature.RELEASE_PROBABILITY,
             Feature.DELAY,
             Feature.SPREAD_DELAYS,
             Feature.SPREAD_WEIGHTS,
             Feature.SPREAD_IN_DEGREE,
+            Feature.STRUCTURED_CONNECTIVITY,
             Feature.POISSON_DRIVE,
             Feature.SHARED_DRIVE,
             Feature.WHITE_NOISE,
@@ -52,52 +63,95 @@ class Diffusion:
     options: ClassVar[Mapping[str, Option]] = {
         "filter": Option(
             default="shift",
-            choices=("shift", "ignore"),
-            help="Whether exponential synapses shift threshold and reset, or act as delta ones.",
-        )
+            choices=("shift", "taylor", "ignore"),
+            help="Whether synaptic filters shift the threshold: fully, to first order, or not.",
+        ),
+        "response": Option(
+            default="full",
+            choices=("full", "mean"),
+            help="Whether a change of rate acts on the input's variance too, or its mean only.",
+        ),
+        "trains": Option(
+            default="renewal",
+            choices=("renewal", "poisson"),
+            help="The spectrum that single neurons bring to the population's: their own, or flat.",
+        ),
     }
 
     def plan(self, model: NetworkModel, options: Options) -> Plan:
         size = len(translate(model, options).network.neurons)
-        return Plan(kind=Kind.ANALYTIC, observables=OBSERVABLES, cost=0.3 * size, fidelity=1.0)
+        return Plan(
+            kind=Kind.ANALYTIC,
+            observables=(*statistics.OBSERVABLES, *collective.OBSERVABLES),
+            cost=0.8 * size,
+            fidelity=1.0,
+            corrects=True,
+        )
 
     def predict(self, model: NetworkModel, context: Context) -> Prediction:
-        translation = translate(model, context.options)
+        translation = translate(model, context.options).with_delays()
+        geometry = find_geometry(translation)
         search = steady_states(translation.network)
-        statistics = Statistics(context)
-        many = len(search.states) > _MANY_STATES
+        single, many = Statistics(context), len(search.states) > _MANY_STATES
+        found = [
+            _state(
+                translation, each, geometry, single, context.options, brief=many and not each.stable
+            )
+            for each in search.states
+        ]
         return Prediction(
-            states=[
-                _state(translation, state, statistics, brief=many and not state.stable)
-                for state in search.states
-            ],
+            states=[state for state, _ in found],
             assumes_asynchrony=True,
-            warnings=list(_warnings(model, search)),
+            warnings=list(_warnings(translation, search, [whole for _, whole in found])),
         )
 
 
 def _state(
-    translation: Translation, state: SteadyState, statistics: Statistics, *, brief: bool
-) -> State:
-    trains = [
-        SpikeTrain(neuron=neuron, mean=float(mean), sigma=float(sigma))
-        for neuron, mean, sigma in zip(
-            translation.network.neurons, state.mean, state.sigma, strict=True
-        )
+    translation: Translation,
+    state: SteadyState,
+    geometry: Geometry | None,
+    single: Statistics,
+    options: Options,
+    *,
+    brief: bool,
+) -> tuple[State, Collective | None]:
+    """If `brief`, the state is one of many that are unstable, and gets only rate and CV."""
+    neurons, spread = ensembles(translation.network, state), disorder(translation.network, state)
+    conditions = [
+        each
+        for index, sd in enumerate(spread.mean_sd)
+        for each in assumptions(translation, state, neurons, index, float(sd))
     ]
-    spread = disorder(translation.network, state)
+    doubts = sorted({e.name for e in conditions if e.name in OF_FAST_RESPONSE and not e.holds})
+    whole = None if brief else Collective(translation, state, geometry, options, doubts)
+    stable = whole.stable if whole else False
     values: list[Value] = []
-    conditions: list[Assumption] = []
+    details: list[Detail] = []
     for index, population in enumerate(translation.model.populations):
-        values += statistics.values(
-            population.name, trains[index], spread, index, stable=state.stable, brief=brief
+        name, unit = population.name, population.potential_unit
+        values += single.values(
+            name, neurons[index], spread, index, stable=stable is not False, brief=brief
         )
-        conditions += assumptions(translation, trains, index, float(spread.mean_sd[index]))
-    return State(values=values, stable=state.stable, assumptions=conditions)
+        details += [
+            Detail(name=label, value=float(numbers[index]), unit=unit, population=name)
+            for label, numbers in (("input, mean", state.input_mean), ("input, sigma", state.sigma))
+        ]
+    if whole is None:
+        return State(values=values, stable=False, assumptions=conditions, details=details), None
+    return State(
+        values=[*values, *whole.values(spread.graph_rate_sd)],
+        stable=stable,
+        assumptions=[*conditions, *whole.assumptions()],
+        corrections=corrections(translate(translation.model, options), state, options),
+        details=[*details, *whole.details()],
+    ), whole
 
 
-def _warnings(model: NetworkModel, search: StateSearch) -> Iterator[str]:
-    stable = [state for state in search.states if state.stable]
+def _warnings(
+    translation: Translation, search: StateSearch, wholes: Sequence[Collective | None]
+) -> Iterator[str]:
+    pairs = [(s, whole) for s, whole in zip(search.states, wholes, strict=True) if whole]
+    possible = [state for state, whole in pairs if whole.stable is not False]
     if search.runaway:
         yield (
             "Rates can grow without bound, because no refractory period limits the excitation. "
@@ -108,16 +162,18 @@ def _warnings(model: NetworkModel, search: StateSearch) -> Iterator[str]:
             f"The search for steady states found {len(search.states)} but did not settle, so "
             "some may be missing."
         )
-    if search.states and not stable:
-        yield "No steady state is stable as a rate model, so the network should not stay in one."
-    if len(search.states) > _MANY_STATES and len(stable) < len(search.states):
+    if len(pairs) < len(search.states):
         yield f"There are {len(search.states)} states, so unstable ones have only rate and CV."
-    if any(not state.rates.any() for state in stable):
+    for state, whole in pairs:
+        if whole.stable is None or whole.oscillates or (not whole.stable and not possible):
+            rate = state.rates @ translation.network.sizes / sum(translation.network.sizes)
+            yield f"The asynchronous state at {rate:.3g} Hz {whole.verdict}."
+    if any(not state.rates.any() for state in possible):
         yield "Silence is a stable state: once no neuron fires, nothing makes one fire again."
     periodic = [
-        population.name
-        for index, population in enumerate(model.populations)
-        if any(state.sigma[index] == 0 < state.rates[index] for state in stable)
+        name
+        for index, name in enumerate(translation.names)
+        if any(state.sigma[index] == 0 < state.rates[index] for state in possible)
     ]
     if periodic:
         yield f"No noise reaches {', '.join(periodic)}, so firing there is exactly periodic."

@@ -1,0 +1,144 @@
+"""The master equation on a transfer function that is measured on copies of the user's neurons."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from meanfield_bridge.arrays import Floats
+from meanfield_bridge.extension import Context, Decline, ProbeDesign, Rates, Stimulation
+from meanfield_bridge.model import Feature, GeneralNeuron, NetworkModel, PoissonDrive
+from meanfield_bridge.predictors.master_equation.cells import FORMULAS_COVER
+from meanfield_bridge.predictors.master_equation.layout import Layout
+from meanfield_bridge.predictors.master_equation.method import Neurons
+from meanfield_bridge.theory.master_equation import Course, Search, StationaryState, Survey
+
+MEASURED_COVER = FORMULAS_COVER | {
+    Feature.EXPONENTIAL_NEURON,
+    Feature.QUADRATIC_NEURON,
+    Feature.ESCAPE_NOISE_NEURON,
+    Feature.GENERAL_NEURON,
+    Feature.HETEROGENEOUS_NEURONS,
+    Feature.ADAPTATION_CURRENT,
+    Feature.ADAPTATION_CONDUCTANCE,
+    Feature.ADAPTIVE_THRESHOLD,
+    Feature.RECTANGULAR_SYNAPSE,
+    Feature.GENERAL_SYNAPSE,
+    Feature.VOLTAGE_BLOCK,
+    Feature.SATURATION,
+    Feature.CLAMPED_SYNAPSE,
+    Feature.SHARED_SYNAPSES,
+    Feature.SHORT_TERM_PLASTICITY,
+    Feature.HELD_NOISE,
+}
+
+_COPIES = 256
+_SHORTEST_WARM_UP, _LONGEST_WARM_UP, _UNKNOWN_WARM_UP = 0.1, 3.0, 0.5
+
+
+def cost(layout: Layout) -> float:
+    """CPU seconds. Raises Decline for drive that a probe cannot be given."""
+    for drive in (each for column in layout.columns for each in column.drives):
+        if not isinstance(drive, PoissonDrive) or drive.group is None or drive.weight_course:
+            raise Decline(
+                f"a measured transfer function follows changing rates, but not {drive.name}"
+            )
+    model = layout.model
+    seconds = 2048 * (2 + _warm_up(model)) * (4 + 12 * bool(layout.changing_time))
+    work = 0.0
+    for each in model.populations:
+        degree = sum(p.in_degree.mean for p in model.projections if p.target == each.name)
+        gated = sum(
+            p.in_degree.mean
+            for p in model.projections
+            if p.target == each.name and each.receptor(p.receptor).saturation
+        )
+        update = 4e-8 if isinstance(each.neuron, GeneralNeuron) else 6e-9
+        work += (update + 2e-9 * gated) / model.time_step + 2e-7 * degree
+    return 8 + seconds * work
+
+
+def _warm_up(model: NetworkModel) -> float:
+    """The model does not know how slow general neurons and plastic synapses are."""
+    unknown = {Feature.GENERAL_NEURON, Feature.SHORT_TERM_PLASTICITY} & model.features.keys()
+    slowest = max(each.slowest_time for each in model.populations)
+    least = _UNKNOWN_WARM_UP if unknown else _SHORTEST_WARM_UP
+    return min(max(4 * slowest, least), _LONGEST_WARM_UP)
+
+
+class MeasuredMethod:
+    def __init__(self, layout: Layout, context: Context) -> None:
+        self._layout, model = layout, layout.model
+        self._probe = context.probe(ProbeDesign(copies=_COPIES))
+        self._random = np.random.default_rng(context.seed)
+        sending = {each.source for each in model.projections}
+        exciting = {
+            each.source
+            for each in model.projections
+            if each.source == each.target and each.weight.mean > 0
+        }
+        self._survey = Survey(
+            sample=self._sample,
+            sizes=layout.sizes,
+            time_scale=layout.time_scale,
+            drive=tuple(layout.drives[0]),
+            pool_sizes=[each.pool_size for each in layout.columns],
+            inert=[n for n, name in enumerate(layout.names) if name not in sending],
+            rivals=[
+                n for n, name in enumerate(layout.names) if name in exciting and len(exciting) > 2
+            ],
+            seed=context.seed,
+        )
+
+    def states(self) -> Search:
+        return self._survey.stationary_states()
+
+    def course(self, start: StationaryState | None) -> tuple[Course, Floats]:
+        return self._survey.time_course(self._layout.times, start, self._layout.drives)
+
+    def neurons(self, rates: Floats) -> Neurons:
+        return Neurons()
+
+    def warnings(self) -> Iterator[str]:
+        slowest = max(each.slowest_time for each in self._layout.model.populations)
+        if slowest > _LONGEST_WARM_UP / 3:
+            yield f"Probes settle for {_LONGEST_WARM_UP:g} s, but a neuron takes {slowest:.3g} s."
+
+    def _sample(self, inputs: Floats, duration: float) -> Floats:
+        """Each row of inputs gets a neuron drawn at random, so that rows are independent."""
+        layout, model = self._layout, self._layout.model
+        rows = inputs.reshape(-1, inputs.shape[-1])
+        padded = np.resize(rows, (_COPIES * math.ceil(len(rows) / _COPIES), rows.shape[1]))
+        sources = [[name] for name in layout.names]
+        sources += [[each.name for each in column.drives] for column in layout.columns]
+        counts = []
+        for chunk in np.split(padded, len(padded) // _COPIES):
+            found = self._probe.counts(
+                Stimulation(
+                    inputs={
+                        name: Rates(rate=rates)
+                        for names, rates in zip(sources, chunk.T, strict=True)
+                        for name in names
+                    },
+                    duration=duration,
+                    warm_up=_warm_up(model),
+                    seed=int(self._random.integers(2**32)),
+                    originals={
+                        each.name: self._random.integers(each.size, size=_COPIES)
+                        for each in model.populations
+                    },
+                    in_degrees=self._nominal() if layout.textbook else {},
+                )
+            )
+            counts.append(np.column_stack([found[name] for name in layout.names]))
+        return np.concatenate(counts)[: len(rows)].reshape(*inputs.shape[:-1], -1) / duration
+
+    def _nominal(self) -> dict[tuple[str, str], float]:
+        """Where one projection joins two populations, and so its in-degree is theirs."""
+        projections = self._layout.model.projections
+        pairs = [(each.target, each.source) for each in projections]
+        return {
+            pair: min(each.nominal_in_degree, each.in_degree.maximum)
+            for pair, each in zip(pairs, projections, strict=True)
+            if pairs.count(pair) == 1
+        }

@@ -1,0 +1,62 @@
+"""The predictor itself: it chooses a transfer function, and a question to put to it."""
+
+from collections.abc import Mapping
+from typing import ClassVar
+
+from meanfield_bridge.extension import Context, Kind, Option, Options, Plan, Prediction
+from meanfield_bridge.model import NetworkModel
+from meanfield_bridge.observables import CV, LIFETIME, RATE_TRACE
+from meanfield_bridge.predictors.master_equation import answers, measured
+from meanfield_bridge.predictors.master_equation.cells import FORMULAS_COVER
+from meanfield_bridge.predictors.master_equation.formula import FormulaMethod
+from meanfield_bridge.predictors.master_equation.layout import Layout
+from meanfield_bridge.predictors.master_equation.statistics import OBSERVABLES
+from meanfield_bridge.theory.master_equation import Siegert
+
+
+class MasterEquationPredictor:
+    """Means and covariances of finite populations; El Boustani and Destexhe (2009)."""
+
+    covers = measured.MEASURED_COVER
+    options: ClassVar[Mapping[str, Option]] = {
+        "transfer": Option(
+            default="auto",
+            choices=("auto", "siegert", "shifted", "tail", "fitted", "measured"),
+            help="The transfer function. By default it is chosen from the neurons and synapses.",
+        ),
+        "time_scale": Option(default=0.005, help="The theory's T, in seconds."),
+        "fitted_time": Option(default=0.0053, help="The time of the fitted function, in seconds."),
+        "fitted_shift": Option(default=1.5, help="The shift of the fitted function."),
+    }
+
+    def plan(self, model: NetworkModel, options: Options) -> Plan:
+        layout = Layout(model, options)
+        observables = [*OBSERVABLES, *[LIFETIME] * layout.undriven]
+        if _measures(model, options):
+            kind, cost, fidelity = Kind.PROBE, measured.cost(layout), 0.9
+        else:
+            size, fidelity = len(layout.sizes), 0.5
+            observables += [CV] * isinstance(FormulaMethod(layout, options).formula, Siegert)
+            kind = Kind.FITTED if options.values["transfer"] == "fitted" else Kind.ANALYTIC
+            cost = 0.04 * size + 2e-4 * size**3
+            cost *= 2 + 15 * layout.changing_time if layout.changing_time else 1
+        return Plan(
+            kind=kind,
+            observables=[RATE_TRACE] if layout.changing_time else observables,
+            cost=cost,
+            fidelity=fidelity,
+        )
+
+    def predict(self, model: NetworkModel, context: Context) -> Prediction:
+        layout = Layout(model, context.options)
+        answer = answers.in_time if layout.changing_time else answers.stationary
+        if _measures(model, context.options):
+            return answer(layout, measured.MeasuredMethod(layout, context))
+        return answer(layout, FormulaMethod(layout, context.options))
+
+
+def _measures(model: NetworkModel, options: Options) -> bool:
+    chosen = options.values["transfer"]
+    return chosen == "measured" or (
+        chosen == "auto" and not model.features.keys() <= FORMULAS_COVER
+    )
