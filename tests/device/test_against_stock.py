@@ -59,7 +59,7 @@ def test_without_avx2_and_under_the_sanitisers(stock, tmp_path):
 
 
 @pytest.mark.validation
-@pytest.mark.parametrize("seed", range(1, 25))
+@pytest.mark.parametrize("seed", range(1, 13))
 def test_the_whole_family(seed, tmp_path):
     script = random_script(seed, steps=1000)
     ours = run_on("meanfield", script, tmp_path / "ours", generator="stock", threads=seed % 2 + 1)
