@@ -29,10 +29,10 @@ versions:
 	$(PYTHON) -m venv --clear $(VENV)-other
 	$(VENV)-other/bin/python -m pip install --quiet . pytest pytest-xdist
 	$(VENV)-other/bin/python -m pip list 2>/dev/null | grep -i '^brian2 '
-	$(VENV)-other/bin/pytest --numprocesses 2 --dist loadfile tests/brian2_backend
+	$(VENV)-other/bin/pytest --numprocesses 2 --dist loadfile tests/brian2_backend tests/device/test_plain_use.py
 
 validate: install
 	$(BIN)/pytest -m validation
 
 benchmark: install
-	for script in validation/benchmarks/[a-z]*.py; do $(BIN)/python $$script || exit; done
+	missed=0; for script in validation/benchmarks/[a-z]*.py; do $(BIN)/python $$script || missed=1; done; exit $$missed

@@ -20,6 +20,11 @@ from meanfield_bridge import InputError
 _LIMIT = "MEANFIELD_BRIDGE_CACHE_MB"
 _SEAL = "checksums.json"
 
+SMALL = "counts"
+"""The kind that comes in thousands. Few of them start a pruning, and each counts as larger."""
+
+_SIZE_OF_SMALL = 100_000
+
 
 def cache_folder() -> Path:
     if chosen := os.environ.get("MEANFIELD_BRIDGE_CACHE"):
@@ -73,8 +78,9 @@ def entry(key: str, make: Callable[[Path], None]) -> Iterator[Path]:
         with contextlib.suppress(OSError):
             made = made.rename(folder)
         yield made
-    with contextlib.suppress(OSError):
-        _prune(folder.parent, limit)
+    if not key.startswith(SMALL) or key.endswith("00"):
+        with contextlib.suppress(OSError):
+            _prune(folder.parent, limit)
 
 
 def _checksums(folder: Path) -> dict[str, int]:
@@ -128,7 +134,8 @@ def _prune(root: Path, limit: float) -> None:
     total = 0
     for folder in sorted(root.glob("[!.]*"), key=lambda each: each.stat().st_mtime, reverse=True):
         key, unfinished, _ = folder.name.partition(".")
-        size = sum(file.stat().st_size for file in folder.rglob("*"))
+        sizes = (file.stat().st_size for file in folder.rglob("*"))
+        size = _SIZE_OF_SMALL if key.startswith(SMALL) else sum(sizes)
         if not unfinished and total + size <= limit:
             total += size
             continue

@@ -47,7 +47,7 @@ class ResidentProbe:
         neurons = (each.indices[originals[each.name]] for each in self._model.populations)
         for values in (*settings.values(), *neurons):
             digest.update(str(values.shape).encode() + values.tobytes())
-        with cache.entry(cache.key_of("counts", digest.hexdigest()), measure) as folder:
+        with cache.entry(cache.key_of(cache.SMALL, digest.hexdigest()), measure) as folder:
             return dict(zip(originals, np.load(folder / "counts.npy"), strict=True))
 
     def close(self) -> None:
