@@ -1,10 +1,12 @@
 """Times the scripts of a folder, such as Brian2's examples, on both devices: _examples.py FOLDER
 
 Only a script's first run counts, and its length is set by the size of the network. A script
-that Brian2's standalone device cannot take that far is left out, as is one without synapses.
+that Brian2's standalone device cannot take that far is left out, as is one without synapses
+or with a pool of processes.
 """
 
 import contextlib
+import re
 import runpy
 import subprocess
 import sys
@@ -85,7 +87,8 @@ def speed_up(script: Path, folder: Path) -> float | None:
 def main(root: Path) -> int:
     ratios = []
     for script in sorted(root.rglob("*.py")) if root.is_dir() else [root]:
-        if "Synapses(" in script.read_text():
+        text = script.read_text()
+        if "Synapses(" in text and not re.search("multiprocessing|joblib", text):
             with tempfile.TemporaryDirectory() as folder:
                 ratio = speed_up(script, Path(folder))
             print(script.name, "left out" if ratio is None else f"{ratio:.2f}", flush=True)
