@@ -2,6 +2,7 @@
 
 import ast
 import re
+import sys
 from dataclasses import replace
 from importlib import import_module
 from pathlib import Path
@@ -96,5 +97,10 @@ def test_examples_run(name, tmp_path, monkeypatch, capsys):
     named = (replace(recording.populations[0], name="exc"),)
     save_recording(replace(recording, populations=named), tmp_path / "recording.h5")
     monkeypatch.chdir(tmp_path)
-    exec(EXAMPLES[name], {"__name__": "__main__"})
+    try:
+        exec(EXAMPLES[name], {"__name__": "__main__"})
+    finally:
+        if brian2 := sys.modules.get("brian2"):
+            brian2.device.reinit()
+            brian2.set_device("runtime")
     assert bool(capsys.readouterr().out) == ("print(" in EXAMPLES[name])

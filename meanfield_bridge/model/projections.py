@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from enum import StrEnum
 
 from meanfield_bridge.arrays import Floats, Integers
+from meanfield_bridge.model.patterns import has_pattern
 from meanfield_bridge.model.spread import Spread
 
 _CERTAIN, _AT_ONCE = Spread.of(1.0), Spread.of(0.0)
@@ -41,6 +42,10 @@ class Edges:
     targets: Integers
     weights: Floats
     delays: Floats
+
+    def has_pattern(self) -> bool:
+        """Whether some sets of neurons, in any order, are coupled far more than by chance."""
+        return has_pattern(self.sources, self.targets, self.weights)
 
 
 @dataclass(frozen=True, kw_only=True)

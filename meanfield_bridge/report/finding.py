@@ -127,6 +127,8 @@ def _of_rates(name: str, own: Sequence[Predicted]) -> str:
 
 
 def _of_activity(result: Result, regimes: Sequence[str]) -> str:
+    if result.model and all(each["neuron"] == "binary" for each in result.model.populations):
+        return ""
     if not regimes:
         spikes = counted(sum(each.spikes for each in result.simulations or ()), "spike")
         return f"The drive keeps changing, so only the rate in time was measured ({spikes})."

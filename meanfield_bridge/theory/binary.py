@@ -53,13 +53,18 @@ class BinaryState:
 def activity(mean: ArrayLike, sd: ArrayLike, threshold: ArrayLike) -> Floats:
     """The chance that Gaussian input exceeds the threshold."""
     gap, sds = np.broadcast_arrays(np.subtract(mean, threshold, dtype=np.float64), sd)
+    if not (np.isfinite(gap + sds) & (sds >= 0)).all():
+        raise ValueError("mean, sd and threshold must be finite, and sd must not be negative")
     certain = np.where(gap > 0, np.inf, -np.inf)
     return np.asarray(special.ndtr(np.divide(gap, sds, out=certain, where=sds > 0)))
 
 
 def balanced_thresholds(network: BinaryNetwork, activities: ArrayLike) -> Floats:
     """The thresholds that equal the mean input at these activities."""
-    return _Equations(network).inputs(np.asarray(activities, dtype=np.float64))[0]
+    equations, shares = _Equations(network), np.asarray(activities, dtype=np.float64)
+    if shares.shape != (equations.size,) or not ((shares >= 0) & (shares <= 1)).all():
+        raise ValueError(f"the activities must be {equations.size} numbers between 0 and 1")
+    return equations.inputs(shares)[0]
 
 
 def binary_states(network: BinaryNetwork) -> tuple[tuple[BinaryState, ...], bool]:
@@ -84,11 +89,16 @@ class _Equations:
         self.size = size = len(np.atleast_2d(network.in_degrees))
 
         def of(name: str, *shape: int) -> Floats:
-            values = np.broadcast_to(np.asarray(getattr(network, name), np.float64), shape)
-            signed = name in ("weights", "thresholds")
-            if not (np.isfinite(values) | (name == "sizes")).all() or (values < 0).any() > signed:
-                raise ValueError(f"the {name.replace('_', ' ')} are negative or not finite")
-            return values
+            values, what = np.asarray(getattr(network, name), np.float64), name.replace("_", " ")
+            if values.shape not in ((), shape, shape[1:]):
+                raise ValueError(f"the {what} must be one number or have the shape {shape}")
+            if np.isnan(values).any() or (np.isinf(values).any() and name != "sizes"):
+                raise ValueError(f"the {what} are not finite")
+            if name in ("sizes", "update_rates") and not (values > 0).all():
+                raise ValueError(f"the {what} must be positive")
+            if name not in ("weights", "thresholds") and (values < 0).any():
+                raise ValueError(f"the {what} must not be negative")
+            return np.broadcast_to(values, shape)
 
         degrees, weights = of("in_degrees", size, size), of("weights", size, size)
         self._thresholds, self._noise = of("thresholds", size), of("noise", size)

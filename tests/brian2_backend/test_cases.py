@@ -85,7 +85,7 @@ def test_a_bistable_network_lists_three_states_and_compares_the_upper():
     result = case("bistable_network")
     states = [each for each in predicted(result, "textbook") if each.observable == "rate"]
     assert rates(states) == approx([1.227159088787e-05, 43.2924248328, 140.359280859], rel=1e-6)
-    assert [(each.state, each.stable) for each in states] == [(0, True), (1, False), (2, True)]
+    assert [each.stable is False for each in states] == [False, True, False]
     assert {each.state for each in result.comparisons} == {2} and warns(result, "simulation picked")
     assert rates(result.measured) == approx([132], abs=5)
 

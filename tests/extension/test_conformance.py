@@ -45,7 +45,11 @@ class Sound:
         return Prediction(states=[State(values=values)])
 
 
-@pytest.mark.parametrize("predictor", [Diffusion(), Sound()], ids=["diffusion", "minimal"])
+@pytest.mark.parametrize(
+    "predictor",
+    [pytest.param(Diffusion(), marks=pytest.mark.validation), Sound()],
+    ids=["diffusion", "minimal"],
+)
 def test_a_sound_predictor_passes(predictor):
     assert check_predictor(predictor) is None
 

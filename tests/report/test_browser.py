@@ -55,7 +55,7 @@ def test_the_report_stands_alone_and_fits(report, browser, width):
         each.verdict for each in result.comparisons
     ]
     assert HOSTILE in verdicts.inner_text() and page.locator("img").count() == 0
-    assert page.locator("figure svg").count() == 9
+    assert page.locator("figure svg").count() == 10
     for title in ("Assumptions", "Populations", "Projections", "Drives", "Regime"):
         assert page.locator(f"table[aria-label={title}] tbody tr").count()
     assert all(text in page.inner_text("main") for text in ("Seed 3", "brian2 2.", "elephant 1."))

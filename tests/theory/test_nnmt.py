@@ -168,3 +168,17 @@ def test_binary_neurons():
     assert on == approx(nnmt_binary._mean_activity_for_given_input(mean, sd, np.array([-1.0, 0.5])))
     theirs = nnmt_binary._balanced_threshold(on, weights, degrees)
     assert binary.balanced_thresholds(network, on) == approx(theirs)
+
+
+@pytest.mark.parametrize(
+    ("change", "reason"),
+    [
+        ({"sizes": 0}, "positive"),
+        ({"noise": np.nan}, "not finite"),
+        ({"thresholds": [1, 2]}, "shape"),
+    ],
+)
+def test_a_bad_binary_network_is_refused(change, reason):
+    network = binary.BinaryNetwork(in_degrees=[[10]], weights=[[-1]], thresholds=[-2])
+    with pytest.raises(ValueError, match=reason):
+        binary.binary_states(replace(network, **change))

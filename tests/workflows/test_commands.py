@@ -71,7 +71,7 @@ def test_validate_writes_the_contracts_records_a_recording_and_a_report(command,
 
 
 def test_only_what_is_required_can_fail_the_command(command):
-    options = ("validate", NOISY, "--duration", "1s", "--tolerance", "0.001")
+    options = ("validate", NOISY, "--duration", "1s", "--tolerance", "0.001", "--textbook")
     assert command(*options)[0] == 0
     status, output, _ = command(*options, "--require", "diffusion:rate")
     assert status == 1 and "not met" in output
@@ -93,7 +93,9 @@ def test_script_arguments_follow_two_dashes(command, script):
 
 
 def test_the_textbook_rate_of_brunels_network():
-    result = meanfield_bridge.predict(ROOT / "validation" / "models" / "brunel.py", textbook=True)
+    result = meanfield_bridge.predict(
+        ROOT / "validation" / "models" / "brunel.py", textbook=True, predictor="diffusion"
+    )
     rates = {each.population: each.value for each in result.predicted if each.observable == "rate"}
     assert rates == approx({"exc": 37.95, "inh": 37.95}, abs=0.005)
     assert {each.variant for each in result.predicted} == {"textbook"}
@@ -117,7 +119,7 @@ def test_the_textbook_rate_of_brunels_network():
         ("validate NET --predictor difusion", "Did you mean 'diffusion'"),
         ("validate NET --simulator brain2", "Did you mean 'brian2'"),
         ("validate NET --option diffusion.filtre=shift", "Did you mean 'diffusion.filter'"),
-        ("validate NET --option diffusion.filter=no", "shift, ignore"),
+        ("validate NET --option diffusion.filter=no", "shift, taylor, ignore"),
         ("validate NET --require diffusion", "PREDICTOR:OBSERVABLE"),
         ("validate NET --require diffusion:rates", "Did you mean 'rate'"),
         ("validate NET --require diffusion:rate:cell", "Did you mean 'cells'"),

@@ -40,7 +40,11 @@ def test_it_appears_in_the_report_and_its_bad_siblings_stop_nothing(tmp_path):
     verdicts = {
         (each.predictor, each.verdict) for each in result.comparisons if each.observable == "rate"
     }
-    assert verdicts == {("diffusion", "agrees"), ("tonic", "disagrees")}
+    assert verdicts == {
+        ("diffusion", "agrees"),
+        ("master-equation", "agrees"),
+        ("tonic", "disagrees"),
+    }
     declined = {each.predictor: (each.cause, each.reason) for each in result.declined}
     assert declined["raises"] == ("failed", "it raised RuntimeError: out of ideas")
     assert "NaN" in declined["nan"][1] and "ModuleNotFoundError" in declined["missing"][1]
@@ -75,7 +79,11 @@ def predict(options, noise=""):
     ],
 )
 def test_a_costly_predictor_runs_only_within_the_budget_or_when_asked(options, running):
-    rates = [each for each in predict(options).predicted if each.observable == "rate"]
+    rates = [
+        each
+        for each in predict(f"{options}{', ' * bool(options)}textbook=True").predicted
+        if each.observable == "rate" and each.predictor != "master-equation"
+    ]
     assert {each.predictor for each in rates} == running
     assert {each.predictor for each in rates if each.recommended} == {"costly"} & running
     assert [each.value for each in rates] == approx([144.2695] * len(running))

@@ -15,6 +15,7 @@ NOISY, STEPPED = SCRIPTS / "noisy_network.py", SCRIPTS / "stepped_drive.py"
 
 # Siegert rates by mpmath, for mean and sigma of 10 and 5 mV, and of 15 and 5 mV.
 BEFORE, AFTER = 0.881923455975666, 9.460799805759126
+TEXTBOOK = {"predictor": "diffusion", "textbook": True}
 
 
 def of(records, observable):
@@ -23,7 +24,7 @@ def of(records, observable):
 
 @pytest.fixture(scope="module")
 def stepped():
-    return meanfield_bridge.validate(STEPPED, trials=4)
+    return meanfield_bridge.validate(STEPPED, trials=4, **TEXTBOOK)
 
 
 def test_nothing_is_averaged_across_a_change_of_stimulus(stepped):
@@ -53,7 +54,7 @@ def test_trials_share_the_network_but_not_the_noise(stepped):
 
 def test_a_named_epoch_loses_no_transient_and_one_across_a_step_gets_no_theory():
     result = meanfield_bridge.validate(
-        STEPPED, epoch={"late": ("1.5s", "2s"), "across": "0.5s:1.5s"}
+        STEPPED, epoch={"late": ("1.5s", "2s"), "across": "0.5s:1.5s"}, **TEXTBOOK
     )
     times = result.recordings[0].populations[0].times
     late = of(result.measured, "rate")[0]
@@ -68,8 +69,11 @@ def test_a_named_epoch_loses_no_transient_and_one_across_a_step_gets_no_theory()
 
 
 def test_each_realisation_has_its_own_graph_and_prediction():
-    result = meanfield_bridge.validate(NOISY, realisations=3, duration="0.5s")
-    predicted, (pooled, *each_alone) = of(result.predicted, "rate"), of(result.measured, "rate")
+    result = meanfield_bridge.validate(
+        NOISY, realisations=3, duration="0.5s", predictor="diffusion"
+    )
+    default = [each for each in result.predicted if each.variant == "default"]
+    predicted, (pooled, *each_alone) = of(default, "rate"), of(result.measured, "rate")
     assert [each.realisation for each in predicted] == [1, 2, 3] and len(
         {each.value for each in predicted}
     ) == 3
@@ -129,7 +133,9 @@ def test_realisations_of_a_graph_that_ignores_the_seed_are_trials(script):
 
 
 def test_an_epoch_says_what_was_not_compared_and_how_many_trials_would_settle_it():
-    result = meanfield_bridge.validate(STEPPED, epoch={"a": "0.5s:1s", "b": "1.5s:2s"}, trials=2)
+    result = meanfield_bridge.validate(
+        STEPPED, epoch={"a": "0.5s:1s", "b": "1.5s:2s"}, trials=2, **TEXTBOOK
+    )
     table = verdict_table(result)
     assert any(
         re.match(r"Not compared: Fano factor of .* during a and .* 0.6 s", n) for n in table.notes

@@ -119,3 +119,39 @@ def test_the_onset_of_a_pattern_on_the_ring(jump, patterned):
     assert of(result.predicted)[0].stable is not patterned
     counts = np.bincount(result.recordings[0].populations[0].neurons, minlength=4000)
     assert (abs(np.fft.rfft(counts)[5]) > 0.3 * counts.sum()) == patterned
+
+
+def test_an_assembly_that_is_scattered_in_the_weights_is_declined(script):
+    path = script("""
+        cells = NeuronGroup(500, 'dv/dt = (0.9 - v)/(20*ms) + xi/sqrt(second) : 1',
+                            threshold='v > 1', reset='v = 0')
+        stored = (np.random.rand(500) < 0.2) - 0.2
+        S = Synapses(cells, cells, 'w : 1', on_pre='v += w')
+        S.connect(p=0.2)
+        S.w = 0.05 * stored[S.i[:]] * stored[S.j[:]]
+        run(1*second)
+    """)
+    result = meanfield_bridge.predict(path)
+    assert not result.predicted and {each.cause for each in result.declined} == {"does not apply"}
+
+
+def test_probes_tell_of_regular_sources_and_of_a_slow_transient(script):
+    path = script("""
+        defaultclock.dt = 1*ms
+        model = 'dv/dt = (drive - v)/(20*ms) + 0.5*xi/sqrt(second) : 1\\ndrive : 1 (constant)'
+        cells = NeuronGroup(200, model, threshold='v > 1', reset='v = 0')
+        clocks, targets = cells[:100], cells[100:]
+        clocks.drive, targets.drive = 1.3, 0.6
+        S = Synapses(clocks, targets, 'dx/dt = (1 - x)/(3*second) : 1 (event-driven)',
+                     on_pre='v += 0.06*x; x *= 0.99')
+        S.connect(i='k for k in sample(N_pre, size=20)')
+        S.x = 1
+        run(1*second)
+    """)
+    failing = {
+        (e.name, e.population)
+        for e in meanfield_bridge.predict(path).assumptions
+        if e.holds is False
+    }
+    assert {("Poisson-like input", "targets"), ("settled probes", "targets")} <= failing
+    assert ("settled probes", "clocks") not in failing

@@ -18,7 +18,7 @@ from meanfield_brian2.reading.expressions import (
     syntax,
 )
 from meanfield_brian2.reading.scope import Captured, Scope
-from meanfield_bridge.model import ConnectionRule, RuleKind
+from meanfield_bridge.model import ConnectionRule, Edges, RuleKind
 
 _MOST_CALLS = 50
 _BINS = 16
@@ -135,7 +135,7 @@ def rule(block: Block, calls: list[Call], private: bool) -> ConnectionRule:
     if (
         repeated
         or (two_sided and not fixed_in and _varies(block, calls))
-        or (not private and _has_structure(block))
+        or (not private and (_has_structure(block) or _has_assemblies(block, calls)))
     ):
         return ConnectionRule(kind=RuleKind.STRUCTURED, text=text)
     if nominal is not None or (complete and fixed_in):
@@ -175,6 +175,16 @@ def _expected_in_degree(block: Block, calls: list[Call]) -> float | None:
     size = block.target_neurons.size
     slack = 6 * np.sqrt(variance / size) + 3 / size * (variance > 0) + 1e-9
     return expected if abs(block.in_degrees.mean() - expected) <= slack else None
+
+
+def _has_assemblies(block: Block, calls: list[Call]) -> bool:
+    """Only pairs that were listed, and weights, can hide them."""
+    if not (np.ndim(block.weights) or not calls or any(each.call.listed for each in calls)):
+        return False
+    weights = np.broadcast_to(block.weights, block.sources.shape)
+    return Edges(
+        sources=block.sources, targets=block.targets, weights=weights, delays=weights
+    ).has_pattern()
 
 
 def _has_structure(block: Block) -> bool:

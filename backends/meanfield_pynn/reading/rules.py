@@ -44,7 +44,7 @@ def rule(
         patterns.append(edges.weights - edges.weights.mean())
     if any(
         _has_structure(edges, each, sources, degrees.size, by_source=shared) for each in patterns
-    ):
+    ) or (patterns and shared and edges.has_pattern()):
         return ConnectionRule(kind=RuleKind.STRUCTURED, text=text)
     if not drawn or given.share is None:
         if np.ptp(degrees) == 0:

@@ -156,7 +156,7 @@ class Collective:
         sd = math.sqrt(max(covariances[_LAGS.size // 2, index, index], 0))
         yield value(observable=ACTIVITY_SD, value=sd, graph_sd=share * sd / 2)
         if math.isfinite(correlations[index]):
-            yield value(observable=CORRELATION, value=float(correlations[index]))
+            yield value(observable=CORRELATION, value=round(float(correlations[index]), 12) + 0.0)
         for other in (n for n in range(index, len(self._names)) if self._state.rates[n] > _SILENT):
             curve = covariances[:, index, other]
             yield value(

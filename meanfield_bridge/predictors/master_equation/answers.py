@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from meanfield_bridge.extension import Prediction, State, Status, Value
-from meanfield_bridge.observables import CV, RATE_TRACE
+from meanfield_bridge.observables import RATE_TRACE
 from meanfield_bridge.predictors.master_equation import assumptions, statistics
 from meanfield_bridge.predictors.master_equation.layout import Layout
 from meanfield_bridge.predictors.master_equation.method import Method, Neurons
@@ -58,12 +58,7 @@ def _state(layout: Layout, method: Method, search: Search, state: StationaryStat
         neurons = method.neurons(moments.rates)
         values += [*neurons.values, *statistics.fluctuations(layout, moments, spread)]
         values += _lifetimes(layout, search, state)
-    cvs = {
-        v.population: v.value
-        for v in neurons.values
-        if v.observable == CV and isinstance(v.value, float)
-    }
-    conditions = [*assumptions.of_state(layout, state, spread, cvs), *neurons.assumptions]
+    conditions = [*assumptions.of_state(layout, state, spread, neurons.cvs), *neurons.assumptions]
     patterned = any(each.name == assumptions.NO_PATTERN and not each.holds for each in conditions)
     return State(
         values=values,

@@ -107,7 +107,8 @@ class FormulaMethod:
                         cv, value=None, status=Status.UNDEFINED, note="the neurons are silent"
                     )
                 values.append(cv)
-        return Neurons(values=values, assumptions=assumptions, details=details)
+        cvs = {each.population: each.value for each in values if isinstance(each.value, float)}
+        return Neurons(values=values, cvs=cvs, assumptions=assumptions, details=details)
 
     def _conditions(
         self, population: Translated, inputs: Floats, membrane: Membrane

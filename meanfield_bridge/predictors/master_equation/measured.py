@@ -6,11 +6,13 @@ from collections.abc import Iterator
 import numpy as np
 
 from meanfield_bridge.arrays import Floats
-from meanfield_bridge.extension import Context, Decline, ProbeDesign, Rates, Stimulation
+from meanfield_bridge.extension import Assumption, Context, Decline, ProbeDesign, Rates, Stimulation
 from meanfield_bridge.model import Feature, GeneralNeuron, NetworkModel, PoissonDrive
+from meanfield_bridge.observables import RATE
 from meanfield_bridge.predictors.master_equation.cells import FORMULAS_COVER
 from meanfield_bridge.predictors.master_equation.layout import Layout
 from meanfield_bridge.predictors.master_equation.method import Neurons
+from meanfield_bridge.recording import PopulationRecording
 from meanfield_bridge.theory.master_equation import Course, Search, StationaryState, Survey
 
 MEASURED_COVER = FORMULAS_COVER | {
@@ -33,6 +35,7 @@ MEASURED_COVER = FORMULAS_COVER | {
 }
 
 _COPIES = 256
+_LONG_RUN = 8.0
 _SHORTEST_WARM_UP, _LONGEST_WARM_UP, _UNKNOWN_WARM_UP = 0.1, 3.0, 0.5
 
 
@@ -97,7 +100,24 @@ class MeasuredMethod:
         return self._survey.time_course(self._layout.times, start, self._layout.drives)
 
     def neurons(self, rates: Floats) -> Neurons:
-        return Neurons()
+        """One long run shows how regular the neurons are, and whether they had settled."""
+        if not rates.any():
+            return Neurons()
+        inputs = np.tile(np.append(rates, self._layout.drives[0]), (_COPIES, 1))
+        populations = self._probe.run(self._stimulation(inputs, _LONG_RUN)).populations
+        return Neurons(
+            cvs={each.name: cv for each in populations if (cv := _cv(each)) is not None},
+            assumptions=[
+                Assumption(
+                    name="settled probes",
+                    quantity=f"relative change of their rate in {_LONG_RUN:g} s, beyond chance",
+                    value=_drift(each),
+                    limit=0.05,
+                    population=each.name,
+                )
+                for each in populations
+            ],
+        )
 
     def warnings(self) -> Iterator[str]:
         slowest = max(each.slowest_time for each in self._layout.model.populations)
@@ -105,33 +125,33 @@ class MeasuredMethod:
             yield f"Probes settle for {_LONGEST_WARM_UP:g} s, but a neuron takes {slowest:.3g} s."
 
     def _sample(self, inputs: Floats, duration: float) -> Floats:
-        """Each row of inputs gets a neuron drawn at random, so that rows are independent."""
-        layout, model = self._layout, self._layout.model
         rows = inputs.reshape(-1, inputs.shape[-1])
         padded = np.resize(rows, (_COPIES * math.ceil(len(rows) / _COPIES), rows.shape[1]))
-        sources = [[name] for name in layout.names]
-        sources += [[each.name for each in column.drives] for column in layout.columns]
         counts = []
         for chunk in np.split(padded, len(padded) // _COPIES):
-            found = self._probe.counts(
-                Stimulation(
-                    inputs={
-                        name: Rates(rate=rates)
-                        for names, rates in zip(sources, chunk.T, strict=True)
-                        for name in names
-                    },
-                    duration=duration,
-                    warm_up=_warm_up(model),
-                    seed=int(self._random.integers(2**32)),
-                    originals={
-                        each.name: self._random.integers(each.size, size=_COPIES)
-                        for each in model.populations
-                    },
-                    in_degrees=self._nominal() if layout.textbook else {},
-                )
-            )
-            counts.append(np.column_stack([found[name] for name in layout.names]))
+            found = self._probe.counts(self._stimulation(chunk, duration))
+            counts.append(np.column_stack([found[name] for name in self._layout.names]))
         return np.concatenate(counts)[: len(rows)].reshape(*inputs.shape[:-1], -1) / duration
+
+    def _stimulation(self, inputs: Floats, duration: float) -> Stimulation:
+        """Each row of inputs gets a neuron drawn at random, so that rows are independent."""
+        layout, model = self._layout, self._layout.model
+        sources = [[name] for name in layout.names]
+        sources += [[each.name for each in column.drives] for column in layout.columns]
+        return Stimulation(
+            inputs={
+                name: Rates(rate=rates)
+                for names, rates in zip(sources, inputs.T, strict=True)
+                for name in names
+            },
+            duration=duration,
+            warm_up=_warm_up(model),
+            seed=int(self._random.integers(2**32)),
+            originals={
+                e.name: self._random.integers(e.size, size=_COPIES) for e in model.populations
+            },
+            in_degrees=self._nominal() if layout.textbook else {},
+        )
 
     def _nominal(self) -> dict[tuple[str, str], float]:
         """Where one projection joins two populations, and so its in-degree is theirs."""
@@ -142,3 +162,27 @@ class MeasuredMethod:
             for pair, each in zip(pairs, projections, strict=True)
             if pairs.count(pair) == 1
         }
+
+
+def _cv(copies: PopulationRecording) -> float | None:
+    """Of the copies with ten intervals or more, each weighed by its spikes."""
+    order = np.argsort(copies.neurons, kind="stable")
+    trains = np.split(copies.times[order], np.cumsum(np.bincount(copies.neurons))[:-1])
+    intervals = [np.diff(each) for each in trains if each.size > 10]
+    if not intervals:
+        return None
+    squares = [each.var(ddof=1) / each.mean() ** 2 for each in intervals]
+    return math.sqrt(np.average(squares, weights=[each.size for each in intervals]))
+
+
+def _drift(copies: PopulationRecording) -> float:
+    """From the first quarter of the long run, which a measurement sees, to its second half."""
+    early, late = (
+        np.bincount(copies.neurons[within], minlength=copies.size) / (share * _LONG_RUN)
+        for within, share in (
+            (copies.times < _LONG_RUN / 4, 0.25),
+            (copies.times >= _LONG_RUN / 2, 0.5),
+        )
+    )
+    beyond = abs(np.mean(early - late)) - 2 * np.std(early - late) / math.sqrt(copies.size)
+    return max(float(beyond), 0.0) / max(float(late.mean()), RATE.floor)

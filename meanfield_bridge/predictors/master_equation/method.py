@@ -1,7 +1,7 @@
 """What the predictor needs of a transfer function, be it a formula or measured."""
 
-from collections.abc import Collection, Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
 from typing import Protocol
 
 from meanfield_bridge.arrays import Floats
@@ -14,6 +14,7 @@ class Neurons:
     """What a transfer function knows of the single neurons of one state, and assumes of them."""
 
     values: Sequence[Value] = ()
+    cvs: Mapping[str, float] = field(default_factory=dict)
     assumptions: Collection[Assumption] = ()
     details: Collection[Detail] = ()
 
