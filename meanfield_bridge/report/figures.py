@@ -78,7 +78,7 @@ class Painter:
             # The browser draws the text, so a glyph that matplotlib's font lacks is no fault.
             warnings.filterwarnings("ignore", "Glyph")
             figure = Figure(figsize=size)
-            left, bottom = (0.95 if size == WIDE else 0.62) / size[0], 0.45 / size[1]
+            left, bottom = (0.95 if size == WIDE else 0.76) / size[0], 0.45 / size[1]
             caption = draw(figure.add_axes((left, bottom, 1 - left - 0.2 / size[0], 0.97 - bottom)))
             figure.savefig(
                 buffer,

@@ -19,9 +19,11 @@ MODELS = Path(__file__).parents[2] / "validation" / "models"
 STEP, TRANSIENT = 1e-4, 0.5
 
 
-def simulated(model, duration=10.5, **values):
+def simulated(model, duration=10.5, realisations=1, **values):
     path = MODELS / f"el_boustani_{model}.py"
-    return meanfield_bridge.simulate(path, set=values, duration=duration, transient=TRANSIENT)
+    return meanfield_bridge.simulate(
+        path, set=values, duration=duration, transient=TRANSIENT, realisations=realisations
+    )
 
 
 def activity(result, populations=slice(1)):
@@ -78,9 +80,18 @@ def test_with_fixed_in_degrees(point):
 
 @pytest.mark.parametrize("point", [name for name, each in POINTS.items() if each[3]])
 def test_with_independent_connections(point):
-    values, *_, mean = POINTS[point]
-    found = statistics(activity(simulated(point.split()[0], **values, fixed_in_degree=False)))
-    assert_met(found, {"mean": mean})
+    # Graphs differ far more than runs do, so several are drawn.
+    values, *_, (mean, sd) = POINTS[point]
+    result = simulated(point.split()[0], 2.0, realisations=3, **values, fixed_in_degree=False)
+    rates = [
+        e.value
+        for e in result.measured
+        if (e.observable, e.population) == ("rate", "exc") and e.realisation
+    ]
+    print(np.round(rates, 2))
+    assert np.mean(rates) == approx(
+        mean, rel=0.03, abs=4 * np.sqrt((sd**2 + np.var(rates, ddof=1)) / 3)
+    )
 
 
 @pytest.mark.parametrize(

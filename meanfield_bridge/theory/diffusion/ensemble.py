@@ -152,7 +152,8 @@ class Ensemble:
             scale = max(self.rate**2, float(np.sqrt(np.mean(curve**2))))
             # The series rings at the jump at lag 0, so that the first points are left out of this.
             if np.sqrt(np.mean(error[2:] ** 2)) < 0.03 * scale:
-                return lags, np.append(-self.weights @ self.rates**2, curve)
+                waiting = lags <= self.points.neuron.refractory_period
+                return lags, np.where(waiting, -self.weights @ self.rates**2, np.append(0, curve))
         raise ArithmeticError("the autocorrelation's series did not converge")
 
     def rate_at(self, scores: ArrayLike) -> Floats:
