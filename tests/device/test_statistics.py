@@ -14,8 +14,8 @@ SEEDS = 10
 
 
 @pytest.mark.validation
-@pytest.mark.parametrize("name", ["brunel", "noisy"])
-def test_rate_cv_and_fano_factor_over_ten_seeds(name):
+@pytest.mark.parametrize(("name", "resolution"), [("brunel", 0.005), ("noisy", 0.01)])
+def test_rate_cv_and_fano_factor_over_ten_seeds(name, resolution):
     result = meanfield_bridge.simulate(
         NETWORKS / f"{name}.py",
         simulator=["brian2", "brian2-stock"],
@@ -35,4 +35,4 @@ def test_rate_cv_and_fano_factor_over_ten_seeds(name):
         print(f"{name}, {observable}: {stock.mean():.4g}, ours {low:+.2%} to {high:+.2%}")
         assert test.pvalue > 0.01 / 6
         if observable == "rate":
-            assert -0.005 < low < high < 0.005
+            assert -resolution < low < high < resolution

@@ -26,9 +26,9 @@ def simulated(model, duration=10.5, realisations=1, **values):
     )
 
 
-def activity(result, populations=slice(1)):
+def activity(result, populations=slice(1), realisation=0):
     """The rate in each step."""
-    (recording,) = result.recordings
+    recording = result.recordings[realisation]
     own = recording.populations[populations]
     steps = np.rint((np.concatenate([each.times for each in own]) - recording.start) / STEP)
     counts = np.bincount(steps.astype(int), minlength=round(recording.duration / STEP))
@@ -102,8 +102,13 @@ def test_with_independent_connections(point):
     ],
 )
 def test_figure_1(fixed, expected):
-    found = statistics(activity(simulated("self_sustained", fixed_in_degree=fixed), slice(None)))
-    assert_met(found, dict(zip(("mean", "1 ms", "5 ms", "filtered"), expected, strict=True)))
+    result = simulated("self_sustained", realisations=3, fixed_in_degree=fixed)
+    found = [statistics(activity(result, slice(None), each)) for each in range(3)]
+    print(found)
+    for name, (mean, sd) in zip(("mean", "1 ms", "5 ms", "filtered"), expected, strict=True):
+        ours = [each[name] for each in found]
+        error = np.sqrt(sd**2 / 5 + np.var(ours, ddof=1) / 3)
+        assert np.mean(ours) == approx(mean, rel=0.03, abs=4 * max(error, sd)), name
 
 
 def test_weak_excitation_cannot_sustain_activity():

@@ -93,7 +93,7 @@ def test_brunels_regimes(regime):
         MODELS / "brunel.py",
         set={"regime": repr(regime)},
         predictor="diffusion",
-        duration="1s" if regime == "regular" else "5s",
+        duration={"regular": "1s", "fast": "20s"}.get(regime, "5s"),
     )
     compared = of(result.comparisons)[0]
     stable = {each.stable for each in of(result.predicted) if each.state == compared.state}
