@@ -18,6 +18,7 @@ def test_rate_cv_and_fano_cover_in_90_to_99_percent_of_200_repeats(name):
     assert all(0.90 <= fraction <= 0.99 for fraction in found.values()), found
 
 
+@pytest.mark.validation
 def test_intervals_cover_for_broad_rates_and_stay_narrow():
     """The error includes a bias that is only bounded, so coverage may reach 100%."""
     name = "gamma, CV 0.5, log-normal rates"

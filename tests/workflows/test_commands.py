@@ -92,6 +92,7 @@ def test_script_arguments_follow_two_dashes(command, script):
     assert "17 neurons" in command("describe", path, "--", "--size", "17")[1]
 
 
+@pytest.mark.validation
 def test_the_textbook_rate_of_brunels_network():
     result = meanfield_bridge.predict(
         ROOT / "validation" / "models" / "brunel.py", textbook=True, predictor="diffusion"
