@@ -9,13 +9,16 @@ __all__ = [
     "AUTOCORRELATION",
     "CORRELATION",
     "COUNT_BIN",
+    "COUNT_VARIANCE",
     "CV",
     "FANO",
+    "FANO_PROFILE",
     "FANO_TRIALS",
     "FANO_WINDOW",
     "ISI_DENSITY",
     "LIFETIME",
     "NEURON_SPECTRUM",
+    "NOISE_PROFILE",
     "OBSERVABLES",
     "PEAK_FREQUENCY",
     "POPULATION_SPECTRUM",
@@ -189,6 +192,21 @@ RATE_PROFILE = Observable(
     floor=0.5,
     definition="Mean rate against a property of the neurons, such as in-degree or position.",
 )
+FANO_PROFILE = Observable(
+    name="fano_profile",
+    label="Fano factor profile",
+    unit="",
+    x_unit="",
+    floor=0.1,
+    definition="Mean Fano factor of the neurons that fired, against a property of theirs.",
+)
+NOISE_PROFILE = Observable(
+    name="noise_profile",
+    label="input noise profile",
+    unit="V²/s",
+    x_unit="",
+    definition="Squared weights times rates, summed over recurrent sources, against a property.",
+)
 LIFETIME = Observable(
     name="lifetime",
     label="lifetime",
@@ -209,6 +227,14 @@ FANO_TRIALS = Observable(
     unit="",
     floor=0.1,
     definition="Of each neuron's count in a 100 ms window across trials, averaged over both.",
+)
+COUNT_VARIANCE = Observable(
+    name="count_variance",
+    label="count variance",
+    unit="",
+    x_unit="",
+    floor=0.1,
+    definition="Of a neuron's count in a 100 ms window across trials, against that count's mean.",
 )
 ACTIVITY = Observable(
     name="activity",
@@ -240,13 +266,18 @@ STEADY = {
 }
 """Those that one stationary record of one population gives."""
 
+PROFILES = (RATE_PROFILE, FANO_PROFILE, NOISE_PROFILE)
+"""Those that have an axis."""
+
+IN_TIME = (RATE_TRACE, FANO_TRIALS, COUNT_VARIANCE)
+"""Those that a run has although its drive changes."""
+
 _OTHERS = (
     ACTIVITY_COVARIANCE,
     RATE_DENSITY,
-    RATE_PROFILE,
+    *PROFILES,
     LIFETIME,
-    RATE_TRACE,
-    FANO_TRIALS,
+    *IN_TIME,
     ACTIVITY,
 )
 OBSERVABLES = STEADY | {observable.name: observable for observable in _OTHERS}

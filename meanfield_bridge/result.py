@@ -138,6 +138,36 @@ class CorrectionRecord(Record):
     epoch: str | None
 
 
+class ExplanationRecord(Record):
+    predictor: str
+    state: int
+    population: str
+    observable: str
+    part: Literal["origin", "step", "remainder"]
+    cause: str
+    value: float
+    change: float
+    stderr: float | None
+    unit: str
+    synchrony: float | None
+    simulator: str | None
+    epoch: str | None
+
+
+class EpisodeRecord(Record):
+    simulator: str
+    realisation: int
+    trial: int
+    population: str
+    start: float
+    stop: float
+    cycles: int
+    first_interval: float | None
+    last_interval: float | None
+    silence: float | None
+    peak: float
+
+
 class DetailRecord(Record):
     predictor: str
     state: int
@@ -155,6 +185,7 @@ class Declined(Record):
     predictor: str
     reason: str
     cause: Literal["does not apply", "too costly", "failed"]
+    recommended: bool
     epoch: str | None
 
 
@@ -240,8 +271,11 @@ class Result(Record):
     simulations: list[Simulated] | None = None
     epochs: list[EpochRecord] | None = None
     measured: list[Measured] | None = None
+    episodes: list[EpisodeRecord] | None = None
     predicted: list[Predicted] | None = None
+    average_neuron: list[Predicted] | None = None
     corrections: list[CorrectionRecord] | None = None
+    explanations: list[ExplanationRecord] | None = None
     details: list[DetailRecord] | None = None
     declined: list[Declined] | None = None
     comparisons: list[Comparison] | None = None

@@ -74,22 +74,23 @@ def forget_stored(network: Network, name: str) -> None:
     del network._stored_state[name]
 
 
+def _latest_run(device: Any) -> list[str]:
+    runs = (arguments[1] for kind, arguments in device.main_queue[::-1] if kind == "run_network")
+    return next(runs)  # type: ignore[no-any-return]
+
+
 def replace_run_call(device: Any, network: Network, lines: list[str]) -> None:
     """On the standalone device, put these C++ lines in place of the latest call of `run`."""
-    code = next(
-        arguments[1] for kind, arguments in device.main_queue[::-1] if kind == "run_network"
-    )
+    code = _latest_run(device)
     (position,) = (n for n, line in enumerate(code) if line.startswith(f"{network.name}.run("))
     code[position : position + 1] = lines
 
 
-def replace_step(device: Any, runner: Any, function: str) -> None:
-    """In the latest run, call this C++ function in place of the runner's code object."""
-    code = next(
-        arguments[1] for kind, arguments in device.main_queue[::-1] if kind == "run_network"
-    )
-    own = f"_run_{runner.codeobj.name});"
-    code[:] = [line.replace(own, f"{function});") for line in code]
+def insert_step(device: Any, runner: Any, function: str, *, instead: bool) -> None:
+    """In the latest run, call this C++ function before the runner's code object, or `instead`."""
+    code, own = _latest_run(device), f"_run_{runner.codeobj.name});"
+    (position,) = (n for n, line in enumerate(code) if line.endswith(own))
+    code[position : position + instead] = [code[position].replace(own, f"{function});")]
 
 
 def binomial_parameters(function: Any) -> tuple[bool, float, float]:

@@ -72,6 +72,7 @@ def predict(
     predictor: o.Predictor = None,
     option: o.Option = None,
     textbook: o.Textbook = False,
+    explain: o.Explain = False,
 ) -> None:
     """Ask the theories that apply, without simulating."""
     _perform("predict", **locals())
@@ -121,6 +122,7 @@ def validate(
     predictor: o.Predictor = None,
     option: o.Option = None,
     textbook: o.Textbook = False,
+    explain: o.Explain = False,
     tolerance: o.Tolerance = 0.1,
     require: o.Require = None,
 ) -> None:

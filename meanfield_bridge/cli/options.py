@@ -72,6 +72,10 @@ Textbook = Annotated[
     bool,
     _option(_THEORY, None, "Only the published formulas, on nominal parameters.", "--textbook"),
 ]
+Explain = Annotated[
+    bool,
+    _option(_THEORY, None, "Go from the textbook value, one assumption at a time.", "--explain"),
+]
 Tolerance = Annotated[
     float, _option(_VERDICT, "SHARE", "The relative error that counts as agreement. Default: 0.1.")
 ]

@@ -16,8 +16,9 @@ from meanfield_bridge.extension import Value
 from meanfield_bridge.observables import (
     ACTIVITY_COVARIANCE,
     AUTOCORRELATION,
+    COUNT_VARIANCE,
     ISI_DENSITY,
-    RATE_PROFILE,
+    PROFILES,
     RATE_TRACE,
     V_DENSITY,
 )
@@ -27,7 +28,9 @@ _NOTES = {
     V_DENSITY: "RMS gap of the quantiles, over the range of the potential.",
     AUTOCORRELATION: "RMS gap over the squared rate, or over the RMS of the curve if larger.",
     ACTIVITY_COVARIANCE: "RMS gap over the RMS of the curve.",
-    RATE_PROFILE: "RMS of each gap over the rate there, or over the mean rate if larger.",
+    **dict.fromkeys(
+        (*PROFILES, COUNT_VARIANCE), "RMS of each gap over the value there, or the mean if larger."
+    ),
     RATE_TRACE: "RMS gap over the mean rate.",
 }
 _LEVELS = np.arange(0.05, 0.951, 0.05)

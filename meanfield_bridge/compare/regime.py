@@ -6,6 +6,9 @@ from meanfield_bridge.observables import CV
 SYNCHRONY_LIMIT = 0.3
 """A population whose `synchrony` is above this is synchronous."""
 
+ASYNCHRONY = "asynchronous state"
+"""The name of the assumption that it is not."""
+
 IRREGULARITY_LIMIT = 0.3
 """A population whose CV is above this is irregular."""
 

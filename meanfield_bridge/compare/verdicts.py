@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.special import digamma, polygamma, stdtrit
@@ -37,10 +37,21 @@ def verdict(interval: tuple[float, float], tolerance: float) -> Verdict:
     return "disagrees" if low > tolerance or high < -tolerance else "inconclusive"
 
 
+def without_shared_bias(value: Value, estimate: Estimate) -> tuple[Value, Estimate]:
+    if not value.shared_bias:
+        return value, estimate
+    own, theirs = (
+        math.sqrt(max(float(np.asarray(stderr)) ** 2 - bias**2, 0))
+        for stderr, bias in ((value.stderr, value.shared_bias), (estimate.stderr, estimate.bias))
+    )
+    return replace(value, stderr=own, shared_bias=0.0), replace(estimate, stderr=theirs, bias=0.0)
+
+
 def judge_number(
     pairs: Sequence[tuple[Value, Estimate]], tolerance: float, potential_range: float | None
 ) -> Judgement | None:
     """From a prediction and a measurement of each realisation; None if there is no scale."""
+    pairs = [without_shared_bias(*each) for each in pairs]
     theories = [float(np.asarray(value.value)) for value, _ in pairs]
     measured = [float(np.asarray(estimate.value)) for _, estimate in pairs]
     theory, simulation = float(np.mean(theories)), float(np.mean(measured))

@@ -4,13 +4,16 @@ Elephant takes over a second to import, so it is imported only when it is called
 """
 
 from meanfield_bridge.estimators.contrast import independent_spike_contrast
+from meanfield_bridge.estimators.episodes import Episode, find_episodes
 from meanfield_bridge.estimators.measurement import Estimate, Measurement, PopulationMeasurement
 from meanfield_bridge.estimators.populations import measure
 
 __all__ = [
+    "Episode",
     "Estimate",
     "Measurement",
     "PopulationMeasurement",
+    "find_episodes",
     "independent_spike_contrast",
     "measure",
 ]

@@ -100,13 +100,15 @@ def long_record_cv(sample: Sample) -> Estimate:
     missed = fired - size + sample.unseen
     slowest = np.argsort(counts, kind="stable")[: min(max(3 * missed, 10), size // 4)]
     left_out = missed / (size + missed) * beyond_noise(values[slowest] - value, shared)
-    variance += Variance(shape**2 + (_LEFT_OUT_WEIGHT * left_out) ** 2)
+    bias = float(np.hypot(shape, _LEFT_OUT_WEIGHT * left_out))
+    variance += Variance(bias**2)
     return Estimate(
         observable=CV,
         value=value,
         stderr=variance.stderr,
         neurons=size,
         degrees_of_freedom=variance.degrees_of_freedom,
+        bias=bias,
         note=f"From the {size} of {sample.size} sampled neurons with {MIN_SPIKES} spikes or more.",
     )
 

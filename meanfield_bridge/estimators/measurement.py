@@ -15,7 +15,8 @@ class Estimate:
     Where the record cannot give one, `value` and `stderr` are None and `note` says why.
     Otherwise `note` has what a reader must know, such as a bin size. `uncorrected` is the value
     before any correction for the record's length, and `independent` the value that independent
-    trains would give. `partner` and `axis` are as in a predicted Value.
+    trains would give. `bias` is the part of `stderr` that allows for what the correction may have
+    missed. `partner` and `axis` are as in a predicted Value.
 
     For verdicts on a curve, each array of `replicates` has the curve as estimated from each part
     of one split of the data, and a gap is relative to `scale`. If `shared_noise_unknown`, their
@@ -30,6 +31,7 @@ class Estimate:
     degrees_of_freedom: float = float("inf")
     uncorrected: float | None = None
     independent: float | None = None
+    bias: float = 0.0
     note: str = ""
     partner: str | None = None
     axis: str | None = None

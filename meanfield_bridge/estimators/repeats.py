@@ -1,4 +1,4 @@
-"""Statistics over repeats of a run: trials of one network, or realisations of its graph."""
+"""Pools the estimates of repeated runs: trials of one network, or realisations of its graph."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -6,13 +6,8 @@ from dataclasses import replace
 import numpy as np
 from scipy.stats import chi2
 
-from meanfield_bridge.arrays import Floats, Integers
+from meanfield_bridge.arrays import Floats
 from meanfield_bridge.estimators.measurement import Estimate, PopulationMeasurement
-from meanfield_bridge.observables import COUNT_BIN, FANO_TRIALS, FANO_WINDOW, RATE_TRACE
-from meanfield_bridge.recording import Recording
-
-_MOST_BINS = 2000
-_GROUPS = 10
 
 
 def mean_with_error(
@@ -65,6 +60,7 @@ def pool(estimates: Sequence[Estimate]) -> Estimate:
         value=value,
         stderr=stderr,
         degrees_of_freedom=freedom,
+        bias=float(np.hypot.reduce([each.bias for each in known])) / len(known),
         uncorrected=_mean([each.uncorrected for each in known]),
         independent=_mean([each.independent for each in known]),
         note=note,
@@ -102,95 +98,4 @@ def pool_populations(repeats: Sequence[PopulationMeasurement]) -> PopulationMeas
         synchrony=_mean([each.synchrony for each in repeats]),
         drift=next((each.drift for each in repeats if each.drift), ""),
         potential_range=_mean([each.potential_range for each in repeats]),
-    )
-
-
-def _binned(
-    recording: Recording, population: str, start: float, width: float, count: int
-) -> tuple[Integers, Integers]:
-    """The neuron and the bin of each spike in `count` bins from `start`."""
-    spikes = recording.population(population)
-    nudge = (recording.time_step or 0.0) / 2
-    bins = np.floor((spikes.times - start + nudge) / width).astype(np.int64)
-    inside = (bins >= 0) & (bins < count)
-    return spikes.neurons[inside], bins[inside]
-
-
-def _whole_steps(width: float, recording: Recording) -> float:
-    step = recording.time_step
-    return width if step is None else step * max(1, round(width / step))
-
-
-def rate_trace(trials: Sequence[Recording], population: str, start: float, stop: float) -> Estimate:
-    """With one trial the error is that of independent Poisson neurons, and the note says so."""
-    size = trials[0].population(population).size
-    wanted = COUNT_BIN * np.ceil((stop - start) / COUNT_BIN / _MOST_BINS)
-    width = _whole_steps(min(wanted, stop - start), trials[0])
-    count = max(int((stop - start) / width + 1e-6), 1)
-    if len(trials) > 1:
-        counts = [
-            np.bincount(_binned(each, population, start, width, count)[1], minlength=count)
-            for each in trials
-        ]
-        rates: Floats = np.array(counts) / (size * width)
-        stderr, note = rates.std(axis=0, ddof=1) / np.sqrt(len(trials)), "Errors are over trials."
-    else:
-        neurons, bins = _binned(trials[0], population, start, width, count)
-        cells = np.bincount(neurons % _GROUPS * count + bins, minlength=_GROUPS * count)
-        rates = cells.reshape(_GROUPS, count) * _GROUPS / (size * width)
-        stderr = np.sqrt(rates.mean(axis=0) / (size * width))
-        note = "Errors are counting noise alone."
-    return Estimate(
-        observable=RATE_TRACE,
-        value=rates.mean(axis=0),
-        stderr=stderr,
-        neurons=size,
-        x=start + (np.arange(count) + 0.5) * width,
-        replicates=(rates,),
-        scale=max(float(rates.mean()), RATE_TRACE.floor),
-        shared_noise_unknown=len(trials) == 1,
-        note=f"Bins of {width * 1e3:g} ms. {note}",
-    )
-
-
-def fano_trials(
-    trials: Sequence[Recording], population: str, start: float, stop: float
-) -> Estimate:
-    """Variance across trials, with n - 1, over the mean: summed over windows for each neuron.
-
-    The error is a jackknife over trials, so it allows for correlation among neurons.
-    """
-    size = trials[0].population(population).size
-    width = _whole_steps(FANO_WINDOW, trials[0])
-    windows, repeats = int((stop - start) / width + 1e-6), len(trials)
-    if repeats < 3 or windows < 1:
-        return Estimate.missing(FANO_TRIALS, "It takes three trials and a window of 100 ms.")
-
-    def counts(recording: Recording) -> Floats:
-        neurons, bins = _binned(recording, population, start, width, windows)
-        cells = neurons.astype(np.int64) * windows + bins
-        return np.bincount(cells, minlength=size * windows).reshape(size, windows).astype(float)
-
-    def fano(total: Floats, squares: Floats, number: int) -> float:
-        variance, mean = (squares - total**2 / number) / (number - 1), total / number
-        fired = mean.sum(axis=1) > 0
-        return (
-            float(np.mean(variance.sum(axis=1)[fired] / mean.sum(axis=1)[fired]))
-            if fired.any()
-            else np.nan
-        )
-
-    total, squares = np.zeros((2, size, windows))
-    for each in map(counts, trials):
-        total += each
-        squares += each**2
-    left_out = [fano(total - each, squares - each**2, repeats - 1) for each in map(counts, trials)]
-    if np.isnan(left_out).any():
-        return Estimate.missing(FANO_TRIALS, "Too few trials have spikes.")
-    return Estimate(
-        observable=FANO_TRIALS,
-        value=fano(total, squares, repeats),
-        stderr=float(np.sqrt((repeats - 1) * np.var(left_out))),
-        neurons=int(np.count_nonzero(total.sum(axis=1))),
-        degrees_of_freedom=repeats - 1,
     )

@@ -34,7 +34,8 @@ from meanfield_bridge.extension.predictor import (
     Plan,
     Predictor,
 )
-from meanfield_bridge.extension.probe import Probe, ProbeDesign, Rates, Stimulation, Trains
+from meanfield_bridge.extension.probe import Copies, Probe, ProbeDesign, Rates, Stimulation, Trains
+from meanfield_bridge.extension.probe_costs import probe_cost, probe_warm_up
 from meanfield_bridge.script.host import Execution, Host, Watcher, execute_script
 from meanfield_bridge.script.script import Script
 from meanfield_bridge.script.source import current_place, users_frames
@@ -55,6 +56,7 @@ __all__ = [
     "CodeChoice",
     "ConformanceError",
     "Context",
+    "Copies",
     "Correction",
     "Decline",
     "Detail",
@@ -90,6 +92,8 @@ __all__ = [
     "child_process",
     "current_place",
     "execute_script",
+    "probe_cost",
+    "probe_warm_up",
     "quantity",
     "report_progress",
     "run_worker",

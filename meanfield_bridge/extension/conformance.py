@@ -3,10 +3,11 @@
 import dataclasses
 import math
 import tempfile
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from os import PathLike
 from pathlib import Path
+from typing import NoReturn
 
 import numpy as np
 
@@ -22,7 +23,6 @@ from meanfield_bridge.extension.contract import (
 )
 from meanfield_bridge.extension.prediction import Prediction, Value
 from meanfield_bridge.extension.predictor import Decline, Options, Predictor
-from meanfield_bridge.extension.probe import Probe, ProbeDesign
 from meanfield_bridge.extension.samples import sample_models
 from meanfield_bridge.model import NetworkModel
 from meanfield_bridge.observables import SPIKE_CONTRAST
@@ -36,6 +36,11 @@ from meanfield_bridge.script.worker import no_progress
 class _Context:
     options: Options
     seed: int = 1
+    analysed: float = 1.0
+
+    @property
+    def progress(self) -> Callable[[float], None]:
+        return lambda share: require(0 <= share <= 1, f"it has done the share {share}")
 
     def independent_spike_contrast(self, population: str, *, rate: float, cv: float) -> Value:
         """Only the request is under test, so any plausible answer serves."""
@@ -45,8 +50,13 @@ class _Context:
         )
         return Value(population=population, observable=SPIKE_CONTRAST, value=0.13, stderr=0.01)
 
-    def probe(self, design: ProbeDesign) -> Probe:
+    def probe(self, *_: object, **__: object) -> NoReturn:
         raise Decline("a model without its script has no probe")
+
+    def consult(self, *_: object, **__: object) -> NoReturn:
+        raise Decline("a predictor is checked alone")
+
+    measure = measure_trials = probe
 
 
 def check_predictor(predictor: Predictor, models: Mapping[str, NetworkModel] | None = None) -> None:

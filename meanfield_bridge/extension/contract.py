@@ -17,7 +17,7 @@ from meanfield_bridge.extension.prediction import (
 )
 from meanfield_bridge.extension.predictor import Kind, Option, Plan
 from meanfield_bridge.model import Feature, NetworkModel
-from meanfield_bridge.observables import ACTIVITY_COVARIANCE, OBSERVABLES, RATE_PROFILE
+from meanfield_bridge.observables import ACTIVITY_COVARIANCE, OBSERVABLES, PROFILES
 
 
 class ConformanceError(AssertionError):
@@ -80,7 +80,7 @@ def check_prediction(prediction: Prediction, plan: Plan, model: NetworkModel) ->
     for state in prediction.states:
         require(isinstance(state, State), "one of its states is not a State")
         require(state.stable in (True, False, None), f"a state's stability is {state.stable!r}")
-        for value in state.values:
+        for value in (*state.values, *state.average_neuron):
             require(isinstance(value, Value), "one of its values is not a Value")
             require(value.population in populations, f"{value.population!r} is no population")
             require(value.observable in plan.observables, f"{value.observable!r} was not planned")
@@ -113,13 +113,13 @@ def check_prediction(prediction: Prediction, plan: Plan, model: NetworkModel) ->
 def _check_references(value: Value, model: NetworkModel) -> None:
     partners = [each.name for each in model.populations]
     axes = ["in_degree", *model.population(value.population).properties]
-    for field, observable, choices in (
-        ("partner", ACTIVITY_COVARIANCE, partners),
-        ("axis", RATE_PROFILE, axes),
+    for field, observables, choices in (
+        ("partner", [ACTIVITY_COVARIANCE], partners),
+        ("axis", list(PROFILES), axes),
     ):
         given = getattr(value, field)
         require(
-            given in choices if value.observable == observable else given is None,
+            given in choices if value.observable in observables else given is None,
             f"the {field} of the {value.observable.name} of {value.population} is {given!r}",
         )
 

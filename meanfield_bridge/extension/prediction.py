@@ -25,8 +25,11 @@ class Value:
     random graph lies from what was predicted, as a standard deviation over graphs. Both widen
     the interval of a verdict. Unless `status` is OK, `value` is None and `note` says why.
     For a curve they are of its typical point. `partner` is the other population of an
-    `activity_covariance`. `axis` is what a `rate_profile` is drawn against: a key of the
+    `activity_covariance`. `axis` is what a profile is drawn against: a key of the
     population's `properties`, or "in_degree" for the number of synapses from all populations.
+
+    `shared_bias` is the part of `stderr` that comes from measuring a record as short as the
+    simulation's, in the same way. Both then have that bias, so a verdict leaves it out.
     """
 
     population: str
@@ -39,6 +42,7 @@ class Value:
     note: str = ""
     partner: str | None = None
     axis: str | None = None
+    shared_bias: float = 0.0
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -86,7 +90,8 @@ class Assumption:
 class State:
     """One self-consistent state of the network. `stable` is None if the theory cannot tell.
 
-    `corrections` lead, in order, from the textbook values to these.
+    `corrections` lead, in order, from the values of `origin` to these. `average_neuron` has
+    the values of a neuron with the mean parameters and the mean input, which are not compared.
     """
 
     values: Sequence[Value]
@@ -94,6 +99,8 @@ class State:
     assumptions: Sequence[Assumption] = ()
     corrections: Sequence[Correction] = ()
     details: Sequence[Detail] = ()
+    origin: str = "the textbook formula"
+    average_neuron: Sequence[Value] = ()
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

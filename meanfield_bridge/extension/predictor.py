@@ -1,14 +1,16 @@
 """What a theory implements, and what it is given."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from enum import StrEnum
 from typing import Protocol
 
+from meanfield_bridge.arrays import Floats
 from meanfield_bridge.extension.prediction import Prediction, Value
 from meanfield_bridge.extension.probe import Probe, ProbeDesign
 from meanfield_bridge.model import Feature, NetworkModel
 from meanfield_bridge.observables import Observable
+from meanfield_bridge.recording import Recording
 
 
 class Kind(StrEnum):
@@ -44,10 +46,12 @@ class Option:
 class Options:
     """What the user asked of one predictor. `values` has every option that it declares.
 
-    With `textbook`, it must give the published formula on nominal parameters.
+    With `textbook`, it must give the published formula on nominal parameters. With `explain`, its
+    states should have `corrections`, even if those are costly.
     """
 
     textbook: bool = False
+    explain: bool = False
     values: Mapping[str, str | float | int | bool] = field(default_factory=dict)
 
 
@@ -58,7 +62,8 @@ class Plan:
     `cost` is CPU seconds, reckoned from the model and never from a clock. Of the analytic and
     probe predictors of an observable, the one with the highest `fidelity` is recommended;
     `diffusion` has 1, and a cruder theory less. One that `corrects` its published formula is
-    asked for that too, which the report shows beside it.
+    asked for that too, which the report shows beside it. One that `explains` is asked by
+    `--explain`, whatever it costs.
     """
 
     kind: Kind
@@ -66,6 +71,7 @@ class Plan:
     cost: float = 0.0
     fidelity: float = 0.0
     corrects: bool = False
+    explains: bool = False
 
 
 class Context(Protocol):
@@ -78,11 +84,48 @@ class Context(Protocol):
     def seed(self) -> int:
         """For any random numbers that the predictor draws."""
 
+    @property
+    def analysed(self) -> float:
+        """The seconds at the end of the model's run with which the answer will be compared."""
+
+    @property
+    def progress(self) -> Callable[[float], None]:
+        """Takes the share of the work that is done, from which the user sees the time left."""
+
     def independent_spike_contrast(self, population: str, *, rate: float, cv: float) -> Value:
         """Spike-contrast of independent surrogate trains, measured as the network's will be."""
 
     def probe(self, design: ProbeDesign) -> Probe:
         """For any kind but ANALYTIC. It is closed afterwards. Raises Decline if there is none."""
+
+    def measure(
+        self,
+        repeats: Sequence[Recording],
+        wanted: Collection[Observable],
+        *,
+        axis: str | None = None,
+        positions: Sequence[Mapping[str, Floats]] = (),
+    ) -> Sequence[Value]:
+        """The `wanted` statistics of single neurons, measured as the network's will be.
+
+        `repeats` are independent recordings of a probe, whose scatter enters the errors. For
+        profiles, `positions` has the property `axis` of each repeat's copies, by population.
+        """
+
+    def measure_trials(self, repeats: Sequence[Recording], trials: int) -> Sequence[Value]:
+        """`fano_trials` and `count_variance` likewise, of a probe that follows time.
+
+        Each set of so many consecutive copies is one neuron's `trials`.
+        """
+
+    def consult(
+        self,
+        predictor: str,
+        *,
+        textbook: bool = False,
+        options: Mapping[str, str | float | int | bool] | None = None,
+    ) -> Prediction:
+        """The answer of an analytic predictor for the same model. Raises Decline if it has none."""
 
 
 class Predictor(Protocol):
@@ -90,8 +133,8 @@ class Predictor(Protocol):
 
     The class takes no arguments. It may have an attribute `options`, which maps keys to Option.
     If it covers TIME_VARYING_DRIVE, it is asked for each steady epoch with that epoch's constant
-    drive, and once more with the whole run. Of that answer only `rate_trace` and `fano_trials`
-    are used, over the script's time from `model.start` for `model.duration`.
+    drive, and once more with the whole run. Of that answer only `rate_trace`, `fano_trials` and
+    `count_variance` are used, over the script's time from `model.start` for `model.duration`.
     """
 
     @property

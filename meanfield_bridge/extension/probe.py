@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from enum import StrEnum
 from typing import Protocol
 
 import numpy as np
@@ -38,11 +39,19 @@ class Trains:
 
     The trains repeat, so that the warm-up gets their ends. If `shifted`, each use of a train
     begins at a random point of it, which makes the uses independent and stationary.
+
+    With `kinds` for the trains and `source_kinds` for the neurons of their population, a synapse
+    gets a train of its own source's kind. With several `trials`, each set of so many consecutive
+    trains is of one neuron, and so is each such set of copies. A synapse then keeps its source
+    throughout a set, and gets another of its trains in each copy.
     """
 
     pool: PopulationRecording
     period: float
     shifted: bool = True
+    kinds: Integers | None = None
+    source_kinds: Integers | None = None
+    trials: int = 1
 
     def __post_init__(self) -> None:
         times, neurons = self.pool.times, self.pool.neurons
@@ -50,6 +59,24 @@ class Trains:
             raise ValueError("the spikes of a pool must lie between 0 and its period")
         if self.pool.size < 1 or not ((neurons >= 0) & (neurons < self.pool.size)).all():
             raise ValueError("the spikes of a pool must belong to its neurons")
+        if self.trials < 1 or self.pool.size % self.trials:
+            raise ValueError("a pool must have the same number of trials of each neuron")
+        own = np.zeros(0) if self.kinds is None else self.kinds
+        if self.source_kinds is not None and not (
+            own.size == self.pool.size and np.isin(self.source_kinds, own[:: self.trials]).all()
+        ):
+            raise ValueError("each train of a pool needs a kind, and each kind of source a train")
+
+
+class Copies(StrEnum):
+    """What the copies keep of their originals."""
+
+    OWN = "own"
+    """Everything."""
+    EQUAL_IN_DEGREES = "equal in-degrees"
+    """All but the in-degrees, which are the means. Under noise, so are the weights."""
+    AVERAGE = "average"
+    """Parameters are the means too, and each copy gets sources with the mean rate."""
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -62,6 +89,9 @@ class Stimulation:
     Each copy has the parameters, initial state and incoming synapses of one neuron of its
     population, which `originals` may choose. By default they are evenly spaced. `in_degrees`, by
     the names of target and source, replace the copies' own: with one number, or one for each.
+
+    If `private`, noise that stands for trains lacks the share of its variance that two neurons
+    of the network have in common, which feedback cancels there.
     """
 
     inputs: Mapping[str, Rates | Trains]
@@ -70,6 +100,8 @@ class Stimulation:
     warm_up: float = 0.0
     originals: Mapping[str, Integers] = field(default_factory=dict)
     in_degrees: Mapping[tuple[str, str], ArrayLike] = field(default_factory=dict)
+    copies: Copies = Copies.OWN
+    private: bool = False
 
     def __post_init__(self) -> None:
         if not (0 < self.duration < math.inf and 0 <= self.warm_up < math.inf):
@@ -83,13 +115,15 @@ class ProbeDesign:
     """So many `copies` of each population's neurons, of which `sampled` have their potential kept.
 
     A probe holds every stimulus as it is when the model begins, unless it `follows_time`. Its
-    runs then start at that time, warm-up included.
+    runs then start at that time, warm-up included. In a `gaussian` one, all spiking input is
+    replaced by Gaussian noise of the same mean and spectrum, which passes the same synapses.
     """
 
     copies: int
     sampled: int = 0
     sampling_interval: float = 0.001
     follows_time: bool = False
+    gaussian: bool = False
 
     def __post_init__(self) -> None:
         if not (0 <= self.sampled <= self.copies > 0 and self.sampling_interval > 0):

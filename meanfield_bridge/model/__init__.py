@@ -8,6 +8,7 @@ from meanfield_bridge.model.drives import (
     TimeCourse,
     WhiteNoise,
 )
+from meanfield_bridge.model.epochs import drive_changes
 from meanfield_bridge.model.features import Feature
 from meanfield_bridge.model.network import NetworkModel, Unread
 from meanfield_bridge.model.neurons import (
@@ -63,4 +64,5 @@ __all__ = [
     "Unread",
     "VoltageBlock",
     "WhiteNoise",
+    "drive_changes",
 ]

@@ -129,6 +129,12 @@ def _changes(course: TimeCourse, times: Floats) -> Booleans:
     return np.concatenate(changes)
 
 
+def drive_changes(model: NetworkModel) -> bool:
+    """Whether any does so within the model's run. One may have a course, and yet stand still."""
+    times = _times(model, model.start, model.start + model.duration)
+    return any(_changes(each, times).any() for drive in model.drives for each in _courses(drive))
+
+
 def during(model: NetworkModel, epoch: Epoch) -> NetworkModel:
     """The network of one epoch: each drive that is constant there becomes a stationary one."""
     times = _times(model, epoch.start, epoch.stop)
@@ -175,4 +181,6 @@ def _with_current(population: Population, stimulus: Stimulus, size: Spread) -> P
     if neuron.rest is None or neuron.time_constant is None or neuron.time_constant.varies:
         return None
     rest = neuron.rest.shifted(size, neuron.time_constant.mean)
-    return replace(population, neuron=replace(neuron, rest=rest))
+    known = population.rests is not None and not size.varies
+    rests = np.asarray(population.rests) + rest.mean - neuron.rest.mean if known else None
+    return replace(population, neuron=replace(neuron, rest=rest), rests=rests)

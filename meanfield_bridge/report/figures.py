@@ -46,7 +46,8 @@ _STYLE = {
     "axes.edgecolor": "#666666",
     "axes.formatter.useoffset": False,
 }
-WIDE, PANEL = (10.0, 2.7), (3.3, 2.3)
+WIDE, PANEL, STEPS = (10.0, 2.7), (3.3, 2.3), (5.0, 2.6)
+_LEFT_MARGINS = {WIDE: 0.95, PANEL: 0.76, STEPS: 1.6}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -78,7 +79,7 @@ class Painter:
             # The browser draws the text, so a glyph that matplotlib's font lacks is no fault.
             warnings.filterwarnings("ignore", "Glyph")
             figure = Figure(figsize=size)
-            left, bottom = (0.95 if size == WIDE else 0.76) / size[0], 0.45 / size[1]
+            left, bottom = _LEFT_MARGINS[size] / size[0], 0.45 / size[1]
             caption = draw(figure.add_axes((left, bottom, 1 - left - 0.2 / size[0], 0.97 - bottom)))
             figure.savefig(
                 buffer,

@@ -3,7 +3,11 @@
 import math
 from collections.abc import Sequence
 
-from meanfield_bridge.observables import OBSERVABLES, RATE
+import numpy as np
+
+from meanfield_bridge.compare.regime import ASYNCHRONY
+from meanfield_bridge.observables import OBSERVABLES, RATE, RATE_TRACE
+from meanfield_bridge.report.steps import summary
 from meanfield_bridge.report.text import counted, listed, percent
 from meanfield_bridge.report.theory_tables import leading, relevant
 from meanfield_bridge.result import Comparison, Predicted, Result
@@ -45,15 +49,49 @@ def _of_simulation(result: Result) -> str:
     first = max(result.comparisons, key=lambda e: (e.recommended, e.observable == RATE.name))
     own = [each for each in result.comparisons if each.predictor == first.predictor]
     disagrees = any(each.verdict == "disagrees" for each in own)
-    causes = _of_assumptions(result, first.predictor) if disagrees else ""
+    outside = _of_synchrony(result, first.predictor)
     parts = (
+        outside,
         _of_verdicts(own),
         _of_instability(result, own),
-        causes,
-        _of_textbook(result, own),
+        _of_assumptions(result, first.predictor) * (disagrees and not outside),
+        summary(result) or _of_textbook(result, own) or _of_next_theory(result, first.predictor),
+        _of_omission(result),
         activity,
     )
     return " ".join(filter(None, parts))
+
+
+def _of_synchrony(result: Result, predictor: str) -> str:
+    failing = any(
+        (each.predictor, each.name, each.holds) == (predictor, ASYNCHRONY, False)
+        for each in result.assumptions or ()
+    )
+    return f"The network synchronises, so it is outside the {predictor} theory." * failing
+
+
+def _of_next_theory(result: Result, leader: str) -> str:
+    """The most trusted formula after the leader, if it misses the rate."""
+    rates = [
+        e for e in result.comparisons or () if e.observable == RATE.name and e.predictor != leader
+    ]
+    missed = [e for e in rates if e.predictor == rates[0].predictor and e.verdict == "disagrees"]
+    kinds = {each.predictor: each.kind for each in result.predicted or ()}
+    if not missed or kinds[leader] == "analytic":
+        return ""
+    worst = max(missed, key=lambda each: abs(each.relative_error))
+    gap = f"The rate of {worst.predictor} is off by {percent(worst.relative_error)}."
+    return f"{gap} {_of_assumptions(result, worst.predictor)}".strip()
+
+
+def _of_omission(result: Result) -> str:
+    left_out = [each for each in result.declined or () if each.recommended]
+    within = [each.epoch for each in left_out]
+    whole = " for the rate in time" * (within == [None] and len(result.epochs or ()) > 1)
+    return "".join(
+        f"The recommended predictor{whole}, {each.predictor}, was left out: {each.reason}."
+        for each in left_out[:1]
+    )
 
 
 def _of_model(result: Result) -> str:
@@ -98,10 +136,21 @@ def _of_theory(result: Result) -> str:
         if each.observable == RATE.name and isinstance(each.value, float)
     ]
     if not rates:
+        if traces := [e for e in leading(result) if e.observable == RATE_TRACE.name and e.value]:
+            means = [float(np.mean(e.value)) for e in traces if e.predictor == traces[0].predictor]  # type: ignore[arg-type]
+            return (
+                f"{traces[0].predictor} predicts the rate in time, with a mean of {_span(means)}."
+            )
         return "No theory predicts the rate." if result.predicted else _why_no_theory(result)
     name = max(rates, key=lambda each: each.recommended).predictor
     own = [each for each in rates if each.predictor == name]
-    return f"{_of_rates(name, own)} {_of_assumptions(result, name)}".strip()
+    parts = (
+        _of_rates(name, own),
+        _of_assumptions(result, name),
+        summary(result),
+        _of_omission(result),
+    )
+    return " ".join(filter(None, parts))
 
 
 def _of_rates(name: str, own: Sequence[Predicted]) -> str:

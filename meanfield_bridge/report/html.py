@@ -11,7 +11,9 @@ from meanfield_bridge.report import tables, theory_tables
 from meanfield_bridge.report.activity import raster, rate_in_time
 from meanfield_bridge.report.figures import SIMULATION_COLOUR, Painter, Picture
 from meanfield_bridge.report.network import network_tables
-from meanfield_bridge.report.panels import panels
+from meanfield_bridge.report.panels import across_trials, panels
+from meanfield_bridge.report.steps import explanation_table
+from meanfield_bridge.report.waterfall import charts
 from meanfield_bridge.result import Result
 
 MOST_GALLERIES = 12
@@ -60,6 +62,14 @@ def render(result: Result, measurements: Measurements) -> str:
         )
         for simulator, epoch, population in active[:MOST_GALLERIES]
     ]
+    not_drawn = len(active) - len(galleries)
+    galleries += [
+        _Gallery(
+            title=", ".join(filter(None, ("Across trials", name * several))), pictures=pictures
+        )
+        for name in first_runs
+        if (pictures := list(across_trials(painter, name)))
+    ]
     environment = Environment(
         loader=PackageLoader(__package__, "."),
         autoescape=True,
@@ -77,6 +87,10 @@ def render(result: Result, measurements: Measurements) -> str:
         assumptions=theory_tables.assumption_table(result, only_failing=False),
         declined=theory_tables.declined_table(result),
         corrections=theory_tables.correction_table(result),
+        explanation=explanation_table(result),
+        charts=list(charts(painter)),
+        episodes=tables.episode_table(result),
+        average=theory_tables.predicted_table(result, average=True),
         details=theory_tables.detail_table(result),
         regimes=tables.regime_table(result),
         measured=tables.measured_table(result, notes=True),
@@ -87,7 +101,7 @@ def render(result: Result, measurements: Measurements) -> str:
         code=tables.code_table(result),
         activity=activity,
         galleries=galleries,
-        not_drawn=len(active) - len(galleries),
+        not_drawn=not_drawn,
         population_colours=painter.population_colours,
         simulation_colour=SIMULATION_COLOUR,
         theory_colours={n: colour for n, colour in painter.theory_colours.items() if n in compared},

@@ -11,11 +11,11 @@ from meanfield_bridge import observables
 from meanfield_bridge.arrays import Floats
 from meanfield_bridge.estimators import PopulationMeasurement
 from meanfield_bridge.report.figures import PANEL, SIMULATION_COLOUR, Painter, Picture
-from meanfield_bridge.report.text import capitalised, topic
+from meanfield_bridge.report.text import capitalised, printable, topic
 from meanfield_bridge.result import Measured, Predicted
 
 _ALWAYS = ("isi_density", "neuron_spectrum", "population_spectrum", "v_density")
-_WITH_THEORY = ("autocorrelation", "rate_profile", "activity_covariance")
+_WITH_THEORY = ("autocorrelation", *(e.name for e in observables.PROFILES), "activity_covariance")
 _MOST_CURVES = 9
 
 
@@ -46,6 +46,15 @@ def panels(
     for record, own in shown[:_MOST_CURVES]:
         kind = _spectrum if record.observable.endswith("spectrum") else _curve
         yield painter.picture(PANEL, partial(kind, painter, record, own))
+
+
+def across_trials(painter: Painter, simulator: str) -> Iterator[Picture]:
+    """These are of the whole run, and so belong to no steady epoch."""
+    name = observables.COUNT_VARIANCE.name
+    for record in painter.result.measured or ():
+        if (record.simulator, record.observable) == (simulator, name) and record.value:
+            theory = painter.theory(simulator, record.epoch, record.population, name)
+            yield painter.picture(PANEL, partial(_curve, painter, record, theory))
 
 
 def _histogram(
@@ -128,12 +137,26 @@ def _lines(
 
 def _curve(painter: Painter, record: Measured, theory: Sequence[Predicted], axes: Axes) -> str:
     potential = ("potential (mV)", "density (1/mV)", 1e3, 1e-3)
+    axis = str(record.axis).replace("in_degree", "in-degree")
+    noise = (
+        ("input noise (mV²/ms)", 1.0, 1e3)
+        if "V" in record.unit
+        else ("input noise (1/s)", 1.0, 1.0)
+    )
     x_label, y_label, across, up = {
         "isi_density": ("interval (ms)", "density (1/s)", 1e3, 1.0),
         "v_density": potential if record.unit == "1/V" else ("potential", "density", 1.0, 1.0),
         "autocorrelation": ("lag (ms)", "autocorrelation (Hz²)", 1e3, 1.0),
         "activity_covariance": ("lag (ms)", "covariance (Hz²)", 1e3, 1.0),
-        "rate_profile": (str(record.axis).replace("in_degree", "in-degree"), "rate (Hz)", 1.0, 1.0),
+        "rate_profile": (axis, "rate (Hz)", 1.0, 1.0),
+        "fano_profile": (axis, "Fano factor", 1.0, 1.0),
+        "noise_profile": (axis, *noise),
+        "count_variance": (
+            f"mean count in {printable(record.population)[:20]}",
+            "variance",
+            1.0,
+            1.0,
+        ),
     }[record.observable]
     heights = _lines(painter, record, theory, axes, (across, up))
     reach = 4 * up * float(np.abs(np.array(record.value)).max())

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator
 
-from meanfield_bridge.observables import LIFETIME, OBSERVABLES, RATE_TRACE
+from meanfield_bridge.observables import IN_TIME, LIFETIME, OBSERVABLES
 from meanfield_bridge.report.text import Table, listed, percent, topic, with_error
 from meanfield_bridge.report.theory_tables import leading
 from meanfield_bridge.result import Comparison, Measured, Result
@@ -114,8 +114,8 @@ def _way_out(comparison: Comparison, result: Result) -> str:
         flags = [each for each in ("--realisations", "--trials") if each in comparison.note]
         curve = OBSERVABLES[comparison.observable].is_curve
         return flags[0] if flags else "more data" if curve else "another tolerance"
-    if comparison.observable in (RATE_TRACE.name, LIFETIME.name):
-        return "more --trials" if comparison.observable == RATE_TRACE.name else "--realisations"
+    if OBSERVABLES[comparison.observable] in (*IN_TIME, LIFETIME):
+        return "--realisations" if comparison.observable == LIFETIME.name else "more --trials"
     if comparison.epoch is None:
         return f"--duration {comparison.settling_duration:g}s"
     (epoch,) = (each for each in result.epochs or () if each.epoch == comparison.epoch)
@@ -169,6 +169,26 @@ def regime_table(result: Result) -> Table:
     ]
     headers = ["Simulator", "Epoch", "Population", "Regime", "Synchrony"]
     return Table(title="Regime", headers=headers, rows=rows).trimmed("Simulator")
+
+
+def episode_table(result: Result) -> Table:
+    def seconds(time: float | None) -> str:
+        return "" if time is None else f"{time:.3g} s"
+
+    rows = [
+        [
+            *(each.simulator, str(each.realisation), str(each.trial), each.population),
+            f"{each.start:.1f} s",
+            *map(seconds, (each.silence, each.stop - each.start)),
+            str(each.cycles),
+            *map(seconds, (each.first_interval, each.last_interval)),
+        ]
+        for each in result.episodes or ()
+    ]
+    context = ["Simulator", "Realisation", "Trial"]
+    headers = ["Population", "Start", "After a silence of", "Length", "Cycles"]
+    headers += ["First interval", "Last interval"]
+    return Table(title="Episodes", headers=[*context, *headers], rows=rows).trimmed(*context)
 
 
 def code_table(result: Result) -> Table:

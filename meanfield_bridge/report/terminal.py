@@ -11,6 +11,7 @@ from rich.text import Text
 from meanfield_bridge.observables import RATE
 from meanfield_bridge.report import tables, theory_tables
 from meanfield_bridge.report.network import network_tables
+from meanfield_bridge.report.steps import explanation_table
 from meanfield_bridge.report.text import Table, printable
 from meanfield_bridge.result import Result
 
@@ -63,6 +64,7 @@ def _brief(result: Result) -> Result:
             "details": [
                 e for e in result.details or () if e.predictor == leader and not e.population
             ],
+            "corrections": [e for e in result.corrections or () if e.predictor == leader],
             "assumptions": [e for e in result.assumptions or () if e.predictor == leader],
         }
     )
@@ -83,9 +85,16 @@ def _tables(result: Result) -> list[Table]:
             else [theory_tables.predicted_table(result)]
         ),
         *([theory_tables.detail_table(result)] if result.simulations is None else []),
+        *(
+            [theory_tables.predicted_table(result, average=True)]
+            if result.simulations is None
+            else []
+        ),
         tables.regime_table(result),
+        tables.episode_table(result),
         tables.verdict_table(result),
         tables.simulator_table(result),
+        explanation_table(result),
         theory_tables.correction_table(result),
         theory_tables.assumption_table(result, only_failing=result.simulations is not None),
         theory_tables.declined_table(result),

@@ -24,9 +24,10 @@ def _predicted_text(record: Predicted) -> str:
     return with_error(record.value, record.stderr, record.unit)
 
 
-def predicted_table(result: Result) -> Table:
+def predicted_table(result: Result, *, average: bool = False) -> Table:
     """A row for each state and population, and a column for each observable."""
-    records = [each for each in result.predicted or () if not OBSERVABLES[each.observable].is_curve]
+    section = result.average_neuron if average else result.predicted
+    records = [each for each in section or () if not OBSERVABLES[each.observable].is_curve]
     observables = [name for name in OBSERVABLES if any(each.observable == name for each in records)]
     rows: dict[tuple[str, ...], dict[str, str]] = {}
     for each in records:
@@ -42,7 +43,7 @@ def predicted_table(result: Result) -> Table:
         rows.setdefault(key, {})[each.observable] = _predicted_text(each)
     headers = ["Simulator", "Epoch", "Realisation", "Predictor", "State", "Stability", "Population"]
     return Table(
-        title="Predicted",
+        title="Predicted for the average neuron" if average else "Predicted",
         headers=[*headers, *(capitalised(topic(name)) for name in observables)],
         rows=[
             [*key, *(cells.get(name, "") for name in observables)] for key, cells in rows.items()
@@ -129,7 +130,8 @@ def _context(record: CorrectionRecord | DetailRecord) -> list[str]:
 
 def correction_table(result: Result) -> Table:
     """A row for each population and observable, and a column for each cause."""
-    records = relevant(result, result.corrections)
+    explained = {each.predictor for each in result.explanations or ()}
+    records = [e for e in relevant(result, result.corrections) if e.predictor not in explained]
     causes = list(dict.fromkeys(each.cause for each in records))
     rows: dict[tuple[str, ...], dict[str, str]] = {}
     for each in records:

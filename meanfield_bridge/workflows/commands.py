@@ -60,6 +60,7 @@ def predict(
     predictor: Names = (),
     option: Pairs = (),
     textbook: bool = False,
+    explain: bool = False,
     budget: Time = DEFAULT_BUDGET,
     out: Folder = None,
     progress: bool = True,
@@ -110,6 +111,7 @@ def validate(
     predictor: Names = (),
     option: Pairs = (),
     textbook: bool = False,
+    explain: bool = False,
     tolerance: float = DEFAULT_TOLERANCE,
     budget: Time = DEFAULT_BUDGET,
     require: Names = (),
@@ -141,7 +143,7 @@ def _perform(command: str, script: Target, progress: bool, **options: Any) -> Re
             Path(workspace),
             show,
             with_theory=with_theory,
-            only_rules=command == "predict" and settings.textbook,
+            only_rules=command == "predict" and settings.textbook and not settings.explain,
         )
         if command in ("simulate", "validate"):
             study.simulate()

@@ -9,7 +9,7 @@ import numpy as np
 from meanfield_bridge import result
 from meanfield_bridge.compare import verdicts
 from meanfield_bridge.compare.curves import judge_curve
-from meanfield_bridge.compare.regime import SYNCHRONY_LIMIT
+from meanfield_bridge.compare.regime import ASYNCHRONY, SYNCHRONY_LIMIT
 from meanfield_bridge.estimators import Estimate
 from meanfield_bridge.extension import Assumption, State, Status, Value
 from meanfield_bridge.model.epochs import Epoch
@@ -68,6 +68,13 @@ class Confrontation:
             _numbers(answer.prediction.states[state])
             for answer, state in zip(theory.answers, self.picked, strict=True)
         ]
+
+    @property
+    def _synchronous(self) -> list[str]:
+        """The populations that are so, although the theory assumes otherwise."""
+        assumed = self._theory.answers[0].prediction.assumes_asynchrony
+        measured = self._observation.pooled if assumed else []
+        return [each.name for each in measured if (each.synchrony or 0.0) > SYNCHRONY_LIMIT]
 
     def _pairs(self, topic: Topic) -> list[tuple[Value, Estimate]]:
         """For each realisation; none unless each has both numbers."""
@@ -130,6 +137,7 @@ class Confrontation:
         epoch, populations = self._theory.epoch, self._observation.populations
         observables = list(OBSERVABLES.values())
         unstable = self._theory.answers[0].prediction.states[self.picked[0]].stable is False
+        outside = "The network is synchronous: it is outside the theory. " * bool(self._synchronous)
         for topic in sorted(
             self._values[0],
             key=lambda t: (populations.index(t.population), observables.index(t.observable)),
@@ -155,7 +163,7 @@ class Confrontation:
                 recommended=topic.observable.name in self._theory.answers[0].recommended,
                 epoch=epoch.name,
                 settling_duration=settling,
-                note=f"{'The state is unstable. ' * unstable}{judged.note}".strip(),
+                note=f"{outside}{'The state is unstable. ' * unstable}{judged.note}".strip(),
                 textbook=self._textbook(topic),
                 partner=topic.partner,
                 axis=topic.axis,
@@ -224,7 +232,7 @@ def assumptions(
                     **common,
                     "state": number,
                     "population": population,
-                    "name": "asynchronous state",
+                    "name": ASYNCHRONY,
                     "quantity": "measured synchrony",
                     "value": synchrony,
                     "limit": SYNCHRONY_LIMIT,

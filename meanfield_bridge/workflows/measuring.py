@@ -1,7 +1,8 @@
 """Measures each epoch of each trial, and pools the repeats."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -11,10 +12,11 @@ from meanfield_bridge.arrays import Floats
 from meanfield_bridge.estimators import Estimate, PopulationMeasurement, measure
 from meanfield_bridge.estimators.covariance import activity_covariance
 from meanfield_bridge.estimators.lifetime import lifetime
-from meanfield_bridge.estimators.profile import rate_profile
-from meanfield_bridge.estimators.repeats import fano_trials, pool, pool_populations, rate_trace
+from meanfield_bridge.estimators.profile import fano_profile, profile, rate_profile
+from meanfield_bridge.estimators.repeats import pool, pool_populations
 from meanfield_bridge.estimators.spikes import PopulationSpikes, Window
-from meanfield_bridge.model import BinaryNeuron, GeneralNeuron, NetworkModel
+from meanfield_bridge.estimators.trials import count_variance, fano_trials, rate_trace
+from meanfield_bridge.model import NetworkModel
 from meanfield_bridge.model.epochs import Epoch
 from meanfield_bridge.recording import Recording
 from meanfield_bridge.script.seeds import derived_seed
@@ -90,6 +92,8 @@ class Observation:
                 yield rate_trace(trials, name, self.epoch.start, stop)
             elif observable == observables.FANO_TRIALS:
                 yield fano_trials(trials, name, start, stop)
+            elif observable == observables.COUNT_VARIANCE:
+                yield count_variance(trials, name, start, stop)
             elif partner is not None and not self.epoch.trace_only:
                 yield pool(
                     [
@@ -99,7 +103,24 @@ class Observation:
                 )
             elif axis is not None and not self.epoch.trace_only:
                 positions = _positions(model, name, axis)
-                yield pool([rate_profile(spikes(each, name), positions, axis) for each in trials])
+                if observable == observables.NOISE_PROFILE:
+                    noises = (_input_noise(model, name, partial(spikes, each)) for each in trials)
+                    yield pool([profile(observable, each, positions, axis) for each in noises])
+                else:
+                    make = rate_profile if observable == observables.RATE_PROFILE else fano_profile
+                    yield pool([make(spikes(each, name), positions, axis) for each in trials])
+
+
+def _input_noise(
+    model: NetworkModel, name: str, spikes: Callable[[str], PopulationSpikes]
+) -> Floats:
+    """Of each neuron: the power of its recurrent input at high frequencies, before any filter."""
+    power = np.zeros(model.population(name).size)
+    for each in (each for each in model.projections if each.target == name):
+        edges, source = each.edges(), spikes(each.source)
+        rates = (source.counts / source.window.duration)[edges.sources]
+        power += np.bincount(edges.targets, edges.weights**2 * rates, power.size)
+    return power
 
 
 def _positions(model: NetworkModel, name: str, axis: str) -> Floats:
@@ -117,16 +138,11 @@ def _pooled(repeats: Sequence[Sequence[PopulationMeasurement]]) -> list[Populati
 
 
 def _measure(trial: Trial, model: NetworkModel, epoch: Epoch) -> Sequence[PopulationMeasurement]:
-    held = {
-        each.name: each.neuron.refractory_period.mean
-        for each in model.populations
-        if not isinstance(each.neuron, GeneralNeuron | BinaryNeuron) and each.neuron.clamped
-    }
     return measure(
         _window(trial.simulation.recording, epoch.start, epoch.stop),
         transient=epoch.transient,
         seed=derived_seed(trial.seed, _SAMPLING),
-        held=held,
+        held={each.name: each.held_for for each in model.populations},
     ).populations
 
 

@@ -1,14 +1,13 @@
 """Asks the predictors. Whatever one of them does, the others go on."""
 
 from collections.abc import Callable, Mapping, Sequence
-from contextlib import ExitStack, closing
+from contextlib import ExitStack
 from dataclasses import dataclass, replace
-from functools import lru_cache, partial
+from functools import partial
 from typing import Literal
 
 from meanfield_bridge.compare.verdicts import state_rates
 from meanfield_bridge.errors import InputError, suggestion
-from meanfield_bridge.estimators import independent_spike_contrast
 from meanfield_bridge.extension import (
     ConformanceError,
     Decline,
@@ -22,8 +21,6 @@ from meanfield_bridge.extension import (
     ProbeDesign,
     Progress,
     State,
-    Status,
-    Value,
 )
 from meanfield_bridge.extension.contract import (
     check_plan,
@@ -35,21 +32,18 @@ from meanfield_bridge.extension.contract import (
 from meanfield_bridge.extension.discovery import Plugin
 from meanfield_bridge.model import Feature, NetworkModel
 from meanfield_bridge.observables import (
-    FANO_TRIALS,
+    IN_TIME,
     OBSERVABLES,
-    RATE_TRACE,
-    SPIKE_CONTRAST,
     Observable,
 )
-from meanfield_bridge.script.seeds import derived_seed
+from meanfield_bridge.workflows.context import Services
 from meanfield_bridge.workflows.settings import Settings
 
 CHEAP = 10.0
 """A predictor that plans on no more CPU seconds than this runs without being asked for."""
 
-_SURROGATES = 5
+_BLIND = (Kind.ANALYTIC, Kind.PROBE)
 _TRUTH = {"true": True, "yes": True, "1": True, "false": False, "no": False, "0": False}
-_surrogate_contrast = lru_cache(maxsize=64)(independent_spike_contrast)
 
 Cause = Literal["does not apply", "too costly", "failed"]
 
@@ -59,6 +53,7 @@ class Refusal:
     predictor: str
     reason: str
     cause: Cause
+    recommended: bool = False
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -75,41 +70,23 @@ class Answer:
     textbook: Sequence[State] = ()
 
 
-@dataclass(frozen=True, kw_only=True)
-class _Context:
-    options: Options
-    seed: int
-    _sizes: Mapping[str, int]
-    _duration: float
-    _time_step: float
-    _kind: Kind
-    _open: Callable[[ProbeDesign], Probe]
-    _probes: ExitStack
-
-    def probe(self, design: ProbeDesign) -> Probe:
-        require(self._kind is not Kind.ANALYTIC, "it planned to be analytic, but asks for a probe")
-        return self._probes.enter_context(closing(self._open(design)))
-
-    def independent_spike_contrast(self, population: str, *, rate: float, cv: float) -> Value:
-        found = _surrogate_contrast(
-            rate=float(f"{rate:.4g}"),
-            cv=round(cv, 4),
-            neurons=self._sizes[population],
-            duration=self._duration,
-            time_step=self._time_step,
-            seed=derived_seed(self.seed, _SURROGATES),
-        )
-        value = Value(population=population, observable=SPIKE_CONTRAST, value=None)
-        if found is None:
-            return replace(value, status=Status.UNDEFINED, note="There would be too few spikes.")
-        return replace(value, value=found[0], stderr=found[1])
-
-
 class Panel:
-    """The installed predictors that the user has not excluded, each with its options."""
+    """The installed predictors that the user has not excluded, each with its options.
 
-    def __init__(self, plugins: Sequence[Plugin[Predictor]], settings: Settings) -> None:
-        self._budget = settings.budget
+    `budget` is for the costly predictors of one question. A panel `for_explanation` asks only
+    those that can explain, and never for their textbook variant.
+    """
+
+    def __init__(
+        self,
+        plugins: Sequence[Plugin[Predictor]],
+        settings: Settings,
+        *,
+        for_explanation: bool = False,
+    ) -> None:
+        self.budget, self._for_explanation = settings.budget, for_explanation
+        textbook = settings.textbook and not for_explanation
+        self._explain = settings.explain and not textbook
         self._all = "all" in settings.predictors
         names = {each.name for each in plugins}
         chosen = [name for name in settings.predictors if name != "all"]
@@ -127,12 +104,13 @@ class Panel:
         # To set a predictor's option is to ask for it, whatever it costs.
         self._asked = self._asked | {key.rpartition(".")[0] for key in settings.options}
         self._options = {
-            name: Options(textbook=settings.textbook, values=values[name]) for name in self._loaded
+            name: Options(textbook=textbook, explain=self._explain, values=values[name])
+            for name in self._loaded
         }
 
-    def unasked_cost(self, model: NetworkModel) -> float:
+    def unasked_cost(self, model: NetworkModel, only_of: Observable | None = None) -> float:
         """The share of the budget that costly recommended predictors will take."""
-        plans, _ = self._plans(model)
+        plans, _ = self._plans(model, only_of)
         running = self._running(plans)
         return sum(plans[name].cost for name in running if self._is_unasked(name, plans[name]))
 
@@ -145,87 +123,126 @@ class Panel:
         open_probe: Callable[[NetworkModel, ProbeDesign], Probe],
         only_of: Observable | None = None,
     ) -> tuple[list[Answer], list[Refusal]]:
-        """`analysed` is the length of the record with which the answers will be compared.
+        """The answers, with the most trusted first, and the refusals.
 
-        With `only_of`, just the predictors that plan that observable are asked.
+        `analysed` is the length of the record with which they will be compared. With `only_of`,
+        just the predictors that plan that observable are asked.
         """
-        plans, refusals = self._plans(model)
-        plans = {name: p for name, p in plans.items() if not only_of or only_of in p.observables}
+        plans, refusals = self._plans(model, only_of)
         running, recommended, answers = self._running(plans), _recommended(plans), []
-        for name, plan in plans.items():
+        for name, plan in ((name, plans[name]) for name in _ranked(plans)):
             if name not in running:
                 if name in self._wanted:
                     reason = (
-                        f"it would take about {plan.cost:.0f} s; to run it, add --predictor {name}"
+                        f"it would take about {_time(plan.cost)}; to run it, add --predictor {name}"
                     )
-                    refusals.append(Refusal(predictor=name, reason=reason, cause="too costly"))
+                    leads = name == next(iter(recommended.values()), None)
+                    refusals.append(
+                        Refusal(
+                            predictor=name, reason=reason, cause="too costly", recommended=leads
+                        )
+                    )
                 continue
-            progress(f"Asking {name}", None)
-            context = _Context(
+            stage = f"Asking {name}" + f" (about {_time(plan.cost)})" * (plan.cost > CHEAP)
+            progress(stage, None)
+            context = Services(
                 options=self._options[name],
                 seed=seed,
-                _sizes={each.name: each.size for each in model.populations},
-                _duration=analysed,
-                _time_step=model.time_step,
+                analysed=analysed,
+                progress=partial(progress, stage),
+                _model=model,
                 _kind=plan.kind,
-                _open=partial(open_probe, model),
-                _probes=ExitStack(),
+                _open=open_probe,
+                _consult=partial(self._consult, model),
             )
             try:
-                with context._probes:
-                    prediction = self._loaded[name].predict(model, context)
-                check_prediction(prediction, plan, model)
+                prediction = self._prediction(name, plan, model, context)
             except (Exception, SystemExit) as error:
                 refusals.append(_refusal(name, error))
+                # What cannot answer after all is no longer the one to trust.
+                recommended = _recommended({n: plans[n] for n in plans if n != name})
+                del plans[name]
                 continue
             answers.append(
                 Answer(
                     predictor=name,
                     plan=plan,
-                    prediction=_by_rate(prediction, model),
+                    prediction=prediction,
                     recommended=frozenset(o for o, best in recommended.items() if best == name),
                     textbook=self._textbook(name, model, context)
-                    if plan.corrects and not only_of
+                    if plan.corrects and not only_of and not self._for_explanation
                     else (),
                 )
             )
         return answers, [*refusals, *self._broken]
 
-    def _textbook(self, name: str, model: NetworkModel, context: _Context) -> Sequence[State]:
+    def _plan(self, name: str, model: NetworkModel, options: Options) -> Plan:
+        predictor = self._loaded[name]
+        if missing := uncovered(predictor.covers, model):
+            raise Decline(_not_covered(missing, model))
+        plan = predictor.plan(model, options)
+        check_plan(plan)
+        return plan
+
+    def _prediction(
+        self, name: str, plan: Plan, model: NetworkModel, context: Services
+    ) -> Prediction:
+        with context.probes:
+            prediction = self._loaded[name].predict(model, context)
+        check_prediction(prediction, plan, model)
+        return _by_rate(prediction, model)
+
+    def _consult(
+        self,
+        model: NetworkModel,
+        context: Services,
+        name: str,
+        textbook: bool,
+        values: Mapping[str, str | float | int | bool],
+    ) -> Prediction:
+        if name not in self._loaded:
+            raise Decline(f"it needs the predictor {name}, which is not installed")
+        options = Options(textbook=textbook, values={**self._options[name].values, **values})
+        plan = self._plan(name, model, options)
+        require(plan.kind is Kind.ANALYTIC, f"it consults {name}, which is not analytic")
+        own = replace(context, options=options, probes=ExitStack())
+        return self._prediction(name, plan, model, own)
+
+    def _textbook(self, name: str, model: NetworkModel, context: Services) -> Sequence[State]:
         """Nothing if the published formula is costly or fails: --textbook then tells why."""
         if context.options.textbook:
             return ()
-        options = replace(context.options, textbook=True)
+        options = replace(context.options, textbook=True, explain=False)
         try:
-            plan = self._loaded[name].plan(model, options)
+            plan = self._plan(name, model, options)
             if plan.cost > CHEAP:
                 return ()
-            with context._probes:
-                prediction = self._loaded[name].predict(model, replace(context, options=options))
-            check_prediction(prediction, plan, model)
+            return self._prediction(name, plan, model, replace(context, options=options)).states
         except (Exception, SystemExit):
             return ()
-        return _by_rate(prediction, model).states
 
-    def _plans(self, model: NetworkModel) -> tuple[dict[str, Plan], list[Refusal]]:
+    def _plans(
+        self, model: NetworkModel, only_of: Observable | None
+    ) -> tuple[dict[str, Plan], list[Refusal]]:
         """Of all predictors, so that which is recommended does not depend on which are asked."""
         plans, refusals = {}, []
-        for name, predictor in self._loaded.items():
+        for name in self._loaded:
             try:
-                if missing := uncovered(predictor.covers, model):
-                    raise Decline(_not_covered(missing, model))
-                plan = predictor.plan(model, self._options[name])
-                check_plan(plan)
-                plans[name] = plan
+                plan = self._plan(name, model, self._options[name])
             except (Exception, SystemExit) as error:
                 refusals += [_refusal(name, error)] if name in self._wanted else []
+                continue
+            useless = self._for_explanation and not (plan.explains or plan.corrects)
+            if not useless and (not only_of or only_of in plan.observables):
+                plans[name] = plan
         return plans, refusals
 
     def _is_unasked(self, name: str, plan: Plan) -> bool:
-        return plan.cost > CHEAP and name not in self._asked and not self._all
+        asked = name in self._asked or self._all or (self._explain and plan.explains)
+        return plan.cost > CHEAP and not asked
 
     def _running(self, plans: Mapping[str, Plan]) -> list[str]:
-        running, left = [], self._budget
+        running, left = [], self.budget
         recommended = list(_recommended(plans).values())
         # The budget goes first to the predictor of the first observable, which is the rate.
         for name in dict.fromkeys([*recommended, *plans]):
@@ -242,17 +259,28 @@ class Panel:
 def in_time(answer: Answer) -> Answer:
     """What is left of an answer for a run whose drive changes: nothing is averaged across that."""
     states = [
-        replace(each, values=[v for v in each.values if v.observable in (RATE_TRACE, FANO_TRIALS)])
+        replace(each, values=[v for v in each.values if v.observable in IN_TIME])
         for each in answer.prediction.states
     ]
     prediction = replace(answer.prediction, states=states, assumes_asynchrony=False)
     return replace(answer, prediction=prediction)
 
 
+def _ranked(plans: Mapping[str, Plan]) -> list[str]:
+    def rank(name: str) -> tuple[bool, float, float, str]:
+        return plans[name].kind not in _BLIND, -plans[name].fidelity, plans[name].cost, name
+
+    return sorted(plans, key=rank)
+
+
+def _time(seconds: float) -> str:
+    unit, name = (1, "s") if seconds < 300 else (60, "min") if seconds < 10_000 else (3600, "h")
+    return f"{seconds / unit:.0f} {name}"
+
+
 def _recommended(plans: Mapping[str, Plan]) -> dict[str, str]:
     """The predictor of each observable that is trusted most, from the plans alone."""
-    blind = [name for name, plan in plans.items() if plan.kind in (Kind.ANALYTIC, Kind.PROBE)]
-    ranked = sorted(blind, key=lambda name: (-plans[name].fidelity, plans[name].cost, name))
+    ranked = [name for name in _ranked(plans) if plans[name].kind in _BLIND]
     best = {
         observable.name: next(
             (name for name in ranked if observable in plans[name].observables), None

@@ -11,11 +11,13 @@ import numpy as np
 from meanfield_bridge import model as network
 from meanfield_bridge import result
 from meanfield_bridge.compare.regime import regime
-from meanfield_bridge.estimators import Estimate
+from meanfield_bridge.estimators import Estimate, find_episodes
+from meanfield_bridge.estimators.episodes import EPISODE_GAP
 from meanfield_bridge.observables import Observable
 from meanfield_bridge.workflows.comparing import Theory, variant
 from meanfield_bridge.workflows.measuring import Observation
 from meanfield_bridge.workflows.settings import Settings
+from meanfield_bridge.workflows.simulating import Trial
 
 _KINDS = {
     network.LeakyNeuron: "leaky",
@@ -80,9 +82,10 @@ def _plain(value: Any) -> Any:
     return None if value is None else np.asarray(value, dtype=float).tolist()
 
 
-def _unit(observable: Observable, model: network.NetworkModel, population: str) -> str:
+def unit_of(observable: Observable, model: network.NetworkModel, population: str) -> str:
     unit = model.population(population).potential_unit
-    return {"V": unit, "1/V": unit and f"1/{unit}"}.get(observable.unit, observable.unit)
+    units = {"V": unit, "1/V": unit and f"1/{unit}", "V²/s": f"{unit}²/s" if unit else "1/s"}
+    return units.get(observable.unit, observable.unit)
 
 
 def measured(
@@ -104,7 +107,7 @@ def measured(
             observable=estimate.observable.name,
             value=_plain(estimate.value),
             stderr=_plain(estimate.stderr),
-            unit=_unit(estimate.observable, model, population),
+            unit=unit_of(estimate.observable, model, population),
             neurons=estimate.neurons,
             epoch=observation.epoch.name,
             realisation=realisation,
@@ -136,14 +139,41 @@ def regimes(observation: Observation) -> Iterator[result.Regime]:
         )
 
 
+def episodes(trial: Trial) -> Iterator[result.EpisodeRecord]:
+    """Only where activity comes in episodes: with a long silence, and without a lasting cycle."""
+    recording = trial.simulation.recording
+    for population in recording.populations if recording.duration > 2 * EPISODE_GAP else ():
+        found = find_episodes(recording, population.name)
+        busy = sum(each.duration for each in found)
+        for each in found if busy < recording.duration - EPISODE_GAP else ():
+            intervals = each.intervals.tolist() or [None]
+            yield result.EpisodeRecord(
+                simulator=trial.simulator,
+                realisation=trial.realisation,
+                trial=trial.number,
+                population=population.name,
+                start=each.start,
+                stop=each.stop,
+                cycles=each.cycles.size,
+                first_interval=intervals[0],
+                last_interval=intervals[-1],
+                silence=each.silence,
+                peak=each.peak,
+            )
+
+
 def predicted(
-    theory: Theory, model: network.NetworkModel, settings: Settings
+    theory: Theory, model: network.NetworkModel, settings: Settings, *, average: bool = False
 ) -> Iterator[result.Predicted]:
-    """Each answer's values; then the numbers of its textbook formula, if it corrects that."""
+    """Each answer's values; then the numbers of its textbook formula, if it corrects that.
+
+    With `average`, those of its average neuron.
+    """
     for realisation, answer in enumerate(theory.answers, 1):
         for beside, states in enumerate((answer.prediction.states, answer.textbook)):
             for number, state in enumerate(states):
-                for value in (v for v in state.values if not (beside and v.observable.is_curve)):
+                values = state.average_neuron if average else state.values
+                for value in (v for v in values if not (beside and v.observable.is_curve)):
                     known = value.value is not None
                     yield result.Predicted(
                         predictor=answer.predictor,
@@ -156,7 +186,7 @@ def predicted(
                         status=value.status.value,
                         value=_plain(value.value),
                         stderr=value.stderr if known else None,
-                        unit=_unit(value.observable, model, value.population),
+                        unit=unit_of(value.observable, model, value.population),
                         recommended=not beside and value.observable.name in answer.recommended,
                         graph_sd=value.graph_sd if known else None,
                         x=_plain(value.x),
@@ -175,7 +205,7 @@ def corrections(theory: Theory, model: network.NetworkModel) -> Iterator[result.
         for each in state.corrections:
             named = {
                 "observable": each.observable.name,
-                "unit": _unit(each.observable, model, each.population),
+                "unit": unit_of(each.observable, model, each.population),
             }
             yield result.CorrectionRecord.model_validate(
                 {**vars(each), **theory.labels, **named, "state": number}

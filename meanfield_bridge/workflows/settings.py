@@ -53,6 +53,7 @@ class Settings:
         predictor: Names = (),
         option: Pairs = (),
         textbook: bool = False,
+        explain: bool = False,
         tolerance: float = DEFAULT_TOLERANCE,
         budget: Time = DEFAULT_BUDGET,
         require: Names = (),
@@ -78,6 +79,7 @@ class Settings:
         self.predictors = list(dict.fromkeys(_names(predictor)))
         self.options = _pairs(option, "--option", "PREDICTOR.KEY=VALUE")
         self.textbook = bool(textbook)
+        self.explain = bool(explain)
         self.tolerance = tolerance
         self.budget = seconds(budget, "--budget")
         self.required = [_required(each) for each in _names(require)]
@@ -113,7 +115,7 @@ class Settings:
             *(("require", each.text) for each in self.required),
         ]
         flags = [word for name, value in given for word in (f"--{name}", value)]
-        return [*flags, *["--textbook"] * self.textbook]
+        return [*flags, *["--textbook"] * self.textbook, *["--explain"] * self.explain]
 
 
 def _names(given: str | Iterable[object]) -> list[str]:

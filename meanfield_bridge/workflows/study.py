@@ -22,9 +22,9 @@ from meanfield_bridge.extension import (
 )
 from meanfield_bridge.extension.discovery import find_backends, find_predictors
 from meanfield_bridge.model import Feature, NetworkModel, epochs
-from meanfield_bridge.observables import RATE_TRACE
+from meanfield_bridge.observables import IN_TIME, OBSERVABLES, RATE_TRACE, Observable
 from meanfield_bridge.script.seeds import derived_seed
-from meanfield_bridge.workflows import comparing, records, simulating
+from meanfield_bridge.workflows import comparing, explaining, records, simulating
 from meanfield_bridge.workflows.capturing import Realisation, realise
 from meanfield_bridge.workflows.measuring import Observation
 from meanfield_bridge.workflows.predicting import Panel, in_time
@@ -77,6 +77,7 @@ class Study:
         self._epochs = self._cut(self.model.start + self._duration)
         self._simulators: dict[str, Simulator] = {}
         self._theories: list[comparing.Theory] = []
+        self._explaining: list[comparing.Theory] = []
         self.trials: list[simulating.Trial] = []
         self.observations: list[Observation] = []
         self._sections: dict[str, Any] = {"model": records.model_section(self.model)}
@@ -134,7 +135,11 @@ class Study:
         settings, model = self._settings, self.model
         source = self._realisations[0].capture.backend
         self._simulators = simulating.choose_simulators(settings.simulators, self._backends, source)
-        budget = settings.budget - self._panel.unasked_cost(model)
+        self._share_budget()
+        budget = settings.budget - len(self._realisations) * sum(
+            self._panel.unasked_cost(self._seen(name, model, epoch), _only_of(epoch))
+            for name, epoch in self._questions()
+        )
         self.trials, self._duration = simulating.run_trials(
             self._realisations, self._simulators, settings, budget, self._progress
         )
@@ -171,6 +176,7 @@ class Study:
             "simulations": [self._simulated(trial) for trial in self.trials],
             "regimes": regimes + [r for each in self.observations for r in records.regimes(each)],
             "simulator_comparisons": list(self._between_simulators()),
+            "episodes": [r for each in self.trials for r in records.episodes(each)] or None,
         }
         self._warnings += self._measurement_warnings()
 
@@ -234,52 +240,76 @@ class Study:
             raise Decline(f"the backend {capture.backend} has no probes")
         return backend.prober(capture, model, design, self._progress)
 
-    def _ask(self, simulator: str | None, epoch: epochs.Epoch) -> list[result.Declined]:
+    def _questions(self) -> list[tuple[str | None, epochs.Epoch]]:
+        """Each simulator with each steady epoch, and with the whole run if its drive changes."""
+        asked = [each for each in self._epochs if not each.trace_only]
+        changing = Feature.TIME_VARYING_DRIVE in self.model.features and self._epochs[0].name
+        if not asked or (changing and not self._settings.epochs):
+            asked.append(epochs.whole_run(self._epochs, self._settings.transient))
+        simulators: list[str | None] = list(self._simulators)
+        return list(itertools.product(simulators or [None], asked))
+
+    def _share_budget(self) -> None:
+        self._panel.budget = (
+            self._settings.budget / len(self._questions()) / len(self._realisations)
+        )
+
+    def _seen(
+        self, simulator: str | None, model: NetworkModel, epoch: epochs.Epoch
+    ) -> NetworkModel:
+        if simulator is not None:
+            model = simulating.as_simulated(self._simulators[simulator], model)
+        return epochs.during(model, epoch)
+
+    def _ask(
+        self, panel: Panel, simulator: str | None, epoch: epochs.Epoch
+    ) -> tuple[list[comparing.Theory], list[result.Declined]]:
         asked = [
-            self._panel.ask(
-                _seen_by(self._simulators.get(simulator or ""), each.model, epoch),
+            panel.ask(
+                self._seen(simulator, each.model, epoch),
                 epoch.analysed,
                 each.capture.seed,
                 self._progress,
                 partial(self._open_probe, each.capture),
-                only_of=RATE_TRACE if epoch.trace_only else None,
+                _only_of(epoch),
             )
             for each in self._realisations
         ]
+        theories = []
         for predictor in (answer.predictor for answer in asked[0][0]):
             own = [a for answers, _ in asked for a in answers if a.predictor == predictor]
             self._warnings += [
                 f"{predictor}: {text}" for a in own for text in a.prediction.warnings
             ]
             if len(own) == len(asked):
-                own = [in_time(each) for each in own] if epoch.trace_only else own
-                self._theories.append(
+                theories.append(
                     comparing.Theory(
                         simulator=simulator,
                         epoch=epoch,
-                        answers=own,
+                        answers=[in_time(each) for each in own] if epoch.trace_only else own,
                         unforgotten=epochs.unforgotten(self.model, epoch),
                         one_graph=self._one_graph,
                     )
                 )
-        return [
-            result.Declined(**vars(each), epoch=epoch.name)
-            for _, refusals in asked
-            for each in refusals
-        ]
+        refusals = (each for _, own_refusals in asked for each in own_refusals)
+        return theories, [result.Declined(**vars(each), epoch=epoch.name) for each in refusals]
 
     def predict(self) -> None:
-        declined = []
-        steady = [each for each in self._epochs if not each.trace_only]
-        changing = Feature.TIME_VARYING_DRIVE in self.model.features and self._epochs[0].name
-        simulators: list[str | None] = list(self._simulators)
-        for simulator in simulators or [None]:
-            for epoch in steady:
-                declined += self._ask(simulator, epoch)
-            if not steady or (changing and not self._settings.epochs):
-                whole = epochs.whole_run(self._epochs, self._settings.transient)
-                refusals = self._ask(simulator, whole)
-                declined += [r for r in refusals if not steady or r.cause != "does not apply"]
+        settings, declined = self._settings, []
+        steady = not all(each.trace_only for each in self._epochs)
+        self._share_budget()
+        for simulator, epoch in self._questions():
+            theories, refusals = self._ask(self._panel, simulator, epoch)
+            self._theories += theories
+            repeated = steady and epoch.trace_only
+            declined += [r for r in refusals if not repeated or r.cause != "does not apply"]
+            if settings.explain and not epoch.trace_only:
+                if settings.textbook:
+                    panel = Panel(self._plugins, settings, for_explanation=True)
+                    theories = self._ask(panel, simulator, epoch)[0]
+                self._explaining += explaining.fullest(theories)
+        if settings.explain:
+            self._explain()
         self._warnings += [
             f"The predictor {d.predictor} gave nothing: {d.reason}"
             for d in declined
@@ -291,6 +321,12 @@ class Study:
                 for each in self._theories
                 for r in records.predicted(each, self.model, self._settings)
             ],
+            "average_neuron": [
+                r
+                for each in self._theories
+                for r in records.predicted(each, self.model, settings, average=True)
+            ]
+            or None,
             "corrections": [r for t in self._theories for r in records.corrections(t, self.model)],
             "details": [r for each in self._theories for r in records.details(each)],
             "declined": list(dict.fromkeys(declined)),
@@ -298,6 +334,19 @@ class Study:
                 r for each in self._theories for r in comparing.assumptions(each, None, None)
             ],
         }
+
+    def _explain(self) -> None:
+        found = [
+            record
+            for each in self._explaining
+            for record in explaining.explanation(each, self._observation(each), self.model)
+        ]
+        self._sections["explanations"] = found
+        if not found:
+            self._warnings.append(
+                "--explain has nothing to show: no theory that was asked leads from a textbook "
+                "value to this steady state."
+            )
 
     def _observation(self, theory: comparing.Theory) -> Observation | None:
         """None if the simulator's run failed. The whole of a run that was cut is measured now."""
@@ -333,7 +382,8 @@ class Study:
     def _expected(self, observable: str) -> list[tuple[str, str | None, str]]:
         """Each simulator, epoch and population in which a requirement must be met."""
         names = [each.name for each in self._epochs if not each.trace_only]
-        if observable == RATE_TRACE.name and not self._settings.epochs:
+        changes = len(self._epochs) > 1 or not names
+        if OBSERVABLES[observable] in IN_TIME and changes and not self._settings.epochs:
             names = [None]
         populations = [each.name for each in self.model.populations]
         return list(itertools.product(self._simulators, names, populations))
@@ -378,7 +428,5 @@ class Study:
         )
 
 
-def _seen_by(simulator: Simulator | None, model: NetworkModel, epoch: epochs.Epoch) -> NetworkModel:
-    return epochs.during(
-        model if simulator is None else simulating.as_simulated(simulator, model), epoch
-    )
+def _only_of(epoch: epochs.Epoch) -> Observable | None:
+    return RATE_TRACE if epoch.trace_only else None

@@ -7,6 +7,7 @@ import numpy as np
 
 from meanfield_brian2 import bundle
 from meanfield_brian2.probing import rewriting
+from meanfield_brian2.probing.additions import Addition, NotAdditive, additions
 from meanfield_brian2.probing.channels import POSITIONS, Channel, channels, used_names
 from meanfield_brian2.reading.schedules import operations
 from meanfield_brian2.reading.scope import Captured
@@ -20,12 +21,20 @@ _FASTEST = 1500.0  # Hz. Lumped sources have room for this rate.
 
 
 class Emitter(bundle.Data):
-    """The `event` of `group` comes from a `Sources` with these settings."""
+    """The input of the channel numbered `channel`, which makes the event `output` of `group`.
 
+    If it stands for a `pathway` that only adds, `output` is the variable in which it sums that
+    pathway's `weights` for the `operation`.
+    """
+
+    channel: int
     group: str
-    event: str
+    output: str
     slots: int
     fires_once: bool
+    pathway: str = ""
+    operation: str = ""
+    weights: str | None = None
 
 
 class Drawing(bundle.Data):
@@ -56,21 +65,31 @@ class Blueprint:
             for number, each in enumerate(model.populations)
         }
         self.drawing = Drawing(
-            emitters=tuple(self._add_channel(n, each) for n, each in enumerate(self.channels)),
+            emitters=tuple(e for n in range(len(self.channels)) for e in self._emitters(n)),
             network=self._network,
             preferences=captured.bundle.preferences,
             monitors=tuple(map(self._monitor, model.populations)),
         )
 
     def arrays(
-        self, originals: Mapping[str, Integers], *, only_state: bool
+        self, originals: Mapping[str, Integers], *, only_state: bool, average: bool
     ) -> Iterator[tuple[str, np.ndarray]]:
-        """The arrays of the copies of these neurons; or only those that a run changes."""
+        """The arrays of the copies of these neurons; or only those that a run changes.
+
+        With `average`, each real parameter has its mean over the population.
+        """
         for number, population in enumerate(self._model.populations):
             neurons = population.indices[originals[population.name]]
-            yield from self._copied(population.group, f"p{number}_", neurons.view, only_state)
+            for key, values in self._copied(
+                population.group, f"p{number}_", neurons.view, only_state
+            ):
+                spread = population.properties.get(key.partition(".")[2])
+                if average and spread is not None and values.dtype.kind == "f":
+                    values = np.full(values.shape, spread.mean())
+                yield key, values
             yield f"{self.groups[population.name]}.meanfield_i", neurons
-        for number, channel in enumerate(self.channels):
+        for number in (each.channel for each in self.drawing.emitters if not each.pathway):
+            channel = self.channels[number]
             yield from self._of_channel(
                 f"c{number}_", channel, originals[channel.target.name], only_state
             )
@@ -173,6 +192,7 @@ class Blueprint:
             raise Decline(f"{population.name} is linked to other objects by {min(spec.links)}")
         whole = bundle.Part(group=name, start=0, stop=self._design.copies, sliced=False)
         own = partial(self._rewritten, spec, None)
+        self._place(prefix, spec.name)
         for each in captured.network.inputs.values():
             if self._covers(each.target, population, each.name):
                 weight = each.weight
@@ -182,7 +202,9 @@ class Blueprint:
                     else weight
                 )
                 changes = {"name": prefix + each.name, "target": whole, "weight": weight}
-                network.inputs[prefix + each.name] = each.model_copy(update=changes)
+                self._add_input(
+                    each.model_copy(update=changes), captured.network.time_step(each.name)
+                )
                 self._place(prefix, each.name)
         for operation in captured.network.operations.values():
             part = operation.owner
@@ -204,8 +226,61 @@ class Blueprint:
                 else spec.refractory,
             }
         )
-        self._place(prefix, spec.name)
         return name
+
+    def _add_input(self, source: bundle.Input, step: float) -> None:
+        """In a Gaussian probe, noise takes the place of a PoissonInput's binomial counts."""
+        network = self._network
+        if not self._design.gaussian:
+            network.inputs[source.name] = source
+            return
+        weight, chance = source.weight, min(source.rate * step, 1.0)
+        mean = source.count * chance
+        constants = {
+            f"{source.name}_{name}": bundle.Constant(value=value, dimensions=rewriting.NO_UNIT)
+            for name, value in (("mean", mean), ("sd", (mean * (1 - chance)) ** 0.5))
+        }
+        if not isinstance(weight, str):
+            constants[f"{source.name}_weight"], weight = weight, f"{source.name}_weight"
+        network.namespaces[source.target.group] |= constants
+        code = f"{source.variable} += ({weight}) * ({source.name}_mean + {source.name}_sd*randn())"
+        operation = bundle.Operation(name=source.name, owner=source.target, code=code)
+        network.operations[source.name] = operation
+
+    def _emitters(self, number: int) -> list[Emitter]:
+        channel, gaussian = self.channels[number], self._design.gaussian
+        try:
+            found = list(additions(channel, f"c{number}_", exact=not gaussian))
+        except NotAdditive as reason:
+            if gaussian:
+                label = self._captured.bundle.label(channel.synapses[0].name)
+                raise Decline(
+                    f"noise cannot stand for the spikes of {label}, whose synapses {reason}"
+                ) from None
+            return [self._add_channel(number, channel)]
+        active = (each for each in found if self._captured.is_active(each.pathway))
+        return [self._add_sum(number, channel, each) for each in active]
+
+    def _add_sum(self, number: int, channel: Channel, addition: Addition) -> Emitter:
+        network, group = self._network, self.groups[channel.target.name]
+        spec, name = network.groups[group], f"c{number}_{addition.pathway}"
+        assert isinstance(spec, bundle.Neurons)
+        equations = (*spec.equations, addition.amount)
+        network.groups[group] = spec.model_copy(update={"equations": equations})
+        network.namespaces[group] |= addition.namespace
+        whole = bundle.Part(group=group, start=0, stop=spec.size, sliced=False)
+        network.operations[name] = bundle.Operation(name=name, owner=whole, code=addition.code)
+        self._place(f"c{number}_", addition.pathway)
+        return Emitter(
+            channel=number,
+            group=group,
+            output=addition.amount.name,
+            slots=channel.slots,
+            fires_once=channel.fires_once,
+            pathway=addition.pathway,
+            operation=name,
+            weights=addition.weights,
+        )
 
     def _add_channel(self, number: int, channel: Channel) -> Emitter:
         prefix, captured, copies = f"c{number}_", self._captured, self._design.copies
@@ -236,8 +311,9 @@ class Blueprint:
         for spec in channel.synapses:
             self._add_synapses(prefix, spec, channel.event, ends)
         return Emitter(
+            channel=number,
             group=name,
-            event=channel.event,
+            output=channel.event,
             slots=channel.slots,
             fires_once=channel.fires_once or bool(channel.memory),
         )

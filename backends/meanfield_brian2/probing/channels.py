@@ -12,7 +12,7 @@ from meanfield_brian2.probing.rewriting import names_in, statements
 from meanfield_brian2.reading.schedules import assigned_names, operations
 from meanfield_brian2.reading.scope import Captured
 from meanfield_brian2.reading.writers import summed_equations, synaptic_code, synaptic_key
-from meanfield_bridge.arrays import Integers
+from meanfield_bridge.arrays import Floats, Integers
 from meanfield_bridge.extension import Decline
 from meanfield_bridge.model import NetworkModel, PoissonDrive, Population, SpikeInput
 
@@ -26,13 +26,15 @@ _RARE = 0.01  # Below this chance of firing in a step, a source is as good as a 
 class Channel:
     """The `synapses` from the population or drive `source` onto `target`, which share one graph.
 
-    `chosen` marks those synapses among all of these objects'. `memory` is the part of the
-    source's equations that they read, and `resets` what its spikes do to that.
+    The source has the `members` of its group. `chosen` marks the synapses among all of these
+    objects'. `memory` is the part of the source's equations that they read, and `resets` what
+    its spikes do to that.
     """
 
     captured: Captured
     target: Population
     source: str
+    members: Integers
     drive: PoissonDrive | None
     synapses: tuple[bundle.Synapses, ...]
     chosen: np.ndarray
@@ -51,11 +53,21 @@ class Channel:
     def ends(self, side: str) -> Integers:
         return self.captured.array(f"{self.synapses[0].name}._synaptic_{side}")
 
+    def values(self, key: str) -> np.ndarray:
+        """Of an array of the synapses: those of this channel, or the one that all share."""
+        values = self.captured.array(key)
+        return values[self.chosen] if values.size == self.chosen.size else values
+
     @cached_property
     def degrees(self) -> Integers:
         """Of each neuron of the target population."""
         size = self.captured.size(self.target.group)
         return np.bincount(self.ends("post")[self.chosen], minlength=size)[self.target.indices]
+
+    @property
+    def overlap(self) -> float:
+        """The share of a neuron's sources that another has too."""
+        return self.drive.overlap if self.drive else min(self.degrees.mean() / self.members.size, 1)
 
     @cached_property
     def fires_once(self) -> bool:
@@ -82,14 +94,11 @@ class Channel:
             owner, _, name = key.partition(".")
             if owner not in names or name.startswith(("_synaptic", "N_")) or name == "N":
                 continue
-            values = captured.array(key)
-            if key in captured.changing or (
-                values.size == self.chosen.size and np.ptp(values[self.chosen].astype(float)) > 0
-            ):
+            if key in captured.changing or np.ptp(self.values(key).astype(float)) > 0:
                 return False
         return True
 
-    @property
+    @cached_property
     def slots(self) -> int:
         return 1 if self.lumped else int(self.degrees.max())
 
@@ -97,10 +106,30 @@ class Channel:
         """For each slot of each copy, the synapse that it is. Spare slots repeat the first ones."""
         if self.lumped:
             return np.full(originals.size, self.chosen.argmax())
-        degrees = self.degrees[originals, None]
-        firsts = self._firsts[self.target.indices[originals], None]
-        places = firsts + np.arange(self.slots) % np.maximum(degrees, 1)
-        return np.asarray(self._by_target[places.ravel() % self._by_target.size])
+        return self._synapses(originals[:, None], np.arange(self.slots)).ravel()
+
+    def sources(self, targets: Integers, numbers: Integers) -> Integers:
+        """Of these synapses of these neurons, counted within the source."""
+        return np.searchsorted(self.members, self.ends("pre")[self._synapses(targets, numbers)])
+
+    def _synapses(self, targets: Integers, numbers: Integers) -> Integers:
+        places = self._firsts[self.target.indices[targets]]
+        places = places + numbers % np.maximum(self.degrees[targets], 1)
+        return np.asarray(self._by_target[places % self._by_target.size])
+
+    @cached_property
+    def unlike_rates(self) -> Floats | None:
+        """The mean rate of each neuron's Poisson sources, if these differ. Raises Decline."""
+        drive, key = self.drive, f"{self.group}.rates"
+        if drive is None or not drive.rate.varies:
+            return None
+        fixed = key in self.captured.run.arrays and key not in self.captured.changing
+        if drive.rate_course or not fixed or self.slots > 1:
+            raise Decline(f"a probe needs the sources of {drive.name} to have one rate")
+        rates = self.captured.array(key)[self.ends("pre")[self.chosen]]
+        size = self.captured.size(self.target.group)
+        sums = np.bincount(self.ends("post")[self.chosen], rates, size)[self.target.indices]
+        return np.asarray(sums / np.maximum(self.degrees, 1))
 
     @cached_property
     def _by_target(self) -> Integers:
@@ -127,8 +156,6 @@ def channels(captured: Captured, model: NetworkModel) -> Iterator[Channel]:
     for each in model.drives:
         if isinstance(each, SpikeInput) or getattr(each, "redrawn_every", None):
             raise Decline(f"a probe cannot draw the spikes of {each.name} afresh")
-        if isinstance(each, PoissonDrive) and each.group and each.rate.varies:
-            raise Decline(f"a probe needs the sources of {each.name} to have one rate")
     for target in model.populations:
         drives = {
             each.name: each
@@ -141,7 +168,10 @@ def channels(captured: Captured, model: NetworkModel) -> Iterator[Channel]:
                 if (source.group, target.group) != (group, reached):
                     continue
                 ends = [captured.array(f"{specs[0].name}._synaptic_{e}") for e in ("pre", "post")]
-                chosen = _among(ends[0], source.indices) & _among(ends[1], target.indices)
+                members = source.indices
+                members = np.arange(captured.size(group)) if members is None else members
+                chosen = np.isin(ends[0], members, kind="table")
+                chosen &= np.isin(ends[1], target.indices, kind="table")
                 if chosen.any():
                     memory, resets = _source_memory(
                         captured, specs, getattr(source, "potential", None)
@@ -150,18 +180,13 @@ def channels(captured: Captured, model: NetworkModel) -> Iterator[Channel]:
                         captured=captured,
                         target=target,
                         source=source.name,
+                        members=members,
                         drive=source if isinstance(source, PoissonDrive) else None,
                         synapses=tuple(specs),
                         chosen=chosen,
                         memory=memory,
                         resets=resets,
                     )
-
-
-def _among(neurons: Integers, members: Integers | None) -> np.ndarray:
-    if members is None:
-        return np.ones(neurons.size, bool)
-    return np.isin(neurons, members, kind="table")
 
 
 def _source_memory(

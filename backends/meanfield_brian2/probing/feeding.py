@@ -1,15 +1,27 @@
 """A stimulation, as the arrays that the `Sources` of one channel take."""
 
+from collections.abc import Mapping
+from functools import cached_property
+
 import numpy as np
 from numpy.typing import ArrayLike
 
+from meanfield_brian2.probing import dealing
 from meanfield_brian2.probing.blueprint import Emitter
-from meanfield_bridge.arrays import Floats
-from meanfield_bridge.extension import Rates, Trains
+from meanfield_brian2.probing.channels import Channel
+from meanfield_brian2.probing.noise import Noise
+from meanfield_bridge.arrays import Floats, Integers
+from meanfield_bridge.extension import Copies, Rates, Stimulation, Trains
 
 _MOST_SPIKES = 500_000_000
 _CERTAIN = 1 - 1e-9
-_NAMES = ("degrees", "steps", "train_begin", "used_by", "used", "shifts", "period")
+_OF_SOURCES: dict[str, type] = dict.fromkeys(("means", "trace"), np.float64) | dict.fromkeys(
+    ("degrees", "steps", "train_begin", "used_by", "used", "shifts", "period"), np.int32
+)
+_OF_SUMS: dict[str, type] = {"levels": np.float64, "scales": np.float64, "delays": np.int32}
+_OF_SUMS |= {"weights": np.float32, "records": np.float32}
+
+Arrays = Mapping[str, ArrayLike]
 
 
 def for_each_copy(values: ArrayLike, copies: int, what: str) -> Floats:
@@ -19,58 +31,143 @@ def for_each_copy(values: ArrayLike, copies: int, what: str) -> Floats:
     return np.broadcast_to(array, copies)
 
 
-def feed(
-    given: Rates | Trains,
-    degrees: Floats,
-    emitter: Emitter,
-    *,
-    lumped: bool,
-    step: float,
-    steps: int,
-    random: np.random.Generator,
-) -> dict[str, np.ndarray]:
-    """For a run of so many `steps`. A fraction of a synapse is there by chance."""
-    whole = np.floor(degrees + random.random(degrees.size)).astype(np.int32)
-    if not lumped and degrees.max() > emitter.slots:
-        raise ValueError(
-            f"synapses that differ or remember allow an in-degree of at most {emitter.slots}, "
-            "the network's largest"
-        )
-    arrays: dict[str, np.ndarray] = {name: np.zeros(0, np.int32) for name in _NAMES}
-    arrays |= {"degrees": whole, "means": np.zeros(0), "trace": np.zeros(0)}
-    if isinstance(given, Trains):
-        return arrays | _dealt(given, whole, emitter.slots * (not lumped), step, random)
-    chances = for_each_copy(given.rate, degrees.size, "a rate") * step
-    trace = np.ones(0)
-    if given.trace is not None:
-        rows = ((np.arange(steps) + 0.5) * step / given.interval).astype(np.intp)
-        trace = np.asarray(given.trace, np.float64)[np.minimum(rows, len(given.trace) - 1)]
-    if emitter.fires_once and chances.any():
-        # Repeats within a step are dropped, so more events are drawn than spikes are wanted.
-        trace = _hazard(chances.mean() * trace) / _hazard(chances.mean())
-        chances = _hazard(chances)
-    return arrays | {"means": chances * (degrees if lumped else whole), "trace": trace}
+class Feed:
+    """What one channel gets in a run of so many `steps`. It is `noise` in a Gaussian probe.
+
+    A fraction of a synapse in `degrees` is there by chance.
+    """
+
+    def __init__(
+        self,
+        channel: Channel,
+        given: Rates | Trains,
+        stimulation: Stimulation,
+        *,
+        originals: Integers,
+        degrees: Floats,
+        steps: int,
+        noise: Noise | None,
+        random: np.random.Generator,
+    ) -> None:
+        if not channel.lumped and degrees.max() > channel.slots:
+            raise ValueError(
+                f"synapses that differ or remember allow an in-degree of at most {channel.slots}, "
+                "the network's largest"
+            )
+        self._channel, self._given, self._stimulation = channel, given, stimulation
+        self._originals, self._degrees, self._steps = originals, degrees, steps
+        self._noise, self._random = noise, random
+        self._step = channel.captured.network.time_step(channel.target.group)
+        self._whole = np.floor(degrees + random.random(degrees.size)).astype(np.int32)
+
+    def arrays(self, emitter: Emitter) -> dict[str, np.ndarray]:
+        found, types = {"degrees": self._whole, **self._input}, _OF_SOURCES
+        if emitter.pathway:
+            types = types | _OF_SUMS
+            weights = self._of_slots(emitter.weights) if emitter.weights else np.ones(1)
+            delays = self._of_slots(f"{emitter.pathway}.delay") / self._step + 0.5
+            count = self._degrees.size * emitter.slots
+            weights = np.broadcast_to(weights, count)
+            found |= {"weights": weights, "delays": np.broadcast_to(delays, count)}
+            if self._noise:
+                found |= self._moments(self._noise, emitter, weights)
+        return {name: np.asarray(found.get(name, ()), kind) for name, kind in types.items()}
+
+    def _of_slots(self, key: str) -> Floats:
+        values = self._channel.captured.array(key)
+        return np.asarray(values[self._incoming] if values.size > 1 else values, np.float64)
+
+    @cached_property
+    def _incoming(self) -> Integers:
+        return self._channel.incoming(self._originals)
+
+    @cached_property
+    def _input(self) -> Arrays:
+        given, uses = self._given, 2 * self._degrees.size
+        if self._noise:
+            records, length = self._noise.records.shape
+            return {
+                "records": self._noise.records.ravel(),
+                "used": self._random.integers(records, size=uses),
+                "shifts": self._random.integers(length, size=uses),
+                "period": [length],
+                "draws": self._random.normal(size=self._degrees.size),
+            }
+        return self._dealt(given) if isinstance(given, Trains) else self._drawn(given)
+
+    def _drawn(self, given: Rates) -> Arrays:
+        chances = for_each_copy(given.rate, self._whole.size, "a rate") * self._step
+        trace = np.ones(0)
+        if given.trace is not None:
+            rows = ((np.arange(self._steps) + 0.5) * self._step / given.interval).astype(np.intp)
+            trace = np.asarray(given.trace, np.float64)[np.minimum(rows, len(given.trace) - 1)]
+        if self._channel.fires_once and chances.any():
+            # Repeats within a step are dropped, so more events are drawn than spikes are wanted.
+            trace = _hazard(chances.mean() * trace) / _hazard(chances.mean())
+            chances = _hazard(chances)
+        degrees = self._degrees if self._channel.lumped else self._whole
+        return {"means": chances * degrees, "trace": trace}
+
+    @cached_property
+    def _uses(self) -> tuple[Integers, Integers]:
+        """The copy of each synapse, and its number within that."""
+        return dealing.numbered(self._whole)
+
+    def _kinds(self, given: Trains) -> Integers | None:
+        """Of the source of each synapse."""
+        if given.source_kinds is None:
+            return None
+        copies, within = self._uses
+        return given.source_kinds[self._channel.sources(self._originals[copies], within)]
+
+    def _dealt(self, given: Trains) -> Arrays:
+        pool, (copies, within) = given.pool, self._uses
+        if copies.size * pool.times.size / pool.size > _MOST_SPIKES:
+            raise ValueError(f"these trains would make over {_MOST_SPIKES:,} input spikes")
+        steps, period = dealing.on_grid(given, self._step)
+        if self._stimulation.copies is Copies.AVERAGE:
+            used = dealing.evenly(given, self._whole, self._random)
+        else:
+            used = dealing.at_random(given, self._whole, self._kinds(given), self._random)
+        slots = self._channel.slots
+        return {
+            "steps": steps[np.lexsort((steps, pool.neurons))],
+            "train_begin": np.append(0, np.cumsum(np.bincount(pool.neurons, minlength=pool.size))),
+            "used_by": copies * slots + within if slots > 1 else copies,
+            "used": used,
+            "shifts": self._random.integers(period if given.shifted else 1, size=copies.size),
+            "period": [period],
+        }
+
+    def _moments(self, noise: Noise, emitter: Emitter, weights: Floats) -> Arrays:
+        """The mean of each copy's input in a step, and the size of its fluctuations."""
+        given, channel, size = self._given, self._channel, self._degrees.size
+        if self._stimulation.copies is Copies.OWN:
+            copies, within = self._uses
+            own = weights[copies * emitter.slots + np.minimum(within, emitter.slots - 1)]
+            first, second = own, own**2
+            kinds = self._kinds(given) if isinstance(given, Trains) else None
+        else:
+            own = channel.values(emitter.weights) if emitter.weights else np.ones(1)
+            copies, kinds = np.arange(size), None
+            first, second = self._degrees * own.mean(), self._degrees * np.mean(own**2)
+        if isinstance(given, Trains):
+            rates, variances = noise.moments(kinds)
+            private = 1 - channel.overlap * self._stimulation.private
+        else:
+            rates = for_each_copy(given.rate, size, "a rate")[copies]
+            if channel.drive and channel.drive.once_per_step:
+                rates = np.minimum(rates, 1 / self._step)
+                second = second * (1 - rates * self._step)
+            variances, private = rates / (noise.records.shape[1] * self._step), 1.0
+        lasting = np.sqrt(private * np.bincount(copies, second * variances, size))
+        lasting *= np.asarray(self._input["draws"]) * (self._stimulation.copies != Copies.AVERAGE)
+        power = private * np.bincount(copies, second * rates, size) * self._step
+        return {
+            "levels": (np.bincount(copies, first * rates, size) + lasting) * self._step,
+            "scales": np.sqrt(power / 2),
+        }
 
 
 def _hazard(chance: Floats) -> Floats:
     return np.asarray(-np.log1p(-np.minimum(chance, _CERTAIN)))
-
-
-def _dealt(
-    given: Trains, degrees: np.ndarray, slots: int, step: float, random: np.random.Generator
-) -> dict[str, np.ndarray]:
-    pool, uses, period = given.pool, int(degrees.sum()), max(round(given.period / step), 1)
-    if uses * pool.times.size / pool.size > _MOST_SPIKES:
-        raise ValueError(f"these trains would make over {_MOST_SPIKES:,} input spikes")
-    steps = np.floor(pool.times / step + 1e-6).astype(np.int64) % period
-    copies = np.repeat(np.arange(degrees.size), degrees)
-    within = np.arange(uses) - np.repeat(np.cumsum(degrees) - degrees, degrees)
-    arrays = {
-        "steps": steps[np.argsort(pool.neurons, kind="stable")],
-        "train_begin": np.append(0, np.cumsum(np.bincount(pool.neurons, minlength=pool.size))),
-        "used_by": copies * slots + within if slots else copies,
-        "used": random.permutation(np.resize(random.permutation(pool.size), uses)),
-        "shifts": random.integers(period if given.shifted else 1, size=uses),
-        "period": np.array([period]),
-    }
-    return {name: each.astype(np.int32) for name, each in arrays.items()}

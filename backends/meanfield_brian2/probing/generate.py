@@ -49,19 +49,22 @@ def _generate(directory: Path, project: str, drawing: Drawing) -> dict[str, str]
     ]
     internals.replace_run_call(device, network, running)
     for number, each in enumerate(drawing.emitters):
-        thresholder = rebuilt.named[each.group].thresholder[each.event]
-        internals.replace_step(device, thresholder, f"probe::emit<{number}>")
+        group, sums = rebuilt.named[each.group], bool(each.pathway)
+        runner = rebuilt.named[each.operation] if sums else group.thresholder[each.output]
+        internals.insert_step(device, runner, f"probe::emit<{number}>", instead=not sums)
     after = [*_answering(recorders, rebuilt.arrays), 'probe::send("done", nullptr, 0);', "}"]
     device.insert_code("main", "\n".join(after))
-    headers = (Path(__file__).with_name(name) for name in ("sources.h", "server.h"))
+    headers = (Path(__file__).with_name(name) for name in ("sources.h", "sums.h", "server.h"))
     device.preamble = "\n".join(each.read_text() for each in headers)
     device.build(directory=project, compile=False, run=False)
     return {key: np.dtype(each.dtype).name for key, each in rebuilt.arrays.items()}
 
 
 def _adding(group: Any, emitter: Emitter) -> str:
-    space = array_name(group.variables[f"_{emitter.event}space"])
-    return f"probe::add_sources({space}, {len(group)}, {emitter.slots}, {int(emitter.fires_once)});"
+    kind, name = ("sums", "{}") if emitter.pathway else ("sources", "_{}space")
+    array = array_name(group.variables[name.format(emitter.output)])
+    settings = f"{len(group)}, {emitter.slots}, {int(emitter.fires_once)}, {emitter.channel}"
+    return f"probe::add_{kind}({array}, {settings});"
 
 
 def _answering(recorders: dict[str, tuple[Any, Any]], arrays: dict[str, Any]) -> Iterator[str]:

@@ -11,12 +11,21 @@ from meanfield_brian2 import cache
 from meanfield_brian2.compiler import NoBuild
 from meanfield_brian2.probing.blueprint import Blueprint
 from meanfield_brian2.probing.channels import Channel
-from meanfield_brian2.probing.feeding import feed, for_each_copy
+from meanfield_brian2.probing.feeding import Feed, for_each_copy
+from meanfield_brian2.probing.noise import Noise
 from meanfield_brian2.probing.process import Process, Stopped
 from meanfield_brian2.reading.scope import Captured
 from meanfield_brian2.simulation.builds import own_code
 from meanfield_bridge.arrays import Floats, Integers
-from meanfield_bridge.extension import Decline, ProbeDesign, Progress, Rates, Stimulation, Trains
+from meanfield_bridge.extension import (
+    Copies,
+    Decline,
+    ProbeDesign,
+    Progress,
+    Rates,
+    Stimulation,
+    Trains,
+)
 from meanfield_bridge.model import NetworkModel, Population
 from meanfield_bridge.recording import PopulationRecording, Potentials, Recording
 
@@ -29,7 +38,7 @@ class ResidentProbe:
         self._model, self._design, self._progress = model, design, progress
         self._blueprint = Blueprint(self._captured, model, design)
         self._process: Process | None = None
-        self._loaded: dict[str, Integers] = {}
+        self._loaded: object = None
 
     def run(self, stimulation: Stimulation) -> Recording:
         originals = self._originals(stimulation)
@@ -43,7 +52,7 @@ class ResidentProbe:
             found = self._run(stimulation, originals, settings).populations
             np.save(folder / "counts", [np.bincount(e.neurons, minlength=e.size) for e in found])
 
-        digest = hashlib.sha256(self._identity.encode())
+        digest = hashlib.sha256(f"{self._identity} {stimulation.copies}".encode())
         neurons = (each.indices[originals[each.name]] for each in self._model.populations)
         for values in (*settings.values(), *neurons):
             digest.update(str(values.shape).encode() + values.tobytes())
@@ -53,7 +62,7 @@ class ResidentProbe:
     def close(self) -> None:
         if self._process is not None:
             self._process.close()
-        self._process, self._loaded = None, {}
+        self._process, self._loaded = None, None
 
     @cached_property
     def _identity(self) -> str:
@@ -92,21 +101,37 @@ class ResidentProbe:
         random = np.random.default_rng(stimulation.seed)
         yield "times", np.array([round(self._model.start / step), warming + recorded]) * step
         yield "setup", np.array([random.integers(2**32), warming], np.int64)
-        channels, emitters = self._blueprint.channels, self._blueprint.drawing.emitters
-        for number, (channel, emitter) in enumerate(zip(channels, emitters, strict=True)):
-            arrays = feed(
-                stimulation.inputs.get(channel.source) or self._own_input(channel, stimulation),
-                self._degrees(channel, stimulation, originals[channel.target.name]),
-                emitter,
-                lumped=channel.lumped,
-                step=step,
-                steps=recorded,
-                random=random,
+        feeds, noises = [], {}
+        for channel in self._blueprint.channels:
+            own = originals[channel.target.name]
+            given = stimulation.inputs.get(channel.source) or self._own_input(
+                channel, stimulation, own
             )
+            kinds = given.source_kinds if isinstance(given, Trains) else None
+            if kinds is not None and kinds.size != channel.members.size:
+                raise ValueError(f"each neuron of {channel.source} needs a kind")
+            if self._design.gaussian and channel.source not in noises:
+                noises[channel.source] = Noise(given, step, warming + recorded, random)
+            feeds.append(
+                Feed(
+                    channel,
+                    given,
+                    stimulation,
+                    originals=own,
+                    degrees=self._degrees(channel, stimulation, own),
+                    steps=recorded,
+                    noise=noises.get(channel.source),
+                    random=random,
+                )
+            )
+        for number, emitter in enumerate(self._blueprint.drawing.emitters):
+            arrays = feeds[emitter.channel].arrays(emitter)
             yield from ((f"sources.{number}.{name}", each) for name, each in arrays.items())
 
-    def _own_input(self, channel: Channel, stimulation: Stimulation) -> Rates | Trains:
+    def _own_input(self, channel: Channel, stimulation: Stimulation, originals: Integers) -> Rates:
         drive, model = channel.drive, self._model
+        if channel.unlike_rates is not None and stimulation.copies is not Copies.AVERAGE:
+            return Rates(rate=channel.unlike_rates[originals])
         if drive is None or drive.rate_course is None or not self._design.follows_time:
             return Rates(rate=drive.rate.mean if drive else 0.0)
         warming, recorded = self._steps(stimulation)
@@ -121,7 +146,9 @@ class ResidentProbe:
         """Several graphs between two populations share an in-degree in their own proportions."""
         pair = channel.target.name, channel.source
         if pair not in stimulation.in_degrees:
-            return channel.degrees[originals].astype(np.float64)
+            if stimulation.copies is Copies.OWN:
+                return channel.degrees[originals].astype(np.float64)
+            return np.full(originals.size, channel.degrees.mean())
         alike = (e for e in self._blueprint.channels if (e.target.name, e.source) == pair)
         share = channel.degrees.sum() / sum(each.degrees.sum() for each in alike)
         return np.asarray(
@@ -139,16 +166,17 @@ class ResidentProbe:
                 self._process = Process(
                     self._blueprint.drawing, self._captured.directory, self._progress
                 )
-            same = all(
-                np.array_equal(e, self._loaded.get(name, ())) for name, e in originals.items()
-            )
-            dtypes = self._process.dtypes
+            average, dtypes = stimulation.copies is Copies.AVERAGE, self._process.dtypes
+            wanted = average, [each.tolist() for each in originals.values()]
+            same = wanted == self._loaded
             arrays = [
                 (key, values.astype(dtypes[key], copy=False))
-                for key, values in self._blueprint.arrays(originals, only_state=same)
+                for key, values in self._blueprint.arrays(
+                    originals, only_state=same, average=average
+                )
                 if key in dtypes
             ]
-            self._loaded = {name: each.copy() for name, each in originals.items()}
+            self._loaded = wanted
             answers = self._process.run([*arrays, *settings.items()])
         except NoBuild as reason:
             raise Decline(f"it has no probe, because {reason}") from reason

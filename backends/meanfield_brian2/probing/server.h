@@ -1,10 +1,9 @@
 // Serves runs over standard input and output. A message is the length of a name, the name, the
-// number of bytes, and the bytes of an array. The name "run" starts a run, and "done" ends an answer.
+// number of bytes, and the bytes of an array. "run" starts a run, and "done" ends an answer.
 #ifndef MEANFIELD_SERVER_H
 #define MEANFIELD_SERVER_H
 
 #include <cstdio>
-#include <deque>
 #include <functional>
 #include <map>
 #include <string>
@@ -12,13 +11,14 @@
 namespace probe {
 
 static std::map<std::string, std::function<void*(size_t bytes)>> places;
-static std::deque<Sources> sources;
+static std::vector<Sources*> sources;
+static std::vector<int> channels;   // of each of those
 static std::vector<double> times;   // the start, and the length with the warm-up
 static std::vector<int64_t> setup;  // the seed, and the steps of the warm-up
 
 template <typename T>
 void expose(const std::string& name, std::vector<T>& values) {
-    places[name] = [&values](size_t bytes) { return values.resize(bytes / sizeof(T)), values.data(); };
+    places[name] = [&values](size_t size) { return values.resize(size / sizeof(T)), values.data(); };
 }
 
 template <typename T>
@@ -26,20 +26,35 @@ void expose(const std::string& name, T* values) {
     places[name] = [values](size_t) { return values; };
 }
 
-static void add_sources(int32_t* event_space, int room, int slots, bool fires_once) {
+static std::string add(Sources& added, int channel) {
     const std::string name = "sources." + std::to_string(sources.size()) + ".";
-    Sources& added = sources.emplace_back();
-    added.attach(event_space, room, slots, fires_once);
+    sources.push_back(&added), channels.push_back(channel);
     expose(name + "degrees", added.degrees), expose(name + "means", added.means);
     expose(name + "trace", added.trace), expose(name + "steps", added.steps);
     expose(name + "train_begin", added.train_begin), expose(name + "used_by", added.used_by);
     expose(name + "used", added.used), expose(name + "shifts", added.shifts);
     expose(name + "period", added.period);
+    return name;
+}
+
+static void add_sources(int32_t* event_space, int room, int slots, bool fires_once, int channel) {
+    Sources& added = *new Sources;
+    added.attach(event_space, room, slots, fires_once);
+    add(added, channel);
+}
+
+static void add_sums(double* amounts, int copies, int slots, bool fires_once, int channel) {
+    Sums& added = *new Sums;
+    added.attach(amounts, copies, slots, fires_once);
+    const std::string name = add(added, channel);
+    expose(name + "weights", added.weights), expose(name + "delays", added.delays);
+    expose(name + "levels", added.levels), expose(name + "scales", added.scales);
+    expose(name + "records", added.records);
 }
 
 template <int NUMBER>
 void emit() {
-    sources[NUMBER].emit();
+    sources[NUMBER]->emit();
 }
 
 static void take(void* place, size_t bytes) {
@@ -65,7 +80,8 @@ template <typename Table>
 void hand_over_table(const std::string& name, Table& table, size_t rows) {
     std::vector<double> values;
     for (size_t row = 0; row < rows; row++)
-        for (size_t column = 0; column < size_t(table.m); column++) values.push_back(table(row, column));
+        for (size_t column = 0; column < size_t(table.m); column++)
+            values.push_back(table(row, column));
     hand_over(name, values);
 }
 
@@ -82,7 +98,7 @@ static bool await_run() {
     }
     brian::_random_generators[0].seed(setup[0]);
     for (size_t k = 0; k < sources.size(); k++)
-        sources[k].begin(uint64_t(setup[0]) * 1000003 + k, setup[1]);
+        sources[k]->begin(uint64_t(setup[0]) * 1000003 + channels[k], setup[1]);
     return true;
 }
 

@@ -1,4 +1,4 @@
-// Makes the spikes that reach a probe's synapses, at a cost for each spike and none for each source.
+// Makes the spikes that reach a probe's synapses, at a cost for each spike and not for each source.
 #ifndef MEANFIELD_SOURCES_H
 #define MEANFIELD_SOURCES_H
 
@@ -25,20 +25,31 @@ class Sources {
         if (fires_once) latest.resize(room);
     }
 
-    void begin(uint64_t key, int64_t warm_up) {
-        stream.seed(key);
-        left = 0, step = 0, lead = warm_up;
-        std::fill(latest.begin(), latest.end(), -1);
+    virtual void begin(uint64_t key, int64_t warm_up) {
+        restart(key, warm_up);
         if (period.empty()) make_aliases();
         else make_calendar();
     }
 
-    void emit() {
-        space[capacity] = period.empty() ? draw() : replay();
+    virtual void emit() {
+        int count = 0;
+        if (!period.empty()) count = replay();
+        else
+            draw([&](int32_t, int32_t source) {
+                if (count == capacity) tuned::fail("too many input spikes in one step");
+                space[count++] = source;
+            });
+        space[capacity] = count;
         step++;
     }
 
-  private:
+  protected:
+    void restart(uint64_t key, int64_t warm_up) {
+        stream.seed(key);
+        left = 0, step = 0, lead = warm_up;
+        std::fill(latest.begin(), latest.end(), -1);
+    }
+
     // Walker's method: a column keeps its own copy with the chance `keeps`.
     void make_aliases() {
         const size_t size = means.size();
@@ -59,22 +70,23 @@ class Sources {
         }
     }
 
-    int draw() {
-        const int64_t at = std::clamp<int64_t>(step - lead, 0, int64_t(trace.size()) - 1 + trace.empty());
+    template <typename Act>
+    void draw(Act act) {
+        const int64_t at = std::min<int64_t>(std::max<int64_t>(step - lead, 0), trace.size() - 1);
         counts.poisson(total * (trace.empty() ? 1 : trace[at]));
-        const double events = counts.draw();
-        if (latest.empty() && events > capacity) tuned::fail("too many input spikes in one step");
-        int count = 0;
+        // From its own stream, so that the pathways of one synapse get the same spikes.
+        double drawn[32];
+        counts.fill(stream, drawn, 1);
+        const double events = drawn[0];
         for (int64_t k = 0; k < events; k++) {
             if (left == 0) stream.words(words, left = tuned::BLOCK);
             const uint64_t word = words[--left], place = (word & UINT32_MAX) * columns.size();
             const Column column = columns[place >> 32];
             const uint32_t copy = uint32_t(place) < column.keeps ? place >> 32 : column.other;
-            const int32_t source = slots == 1 ? copy : copy * slots + ((word >> 32) * degrees[copy] >> 32);
-            if (!latest.empty() && std::exchange(latest[source], step) == step) continue;
-            space[count++] = source;
+            const int32_t source =
+                slots == 1 ? copy : copy * slots + ((word >> 32) * degrees[copy] >> 32);
+            if (latest.empty() || std::exchange(latest[source], step) != step) act(copy, source);
         }
-        return count;
     }
 
     void make_calendar() {

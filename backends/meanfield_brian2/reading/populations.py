@@ -51,6 +51,7 @@ def population(
         if (key := f"{spec.name}.{each}") in captured.run.arrays and key not in captured.changing
         if captured.constant(key) is None
     }
+    rests = group.neuron["rest"]
     return Population(
         name=name,
         size=neurons.size,
@@ -61,6 +62,7 @@ def population(
         potential=group.potential_name,
         potential_unit=_UNITS.get(dimensions, ""),  # type: ignore[arg-type]
         properties={each: values for each, values in fixed.items() if np.ptp(values) > 0},
+        rests=rests[neurons] if np.ndim(rests) else None,
         equations=_equations(captured, spec),
         method=spec.method if isinstance(spec.method, str) else "chosen by Brian2",
         place=captured.bundle.place(spec.name),

@@ -66,6 +66,11 @@ class Diffusion:
             choices=("shift", "taylor", "ignore"),
             help="Whether synaptic filters shift the threshold: fully, to first order, or not.",
         ),
+        "corrections": Option(
+            default="all",
+            choices=("all", "step"),
+            help="What it allows for beyond the textbook: all it can, or the time step alone.",
+        ),
         "response": Option(
             default="full",
             choices=("full", "mean"),

@@ -52,6 +52,9 @@ class Cause(StrEnum):
     UNLIKE = "unlike inputs among neurons"
 
 
+_OF_THE_STEP = (Cause.BINOMIAL, Cause.ROUNDING, Cause.STEP, Cause.SCHEDULE)
+
+
 @dataclass(frozen=True, kw_only=True)
 class Translation:
     """The theory's network, which allows for `causes`. Its first inputs stand for the `parts`."""
@@ -83,7 +86,8 @@ def translate(
     if not model.populations:
         raise Decline("the network has no population")
     if causes is None:
-        causes = () if options.textbook else tuple(Cause)
+        allowed = _OF_THE_STEP if options.values.get("corrections") == "step" else tuple(Cause)
+        causes = () if options.textbook else allowed
     drives = [each for each in model.drives if isinstance(each, PoissonDrive | WhiteNoise)]
     if len(drives) < len(model.drives):
         raise Decline("it knows no drive but Poisson input and noise")

@@ -6,8 +6,17 @@ from collections.abc import Iterator
 import numpy as np
 
 from meanfield_bridge.arrays import Floats
-from meanfield_bridge.extension import Assumption, Context, Decline, ProbeDesign, Rates, Stimulation
-from meanfield_bridge.model import Feature, GeneralNeuron, NetworkModel, PoissonDrive
+from meanfield_bridge.extension import (
+    Assumption,
+    Context,
+    Decline,
+    ProbeDesign,
+    Rates,
+    Stimulation,
+    probe_cost,
+    probe_warm_up,
+)
+from meanfield_bridge.model import Feature, PoissonDrive
 from meanfield_bridge.observables import RATE
 from meanfield_bridge.predictors.master_equation.cells import FORMULAS_COVER
 from meanfield_bridge.predictors.master_equation.layout import Layout
@@ -36,7 +45,6 @@ MEASURED_COVER = FORMULAS_COVER | {
 
 _COPIES = 256
 _LONG_RUN = 8.0
-_SHORTEST_WARM_UP, _LONGEST_WARM_UP, _UNKNOWN_WARM_UP = 0.1, 3.0, 0.5
 
 
 def cost(layout: Layout) -> float:
@@ -47,26 +55,8 @@ def cost(layout: Layout) -> float:
                 f"a measured transfer function follows changing rates, but not {drive.name}"
             )
     model = layout.model
-    seconds = 2048 * (2 + _warm_up(model)) * (4 + 12 * bool(layout.changing_time))
-    work = 0.0
-    for each in model.populations:
-        degree = sum(p.in_degree.mean for p in model.projections if p.target == each.name)
-        gated = sum(
-            p.in_degree.mean
-            for p in model.projections
-            if p.target == each.name and each.receptor(p.receptor).saturation
-        )
-        update = 4e-8 if isinstance(each.neuron, GeneralNeuron) else 6e-9
-        work += (update + 2e-9 * gated) / model.time_step + 2e-7 * degree
-    return 8 + seconds * work
-
-
-def _warm_up(model: NetworkModel) -> float:
-    """The model does not know how slow general neurons and plastic synapses are."""
-    unknown = {Feature.GENERAL_NEURON, Feature.SHORT_TERM_PLASTICITY} & model.features.keys()
-    slowest = max(each.slowest_time for each in model.populations)
-    least = _UNKNOWN_WARM_UP if unknown else _SHORTEST_WARM_UP
-    return min(max(4 * slowest, least), _LONGEST_WARM_UP)
+    seconds = 2048 * (2 + probe_warm_up(model)) * (4 + 12 * bool(layout.changing_time))
+    return 8 + seconds * probe_cost(model)
 
 
 class MeasuredMethod:
@@ -121,8 +111,8 @@ class MeasuredMethod:
 
     def warnings(self) -> Iterator[str]:
         slowest = max(each.slowest_time for each in self._layout.model.populations)
-        if slowest > _LONGEST_WARM_UP / 3:
-            yield f"Probes settle for {_LONGEST_WARM_UP:g} s, but a neuron takes {slowest:.3g} s."
+        if slowest > (warm_up := probe_warm_up(self._layout.model)) / 3:
+            yield f"Probes settle for {warm_up:g} s, but a neuron takes {slowest:.3g} s."
 
     def _sample(self, inputs: Floats, duration: float) -> Floats:
         rows = inputs.reshape(-1, inputs.shape[-1])
@@ -145,7 +135,7 @@ class MeasuredMethod:
                 for name in names
             },
             duration=duration,
-            warm_up=_warm_up(model),
+            warm_up=probe_warm_up(model),
             seed=int(self._random.integers(2**32)),
             originals={
                 e.name: self._random.integers(e.size, size=_COPIES) for e in model.populations

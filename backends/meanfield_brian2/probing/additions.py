@@ -1,0 +1,148 @@
+"""Synapses that only add to their target, as code for the target that takes a step's summed input.
+
+A copy then costs the same however many spikes reach it in a step, and the sum need not be made
+of spikes at all.
+"""
+
+import ast
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from meanfield_brian2 import bundle
+from meanfield_brian2.probing.channels import POSITIONS, Channel
+from meanfield_brian2.probing.rewriting import NO_UNIT, names_in, renamed, statements
+from meanfield_brian2.reading.schedules import operations
+
+_DRAWS = {"rand", "randn", "poisson"}
+_OF_THE_GRAPH = {*POSITIONS, "N", "N_pre", "N_post", "t", "lastupdate", "delay"}
+
+
+class NotAdditive(Exception):
+    """The message says what the synapses do besides adding."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Addition:
+    """`code` does what `pathway` does, for all the spikes that the variable `amount` sums.
+
+    Each spike counts with its synapse's value in the array `weights`, or else once.
+    """
+
+    pathway: str
+    code: str
+    namespace: bundle.Namespace
+    amount: bundle.Equation
+    weights: str | None
+
+
+def additions(channel: Channel, prefix: str, *, exact: bool) -> Iterator[Addition]:
+    """Unless `exact`, what a spike adds may depend on the state of its target."""
+    if channel.memory:
+        raise NotAdditive("read a variable of their source")
+    for spec in channel.synapses:
+        keys = (f"{spec.name}.{each.name}" for each in spec.equations)
+        if (
+            spec.links
+            or operations(channel.captured, spec.name)
+            or any(each.kind != "parameter" for each in spec.equations)
+            or any(key in channel.captured.changing for key in keys)
+            or any(each.side == "post" for each in spec.pathways)
+        ):
+            raise NotAdditive("have a state of their own")
+        for pathway in (each for each in spec.pathways if each.event == channel.event):
+            yield _addition(channel, spec, pathway, f"{prefix}{pathway.name}_", exact)
+
+
+def _addition(
+    channel: Channel, spec: bundle.Synapses, pathway: bundle.Pathway, prefix: str, exact: bool
+) -> Addition:
+    captured, used = channel.captured, names_in(pathway.code)
+    own = {each.name: each for each in spec.equations if each.name in used}
+    theirs = captured.equations(channel.target.group)
+    targets = {name: name for name in theirs if name not in own}
+    targets |= {f"{name}_post": name for name in theirs}
+    if used & _DRAWS:
+        raise NotAdditive("act at random")
+    unknown = (name for name in used - targets.keys() if name.endswith(("_pre", "_post")))
+    if (used - own.keys()) & {*_OF_THE_GRAPH, "lastspike", "not_refractory"} or any(unknown):
+        raise NotAdditive("depend on time or on their place in the graph")
+    given = captured.network.namespaces.get(spec.name, {})
+    namespace = {name: given[name] for name in (used & given.keys()) - {*own, *targets}}
+    varying = []
+    for name, equation in own.items():
+        values = channel.values(f"{spec.name}.{name}")
+        if np.ptp(values.astype(float)) > 0:
+            varying.append(name)
+        else:
+            namespace[name] = bundle.Constant(
+                value=values[0].item(), dimensions=equation.dimensions
+            )
+    if len(varying) > 1:
+        raise NotAdditive("differ in more than a weight")
+    weight, amount = next(iter(varying), None), f"{prefix}amount"
+    moving = {
+        written
+        for written, name in targets.items()
+        if theirs[name].kind != "parameter" or f"{channel.target.group}.{name}" in captured.changing
+    }
+    lines = []
+    for line in statements(pathway.code):
+        variable, sign, term = _parsed(line)
+        if variable not in targets or theirs[targets[variable]].variable_type != "float":
+            raise NotAdditive(f"change {variable}")
+        if exact and names_in(ast.unparse(term)) & moving:
+            raise NotAdditive("depend on the state of their target")
+        if weight and not _is_proportional(term, weight):
+            raise NotAdditive(f"do not act in proportion to {weight}")
+        lines.append(f"{variable} {sign}= ({ast.unparse(term)}){f' * {amount}' * (not weight)}")
+    new = {name: prefix + name for name in namespace} | targets | dict.fromkeys(varying, amount)
+    return Addition(
+        pathway=pathway.name,
+        code=renamed("\n".join(lines), new),
+        namespace={prefix + name: value for name, value in sorted(namespace.items())},
+        amount=bundle.Equation(
+            name=amount,
+            kind="parameter",
+            dimensions=own[weight].dimensions if weight else NO_UNIT,
+            variable_type="float",
+            expression=None,
+            flags=(),
+        ),
+        weights=weight and f"{spec.name}.{weight}",
+    )
+
+
+def _parsed(line: str) -> tuple[str, str, ast.expr]:
+    """The variable, sign and term of `x += term` or `x = x + term`."""
+    try:
+        (node,) = ast.parse(line).body
+    except SyntaxError:
+        raise NotAdditive("do more than add") from None
+    match node:
+        case ast.AugAssign(ast.Name(name), ast.Add() | ast.Sub() as sign, term):
+            pass
+        case ast.Assign(
+            [ast.Name(name)], ast.BinOp(ast.Name(same), ast.Add() | ast.Sub() as sign, term)
+        ) if name == same:
+            pass
+        case _:
+            raise NotAdditive("do more than add")
+    return name, "+" if isinstance(sign, ast.Add) else "-", term
+
+
+def _is_proportional(term: ast.expr, name: str) -> bool:
+    def is_free(node: ast.expr) -> bool:
+        return name not in names_in(ast.unparse(node))
+
+    match term:
+        case ast.Name(found):
+            return found == name
+        case ast.UnaryOp(ast.USub() | ast.UAdd(), operand):
+            return _is_proportional(operand, name)
+        case ast.BinOp(left, ast.Mult(), right) if is_free(left):
+            return _is_proportional(right, name)
+        case ast.BinOp(left, ast.Mult() | ast.Div(), right):
+            return is_free(right) and _is_proportional(left, name)
+    return False

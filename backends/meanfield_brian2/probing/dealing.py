@@ -1,0 +1,59 @@
+"""Which train of a pool each synapse gets. `degrees` has the synapses of each copy, in order."""
+
+import numpy as np
+
+from meanfield_bridge.arrays import Integers
+from meanfield_bridge.extension import Trains
+
+
+def numbered(degrees: Integers) -> tuple[Integers, Integers]:
+    """The copy of each synapse, and its number within that."""
+    copies = np.repeat(np.arange(degrees.size), degrees)
+    return copies, np.arange(copies.size) - np.repeat(np.cumsum(degrees) - degrees, degrees)
+
+
+def on_grid(given: Trains, step: float) -> tuple[Integers, int]:
+    """The step of each spike, and the steps of the period."""
+    period = max(round(given.period / step), 1)
+    return np.minimum(np.floor(given.pool.times / step + 1e-6).astype(np.int64), period - 1), period
+
+
+def at_random(
+    given: Trains, degrees: Integers, kinds: Integers | None, random: np.random.Generator
+) -> Integers:
+    """Each train equally often among the synapses whose sources are of its kind."""
+    trials = given.trials
+    if degrees.size % trials or (trials > 1 and np.ptp(degrees.reshape(-1, trials), axis=1).any()):
+        raise ValueError(f"the copies must come in sets of {trials} with one in-degree")
+    if trials == 1:
+        return _neurons(given, int(degrees.sum()), kinds, random)
+    copies, within = numbered(degrees)
+    leading, own = copies % trials == 0, degrees[::trials]
+    neurons = _neurons(given, int(own.sum()), None if kinds is None else kinds[leading], random)
+    same = (np.cumsum(own) - own)[copies // trials] + within
+    turns = random.integers(trials, size=neurons.size)
+    return np.asarray(neurons[same] * trials + (copies + turns[same]) % trials)
+
+
+def _neurons(
+    given: Trains, uses: int, kinds: Integers | None, random: np.random.Generator
+) -> Integers:
+    def dealt(members: Integers, count: int) -> Integers:
+        return random.permutation(np.resize(random.permutation(members), count))
+
+    if kinds is None or given.kinds is None:
+        return dealt(np.arange(given.pool.size // given.trials), uses)
+    used = np.zeros(uses, np.intp)
+    for kind in np.flatnonzero(np.bincount(kinds)):
+        places = np.flatnonzero(kinds == kind)
+        used[places] = dealt(np.flatnonzero(given.kinds[:: given.trials] == kind), places.size)
+    return used
+
+
+def evenly(given: Trains, degrees: Integers, random: np.random.Generator) -> Integers:
+    """Each copy gets trains from the whole range of rates, and so the mean input."""
+    pool, (copies, within) = given.pool, numbered(degrees)
+    order = np.argsort(np.bincount(pool.neurons, minlength=pool.size), kind="stable")
+    shares = (within + random.random(copies.size)) / degrees[copies]
+    used = order[(shares * pool.size).astype(np.intp)]
+    return np.asarray(used[np.argsort(copies + random.random(copies.size))])

@@ -1,0 +1,48 @@
+"""Gaussian noise with the spectrum of spike trains, for a probe that gets no spikes."""
+
+import numpy as np
+from scipy import fft
+
+from meanfield_brian2.probing.dealing import on_grid
+from meanfield_bridge.arrays import Floats, Integers
+from meanfield_bridge.extension import Rates, Trains
+
+_WHITE_RECORDS, _COLOURED_RECORDS = 8, 64
+
+
+class Noise:
+    """Each of the periodic `records` has no mean, and the power of one spike in each step."""
+
+    def __init__(
+        self, given: Rates | Trains, step: float, steps: int, random: np.random.Generator
+    ) -> None:
+        if isinstance(given, Rates):
+            if given.trace is not None:
+                raise ValueError("a Gaussian probe takes no trace")
+            white = random.standard_normal((_WHITE_RECORDS, steps), dtype=np.float32)
+            self.records = white - white.mean(axis=1, keepdims=True)
+            return
+        if not given.shifted:
+            raise ValueError("a Gaussian probe takes only shifted trains")
+        pool, (ticks, period) = given.pool, on_grid(given, step)
+        self._rates = np.bincount(pool.neurons, minlength=pool.size) / (period * step)
+        self._kinds = given.kinds
+        # Random signs and phases keep a sum's spectrum, and make the sum Gaussian.
+        count = min(_COLOURED_RECORDS, pool.size)
+        rows = random.permutation(pool.size)[pool.neurons] % count
+        signs = random.choice([-1.0, 1.0], pool.size)[pool.neurons]
+        sums = np.bincount(rows * period + ticks, signs, count * period).reshape(count, period)
+        waves = fft.rfft(sums.astype(np.float32))
+        phases = 2 * np.pi * random.random(waves.shape, dtype=np.float32)
+        waves *= np.cos(phases) + 1j * np.sin(phases)
+        waves[:, 0] = 0
+        self.records = fft.irfft(waves, period) * (count * period / max(ticks.size, 1)) ** 0.5
+
+    def moments(self, kinds: Integers | None) -> tuple[Floats, Floats]:
+        """The mean and the variance of the rates of trains of these kinds, or of all."""
+        rates, own = self._rates, self._kinds
+        if kinds is None or own is None:
+            return rates.mean(keepdims=True), rates.var(keepdims=True)
+        sizes = np.maximum(np.bincount(own), 1)
+        means = np.bincount(own, rates) / sizes
+        return means[kinds], (np.bincount(own, (rates - means[own]) ** 2) / sizes)[kinds]

@@ -1,0 +1,127 @@
+// Sums the input that each copy gets in a step, for synapses that only add.
+#ifndef MEANFIELD_SUMS_H
+#define MEANFIELD_SUMS_H
+
+namespace probe {
+
+class Sums : public Sources {
+  public:
+    // Of each source.
+    std::vector<float> weights;
+    std::vector<int32_t> delays;
+    // Gaussian input: copy n gets levels[n], and scales[n] times the sum of two of the periodic
+    // records. `used` has their numbers, and `shifts` their shifts.
+    std::vector<double> levels, scales;
+    std::vector<float> records;
+
+    void attach(double* target, int copy_count, int copy_slots, bool fires_once) {
+        Sources::attach(nullptr, copy_count * copy_slots, copy_slots, fires_once);
+        amounts = target, copies = copy_count;
+    }
+
+    void begin(uint64_t key, int64_t warm_up) override {
+        restart(key, warm_up);
+        // Each use of a train is visited once for each filling of the table.
+        rows = period.empty() ? 1 + *std::max_element(delays.begin(), delays.end())
+                              : std::clamp<size_t>(16 * used.size() / copies, 128, MOST_ROWS);
+        table.assign(size_t(rows + AHEAD) * (copies + BAND), 0);
+        if (period.empty()) make_aliases();
+        else if (records.empty()) make_cursors();
+    }
+
+    void emit() override {
+        const int now = step % rows;
+        if (period.empty())
+            draw([&](int32_t copy, int32_t source) {
+                const int at = now + delays[source];
+                column(copy)[(at < rows ? at : at - rows) * BAND] += weights[source];
+            });
+        else if (now == 0)
+            for (int copy = 0; copy < copies; copy++)
+                records.empty() ? add_trains(copy) : add_noise(copy);
+        for (int first = 0; first < copies; first += BAND) {
+            float* __restrict const sums = column(first) + now * BAND;
+            __builtin_prefetch(sums + AHEAD * BAND, 1);
+            if (first + BAND <= copies) std::copy_n(sums, BAND, amounts + first);
+            else std::copy_n(sums, copies - first, amounts + first);
+            for (int k = 0; k < BAND; k++) sums[k] = 0;
+        }
+        step++;
+    }
+
+  private:
+    // The table has the sums of the coming steps, in bands of copies that each fit a near cache.
+    static constexpr int BAND = 16, AHEAD = 3, MOST_ROWS = 4096;
+
+    float* column(int copy) {
+        return &table[size_t(copy / BAND) * (rows + AHEAD) * BAND + copy % BAND];
+    }
+
+    // A use of a train. Its next spike is in the row steps[next] + base of the table.
+    struct Cursor {
+        int32_t next, first, end, base;
+        float weight;
+    };
+
+    void make_cursors() {
+        cursors.clear(), cursor_begin.assign(copies + 1, 0);
+        for (size_t use = 0; use < used.size(); use++) {
+            const int32_t first = train_begin[used[use]], end = train_begin[used[use] + 1];
+            const int32_t source = used_by[use];
+            if (first == end) continue;
+            int32_t base = (lead + shifts[use] + delays[source]) % period[0] - period[0];
+            int32_t next = first;
+            for (int32_t k = first; k < end; k++) next += steps[k] < -base;
+            if (next == end) next = first, base += period[0];
+            cursors.push_back({next, first, end, base, weights[source]});
+            cursor_begin[source / slots + 1]++;
+        }
+        std::partial_sum(cursor_begin.begin(), cursor_begin.end(), cursor_begin.begin());
+    }
+
+    // Many spikes are first summed where they fit the nearest cache.
+    void add_trains(int copy) {
+        float* __restrict const sums = column(copy);
+        if (rows < MOST_ROWS / 2) return add_spikes<BAND>(copy, sums);
+        float near[MOST_ROWS] = {};
+        add_spikes<1>(copy, near);
+        for (int at = 0, stop = rows; at < stop; at++) sums[at * BAND] = near[at];
+    }
+
+    template <int STRIDE>
+    void add_spikes(int copy, float* __restrict sums) {
+        const int32_t *const spikes = steps.data(), length = period[0], stop = rows;
+        for (uint32_t k = cursor_begin[copy]; k < cursor_begin[copy + 1]; k++) {
+            Cursor own = cursors[k];
+            for (int32_t at; (at = spikes[own.next] + own.base) < stop;) {
+                sums[at * STRIDE] += own.weight;
+                if (++own.next == own.end) own.next = own.first, own.base += length;
+            }
+            cursors[k].next = own.next, cursors[k].base = own.base - stop;
+        }
+    }
+
+    void add_noise(int copy) {
+        float* __restrict const sums = column(copy);
+        const int64_t length = period[0], now = step - delays[copy * slots] % length + 2 * length;
+        const float level = levels[copy], scale = scales[copy];
+        const int32_t *const own = &used[2 * copy], *const shift = &shifts[2 * copy];
+        const float *const one = &records[own[0] * length], *const two = &records[own[1] * length];
+        int64_t k = (now - shift[0]) % length, n = (now - shift[1]) % length;
+        for (int at = 0, stop = rows; at < stop; at++) {
+            sums[at * BAND] = level + scale * (one[k] + two[n]);
+            if (++k == length) k = 0;
+            if (++n == length) n = 0;
+        }
+    }
+
+    double* amounts = nullptr;
+    int copies = 0, rows = 1;
+    std::vector<float> table;
+    std::vector<Cursor> cursors;
+    std::vector<uint32_t> cursor_begin;
+};
+
+}  // namespace probe
+
+#endif

@@ -1,0 +1,60 @@
+"""The statistics of single neurons, from independent copies that stand for an endless ensemble."""
+
+from collections.abc import Callable, Collection, Iterator
+from dataclasses import replace
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from meanfield_bridge import observables
+from meanfield_bridge.estimators.autocorrelation import autocorrelation
+from meanfield_bridge.estimators.cv import cv
+from meanfield_bridge.estimators.fano import fano
+from meanfield_bridge.estimators.isi_density import isi_density
+from meanfield_bridge.estimators.measurement import Estimate
+from meanfield_bridge.estimators.potentials import potential_statistics
+from meanfield_bridge.estimators.rate import rate, rate_sd
+from meanfield_bridge.estimators.spectra import neuron_spectrum
+from meanfield_bridge.estimators.spikes import PopulationSpikes, Window
+from meanfield_bridge.observables import Observable
+from meanfield_bridge.recording import PopulationRecording
+
+_ENDLESS = 10**9
+_FOR_INTERVALS = 1024
+
+
+def of_ensemble(
+    copies: PopulationRecording,
+    window: Window,
+    held: float,
+    wanted: Collection[Observable],
+    generator: np.random.Generator,
+) -> Iterator[tuple[Estimate, float]]:
+    """Each steady estimate that is `wanted`, with its standard deviation among neurons, or 0."""
+    spikes = PopulationSpikes.of(copies, window)
+    sample = replace(spikes.sample(spikes.size, generator), population=_ENDLESS, large=True)
+    endless = replace(copies, size=_ENDLESS)
+    potentials = potential_statistics(endless, window, held)[0]
+    mean_rate = rate(spikes, sample)
+    found = {
+        each.observable: (each, float(np.asarray(each.stderr)) * each.neurons**0.5)
+        if isinstance(each.value, float)
+        else (each, 0.0)
+        for each in (*potentials, mean_rate)
+    }
+    estimators: dict[Observable, Callable[[], tuple[Estimate, ArrayLike]]] = {
+        observables.RATE_SD: lambda: (rate_sd(spikes), ()),
+        observables.CV: lambda: cv(sample),
+        observables.FANO: lambda: fano(sample),
+        observables.NEURON_SPECTRUM: lambda: (neuron_spectrum(sample, mean_rate), ()),
+        observables.ISI_DENSITY: lambda: (isi_density(sample.part(0, _FOR_INTERVALS)), ()),
+        observables.AUTOCORRELATION: lambda: (autocorrelation(sample), ()),
+    }
+    for observable in wanted:
+        if observable in found:
+            yield found[observable]
+        elif observable in estimators and not spikes.ticks.size:
+            yield Estimate.missing(observable, "No neuron fired."), 0.0
+        elif observable in estimators:
+            estimate, own = estimators[observable]()
+            yield estimate, float(np.asarray(own).std()) if np.size(own) else 0.0

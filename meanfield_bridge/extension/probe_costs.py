@@ -1,0 +1,35 @@
+"""What a predictor must know of its probes before it has any: from the model, never a clock."""
+
+from meanfield_bridge.model import Connection, Feature, GeneralNeuron, NetworkModel
+
+_SHORTEST_WARM_UP, _LONGEST_WARM_UP, _UNKNOWN_WARM_UP = 0.1, 3.0, 0.5
+_USUAL_RATE = 15.0  # Hz
+# CPU seconds for a step of a neuron, of a way into it and of a gate; and for an input spike.
+_UPDATE, _GENERAL_UPDATE, _INPUT, _GATE = 4e-9, 5e-8, 2.5e-9, 2e-9
+_SUMMED_SPIKE, _VISITING_SPIKE = 1e-8, 8e-8
+
+
+def probe_warm_up(model: NetworkModel) -> float:
+    """Seconds in which a copy forgets its start: four of the slowest time constants, at most 3 s.
+
+    The model does not know how slow general neurons and plastic synapses are.
+    """
+    unknown = {Feature.GENERAL_NEURON, Feature.SHORT_TERM_PLASTICITY} & model.features.keys()
+    slowest = max(each.slowest_time for each in model.populations)
+    least = _UNKNOWN_WARM_UP if unknown else _SHORTEST_WARM_UP
+    return min(max(4 * slowest, least), _LONGEST_WARM_UP)
+
+
+def probe_cost(model: NetworkModel) -> float:
+    """CPU seconds for a second of one copy of each population, whose sources fire at 15 Hz."""
+    general = (isinstance(each.neuron, GeneralNeuron) for each in model.populations)
+    step = sum(_GENERAL_UPDATE if each else _UPDATE for each in general)
+    step += _INPUT * (len(model.projections) + len(model.drives))
+    spikes = 0.0
+    for each in (*model.projections, *model.drives):
+        if isinstance(each, Connection):
+            gated = model.population(each.target).receptor(each.receptor).saturation
+            visited = gated or each.plasticity or each.release_probability.minimum < 1
+            step += _GATE * each.in_degree.mean * bool(gated)
+            spikes += each.in_degree.mean * (_VISITING_SPIKE if visited else _SUMMED_SPIKE)
+    return step / model.time_step + spikes * _USUAL_RATE

@@ -1,0 +1,115 @@
+"""What the theory takes from the graph: how much input each neuron has, and from which kind."""
+
+from functools import cached_property
+
+import numpy as np
+
+from meanfield_bridge.arrays import Floats, Integers
+from meanfield_bridge.model import NetworkModel, Population, Projection, RuleKind
+
+_KINDS, _FEWEST_OF_A_KIND = 12, 20
+_MOST_PROPERTIES, _MOST_SYNAPSES = 6, 1_000_000
+
+
+def structured(model: NetworkModel) -> list[Projection]:
+    return [each for each in model.projections if each.rule.kind is RuleKind.STRUCTURED]
+
+
+class Wiring:
+    """If connections have a structure, each population is cut into kinds along one `axis`.
+
+    That is the property, or else the index, along which the structure shows most.
+    """
+
+    def __init__(self, model: NetworkModel) -> None:
+        self._model, self.axis = model, _best_axis(model)
+        self.kinds = [
+            _kinds(each, self.axis) if structured(model) else np.zeros(each.size, np.intp)
+            for each in model.populations
+        ]
+        self.counts = [int(each.max()) + 1 for each in self.kinds]
+        self._numbers = {each.name: n for n, each in enumerate(model.populations)}
+        self._firsts = np.cumsum([0, *self.counts])
+        self.couplings = np.zeros((self._firsts[-1],) * 2)
+        self._sums: list[list[Floats]] = [[] for _ in model.populations]
+        self.out_degrees = [np.zeros(each.size) for each in model.populations]
+        for each in model.projections:
+            self._add(each)
+
+    def part(self, population: int) -> slice:
+        """Its kinds, among those of all populations."""
+        return slice(self._firsts[population], self._firsts[population + 1])
+
+    def _add(self, projection: Projection) -> None:
+        source, target = self._numbers[projection.source], self._numbers[projection.target]
+        edges, kinds = projection.edges(), self.kinds[target]
+        sums = self._by_kind(projection, edges.sources, edges.targets, np.abs(edges.weights))
+        means = [np.bincount(kinds, column) / np.bincount(kinds) for column in sums.T]
+        self.couplings[self.part(target), self.part(source)] += np.column_stack(means)
+        self._sums[target].append(
+            np.bincount(edges.targets, edges.weights, kinds.size).astype(float)
+        )
+        self.out_degrees[source] += np.bincount(edges.sources, minlength=self.kinds[source].size)
+
+    def _by_kind(
+        self, projection: Projection, sources: Integers, targets: Integers, values: Floats
+    ) -> Floats:
+        """Sums by target and kind of source."""
+        source, size = (
+            self._numbers[projection.source],
+            self._model.population(projection.target).size,
+        )
+        count = self.counts[source]
+        cells = targets if count == 1 else targets * count + self.kinds[source][sources]
+        return np.asarray(np.bincount(cells, values, size * count).reshape(size, count), float)
+
+    @cached_property
+    def traits(self) -> list[Floats]:
+        """For each population, a row for each neuron: its kind, summed weights and properties."""
+        found = []
+        for number, population in enumerate(self._model.populations):
+            columns = [*self._sums[number], *population.properties.values()]
+            varied = (each for each in columns if np.isfinite(each).all() and np.ptp(each) > 0)
+            scores = [(each - each.mean()) / each.std() for each in varied]
+            found.append(
+                np.column_stack([np.eye(self.counts[number])[self.kinds[number]], *scores])
+            )
+        return found
+
+    def input_noise(self, target: str, rates: Floats) -> Floats:
+        """Of each neuron: its recurrent synapses' squared weights times their kinds' `rates`."""
+        power = np.zeros(self._model.population(target).size)
+        for each in (each for each in self._model.projections if each.target == target):
+            edges = each.edges()
+            sums = self._by_kind(each, edges.sources, edges.targets, edges.weights**2)
+            power += sums @ rates[self.part(self._numbers[each.source])]
+        return power
+
+
+def _kinds(population: Population, axis: str | None) -> Integers:
+    count = min(_KINDS, max(population.size // _FEWEST_OF_A_KIND, 1))
+    positions = population.properties.get(axis or "", np.arange(population.size))
+    ranks = np.argsort(np.argsort(positions, kind="stable"))
+    return np.asarray(ranks * count // population.size)
+
+
+def _best_axis(model: NetworkModel) -> str | None:
+    names = list(dict.fromkeys(name for each in model.populations for name in each.properties))
+    axes: list[str | None] = [*names[:_MOST_PROPERTIES], None]
+    if not structured(model):
+        return None
+    kinds = [{each.name: _kinds(each, axis) for each in model.populations} for axis in axes]
+    scores = np.sum([_structures(each, kinds) for each in structured(model)], axis=0)
+    return axes[int(np.argmax(scores >= 0.95 * scores.max()))]
+
+
+def _structures(projection: Projection, choices: list[dict[str, Integers]]) -> list[float]:
+    """For each choice of kinds, how far the weights between kinds are from being alike."""
+    edges, scores = projection.edges(), []
+    stride = max(1, edges.sources.size // _MOST_SYNAPSES)
+    for kinds in choices:
+        cells = kinds[projection.target][edges.targets[::stride]] * _KINDS
+        cells += kinds[projection.source][edges.sources[::stride]]
+        table = np.bincount(cells, np.abs(edges.weights[::stride]))
+        scores.append(float(np.sum((table / (table.sum() or 1)) ** 2)))
+    return [each - min(scores) for each in scores]

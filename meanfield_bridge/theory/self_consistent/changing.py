@@ -1,0 +1,195 @@
+"""Follows a changing drive: Newton's method on the rates in all bins of time at once."""
+
+import copy
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import ndimage, sparse
+from scipy.sparse.csgraph import connected_components
+from scipy.sparse.linalg import spsolve
+
+from meanfield_bridge.arrays import Floats
+from meanfield_bridge.theory.self_consistent import pools
+from meanfield_bridge.theory.self_consistent.circuit import CEILING, FLOOR, Circuit, root, squared
+from meanfield_bridge.theory.self_consistent.pools import Pool
+
+_START = 10.0  # Hz
+_LAGS = 24
+_MOST_STEPS, _SETTLING, _MEMORY = 45, 3, 3
+_NEAR, _FAR = 0.12, 0.5
+_TRAINS = 1024
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Trajectory:
+    """The rates by each measuring run, indexed [run, bin, population]; `runs` has their seeds.
+
+    `misfit` is the relative RMS gap between mean output and input that noise does not explain.
+    """
+
+    estimates: Floats
+    runs: Sequence[int]
+    misfit: float
+
+    @property
+    def converged(self) -> bool:
+        return self.misfit < _NEAR
+
+
+class Tracking:
+    """The rates in so many `bins` of `width` seconds, of which the first `ignored` need not fit.
+
+    The circuit has one kind in each population, and its neurons keep the times of their input.
+    A `sparse` population has so few synapses onto each neuron that, outside any loop, its trains
+    can be passed on as they are.
+    """
+
+    def __init__(
+        self,
+        circuit: Circuit,
+        *,
+        bins: int,
+        width: float,
+        seed: int,
+        ignored: int = 0,
+        sparse: Sequence[int] = (),
+    ) -> None:
+        if max(circuit.kinds) > 1 or not 0 <= ignored < bins:
+            raise ValueError("tracking needs one kind in each population, and a bin that counts")
+        self._circuit, self._width, self._ignored = circuit, width, ignored
+        groups = connected_components(circuit.couplings, connection="strong")[1]
+        looped = (np.bincount(groups)[groups] > 1) | (circuit.couplings.diagonal() > 0)
+        self.warped = [n for n in circuit.senders if looped[n] or n not in sparse]
+        """The populations whose input to others is constant within each bin."""
+        self.rates = np.full((bins, len(circuit.kinds)), _START)
+        self._random = np.random.default_rng(seed)
+        self._outputs: list[Sequence[Pool]] = [[pools.silent(1, _TRAINS) for _ in circuit.kinds]]
+        self._kernels = np.zeros((_LAGS, *circuit.couplings.shape))
+        self._nudges = np.full(len(circuit.kinds), 0.05)
+
+    def fork(self, seed: int) -> "Tracking":
+        """One that goes on from here with other random numbers."""
+        other = copy.copy(self)
+        other._random = np.random.default_rng(seed)
+        return other
+
+    def approach(self) -> bool:
+        """Whether the output came near to the input."""
+        gaps, radius, before = [], 0.3, np.inf
+        for number in range(_MOST_STEPS if self._circuit.senders else 0):
+            seed = int(self._random.integers(2**32))
+            outputs, trains = self._run(self.rates, seed)
+            gaps.append(2 * root(self.rates) * (root(outputs) - root(self.rates)))
+            misfit = self._misfit(np.array(gaps[-1:]), trains)
+            if number % (2 if misfit > _FAR else 6) == 0:
+                self._measure_kernels(seed, outputs)
+            radius = max(radius / 2, 0.02) if misfit > max(before, _FAR) else min(1.3 * radius, 0.3)
+            self._move(self._newton(root(outputs) - root(self.rates)), 0.6, radius)
+            self._outputs, before = [trains], misfit
+            if self.rates.mean(axis=0).max() > CEILING:
+                return False
+            if number > 1 and self._misfit(np.array(gaps[-3:]), trains) < _NEAR and misfit < _FAR:
+                self._measure_kernels(seed, None)
+                return True
+        return not self._circuit.senders
+
+    def solve(self, runs: int) -> Trajectory:
+        """Let the trains settle, and then measure in so many runs."""
+        settling = _SETTLING * bool(self._circuit.senders)
+        seeds = self._random.integers(2**32, size=settling + runs).tolist()
+        estimates, gaps = [], []
+        for seed in seeds:
+            outputs, trains = self._run(self.rates, seed)
+            gaps.append(outputs - self.rates)
+            roots = root(self.rates + FLOOR)
+            change = 2 * roots * self._newton(gaps[-1] / (2 * roots))
+            free = ~np.isin(np.arange(len(trains)), self.warped)
+            estimates.append(np.where(free, outputs, self.rates + change))
+            self._move(change / (2 * roots), 0.4, 0.15)
+            self._outputs = [*self._outputs[1 - _MEMORY :], trains]
+        return Trajectory(
+            estimates=np.array(estimates[settling:]),
+            runs=seeds[settling:],
+            misfit=self._misfit(np.array(gaps[settling:]), trains),
+        )
+
+    def _run(self, rates: Floats, seed: int) -> tuple[Floats, Sequence[Pool]]:
+        random, bins = np.random.default_rng(seed), len(rates)
+        inputs = [
+            pools.joined(
+                [
+                    pools.warped(each[n], rates[:, n], self._width, random)
+                    if n in self.warped
+                    else each[n]
+                    for each in self._outputs[-1 if n not in self.warped else 0 :]
+                ]
+            )
+            for n in range(rates.shape[1])
+        ]
+        trains = self._circuit.respond(inputs, bins * self._width, seed)
+        totals = (
+            np.bincount((each.times / self._width + 1e-6).astype(np.intp), minlength=bins)[:bins]
+            / (each.kinds.size * self._width)
+            for each in trains
+        )
+        return np.column_stack(list(totals)), trains
+
+    def _misfit(self, gaps: Floats, trains: Sequence[Pool]) -> float:
+        """`gaps` is indexed [run, bin, population]."""
+        rates, sizes = self.rates[self._ignored :], [each.kinds.size for each in trains]
+        noise = 2 * rates.mean(axis=0) / (np.array(sizes) * self._width * len(gaps))
+        squares = np.mean(gaps.mean(axis=0)[self._ignored :] ** 2, axis=0) - noise
+        scales = np.mean(rates**2, axis=0) + FLOOR**2
+        return float(np.sqrt((squares / scales)[self.warped].max(initial=0)))
+
+    def _measure_kernels(self, seed: int, centre: Floats | None) -> None:
+        """How the root of each output follows each input, by lag: from random nudges in time."""
+        bins, lags, nudges = len(self.rates), np.arange(_LAGS), self._nudges.copy()
+        shapes = np.array([lags == 0, lags == 1, *(np.exp(-lags / n) * (lags > 1) for n in (2, 8))])
+        shapes = shapes / shapes.sum(axis=1, keepdims=True)
+        kernels = np.zeros_like(self._kernels)
+        for number in self.warped:
+            fast, slow = self._random.choice([-0.7, 0.7], (2, bins))
+            nudge = np.zeros_like(self.rates)
+            nudge[:, number] = nudges[number] * (fast + slow[np.arange(bins) // 8])
+            nudge *= self.rates + FLOOR
+            up, down = (
+                np.maximum(self.rates + sign * nudge, 0) for sign in (1, centre is None and -1)
+            )
+            outputs = self._run(up, seed)[0]
+            effects = root(outputs) - root(self._run(down, seed)[0] if centre is None else centre)
+            terms = np.array([np.convolve((up - down)[:, number], s)[:bins] for s in shapes])
+            products = terms @ terms.T
+            ridge = np.diag([1e-4, 1e-3, 3e-3, 1e-2]) * products[0, 0] + 1e-12 * np.eye(len(shapes))
+            fits = np.linalg.solve(products + ridge, terms @ effects)
+            kernels[:, :, number] = shapes.T @ fits * (self._circuit.couplings[:, number] > 0)
+            size = np.sqrt(np.mean((terms.T @ fits) ** 2, axis=0) / (outputs.mean(axis=0) + FLOOR))
+            wanted = (0.3 if centre is None else 0.2) / max(size.max(), 1e-3)
+            nudges[number] = np.clip(nudges[number] * np.clip(wanted, 0.25, 3), 0.005, 0.4)
+        self._kernels, self._nudges = kernels, nudges
+
+    def _newton(self, gaps: Floats) -> Floats:
+        """The change of the roots that closes these gaps of theirs.
+
+        Least squares keep it bounded even where the kernels would make a rhythm grow.
+        """
+        bins = len(gaps)
+        effects = sum(
+            sparse.kron(sparse.eye(bins, k=-lag), kernel)
+            for lag, kernel in enumerate(self._kernels[:bins])
+        )
+        unit = sparse.eye(gaps.size)
+        matrix = (unit - effects @ sparse.diags(2 * root(self.rates).ravel())).tocsc()
+        found = spsolve(
+            (matrix.T @ matrix + 0.04 * unit).tocsc(), matrix.T @ gaps.ravel(), "NATURAL"
+        )
+        return np.asarray(found).reshape(gaps.shape)
+
+    def _move(self, steps: Floats, share: float, radius: float) -> None:
+        """The populations slow down together, and smoothly in time, to keep their balance."""
+        roots = root(self.rates)
+        reach = radius * (np.maximum(roots, roots.mean(axis=0)) + FLOOR)
+        excess = np.abs(share * steps / reach)[:, self.warped].max(axis=1, initial=1)
+        excess = ndimage.uniform_filter1d(ndimage.maximum_filter1d(excess, 5), 5)
+        self.rates = squared(roots + share * steps / excess[:, None])

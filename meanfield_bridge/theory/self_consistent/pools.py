@@ -1,0 +1,125 @@
+"""Pools of spike trains, and how one run's output is given the rates of the next run's input."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from enum import StrEnum
+from functools import cached_property
+
+import numpy as np
+
+from meanfield_bridge.arrays import Floats, Integers
+
+_FRESH_TRAINS = 512
+_MOST_STRETCH = 3.0
+
+
+class Keeps(StrEnum):
+    """What the input keeps of the output, besides its mean rate."""
+
+    TRAINS = "trains"
+    RATES = "rates"
+    """The rate of each neuron, which fires as a Poisson process."""
+    NOTHING = "nothing"
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Pool:
+    """The train `neurons[k]` has a spike at `times[k]`, before `duration`.
+
+    Train n is of the kind `kinds[n]`, and every kind from 0 up has some.
+    """
+
+    kinds: Integers
+    neurons: Integers
+    times: Floats
+    duration: float
+
+    @cached_property
+    def own_rates(self) -> Floats:
+        """Of each train."""
+        return np.bincount(self.neurons, minlength=self.kinds.size) / self.duration
+
+    @cached_property
+    def rates(self) -> Floats:
+        """Of each kind."""
+        return np.asarray(np.bincount(self.kinds, self.own_rates) / np.bincount(self.kinds))
+
+    @property
+    def variances(self) -> Floats:
+        """Of each kind's rate, as a mean over its trains."""
+        squares = (self.own_rates - self.rates[self.kinds]) ** 2
+        return np.asarray(np.bincount(self.kinds, squares) / np.bincount(self.kinds) ** 2)
+
+    def counts(self, width: float, bins: int) -> Integers:
+        """By train and bin, for the spikes that fall in so many bins."""
+        columns = np.minimum((self.times / width + 1e-6).astype(np.int64), bins)
+        cells = np.bincount(self.neurons * (bins + 1) + columns, None, self.kinds.size * (bins + 1))
+        return cells.reshape(-1, bins + 1)[:, :bins]
+
+
+def silent(kinds: int, trains: int = _FRESH_TRAINS) -> Pool:
+    nothing = np.zeros(0, np.int64)
+    return Pool(kinds=np.arange(trains) % kinds, neurons=nothing, times=np.zeros(0), duration=1.0)
+
+
+def joined(pools: Sequence[Pool]) -> Pool:
+    firsts = np.cumsum([0, *(each.kinds.size for each in pools)])
+    return Pool(
+        kinds=np.concatenate([each.kinds for each in pools]),
+        neurons=np.concatenate([each.neurons + firsts[n] for n, each in enumerate(pools)]),
+        times=np.concatenate([each.times for each in pools]),
+        duration=pools[0].duration,
+    )
+
+
+def stretched(
+    pool: Pool, rates: Floats, duration: float, keeps: Keeps, random: np.random.Generator
+) -> Pool:
+    """The trains, repeated and stretched in time until each kind has its rate, to one spike.
+
+    A kind that fired far too much or too little for that becomes Poisson trains.
+    """
+    neurons, times = [], []
+    order = np.argsort(pool.times, kind="stable")
+    for kind, (rate, own) in enumerate(zip(rates, pool.rates, strict=True)):
+        members = np.flatnonzero(pool.kinds == kind)
+        count = round(rate * members.size * duration)
+        if keeps is Keeps.NOTHING or not rate / _MOST_STRETCH < own < rate * _MOST_STRETCH:
+            neurons.append(random.choice(members, count))
+            times.append(random.random(count) * duration)
+            continue
+        spikes = order[pool.kinds[pool.neurons[order]] == kind]
+        repeats, taken = np.divmod(np.arange(count + 1), spikes.size)
+        extended = pool.times[spikes[taken]] + repeats * pool.duration
+        # Neurons that fire in volleys must not all be cut off at one.
+        end = max(extended[-1] * (1 + 1e-9), 0.9 * count / spikes.size * pool.duration, 1e-9)
+        shares = extended[:-1] / end if keeps is Keeps.TRAINS else random.random(count)
+        neurons.append(pool.neurons[spikes[taken[:-1]]])
+        times.append(shares * duration)
+    return Pool(
+        kinds=pool.kinds,
+        neurons=np.concatenate(neurons),
+        times=np.concatenate(times),
+        duration=duration,
+    )
+
+
+def warped(pool: Pool, rates: Floats, width: float, random: np.random.Generator) -> Pool:
+    """The spikes in their order, at the times that give the pool these rates in bins of `width`.
+
+    Spikes are dropped or added at random to make up the number. The summed activity then has no
+    noise, which every neuron that is dealt these trains would share.
+    """
+    size, edges = pool.kinds.size, np.arange(rates.size + 1) * width
+    expected = np.cumsum([0, *rates]) * width * size
+    count = round(expected[-1])
+    neurons = pool.neurons[np.lexsort((random.random(pool.times.size), pool.times))]
+    if not count / _MOST_STRETCH < neurons.size < count * _MOST_STRETCH:
+        neurons = random.integers(size, size=count)
+    elif count <= neurons.size:
+        neurons = neurons[np.sort(random.choice(neurons.size, count, replace=False))]
+    else:
+        places = random.integers(neurons.size, size=count - neurons.size)
+        neurons = np.insert(neurons, places, random.choice(neurons, places.size))
+    times = np.interp((np.arange(count) + 0.5) * expected[-1] / max(count, 1), expected, edges)
+    return Pool(kinds=pool.kinds, neurons=neurons, times=times, duration=float(edges[-1]))

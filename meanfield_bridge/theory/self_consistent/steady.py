@@ -1,0 +1,246 @@
+"""Finds a steady state: the rates by Newton's method, and the trains' shape by plain iteration.
+
+In a balanced network the output rate changes dozens of times as much as the input rate, so output
+cannot simply become input. It is first stretched in time to the rate that Newton's step asks for.
+"""
+
+import copy
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from meanfield_bridge.arrays import Floats
+from meanfield_bridge.theory.self_consistent import pools
+from meanfield_bridge.theory.self_consistent.circuit import CEILING, FLOOR, Circuit, root, squared
+from meanfield_bridge.theory.self_consistent.pools import Keeps, Pool
+
+_BRIEF, _MEDIUM = 0.4, 2.0  # Seconds of a run on the way to a state, and of one that settles there.
+_NEAR, _FAR, _VERY_FAR, _SAME = 0.15, 0.35, 5.0, 0.2
+_MOST_STEPS, _FEWEST_SETTLING, _MOST_SETTLING = 40, 10, 40
+_SHARE_OF_STEP = 0.7
+_WINDOW = 0.1
+_BUSY = 60.0  # Hz. Faster neurons give as many spikes in shorter runs.
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Solution:
+    """The rate of each kind by each measuring run, whose seeds are `runs`; and the last `pools`.
+
+    `susceptibility` turns a change of the output at a fixed input into that of the state.
+    """
+
+    estimates: Floats
+    runs: Sequence[int]
+    pools: Sequence[Pool]
+    susceptibility: Floats
+    converged: bool
+
+    @property
+    def rates(self) -> Floats:
+        return np.asarray(np.maximum(self.estimates.mean(axis=0), 0))
+
+
+class Iteration:
+    """Starts from Poisson trains at `rates`: one number, or one for each kind."""
+
+    def __init__(self, circuit: Circuit, rates: Floats | float, seed: int) -> None:
+        self.circuit, self.keeps = circuit, Keeps.TRAINS
+        self.rates: Floats = np.full(circuit.populations.size, rates, dtype=np.float64)
+        self._random = np.random.default_rng(seed)
+        self._outputs: list[Sequence[Pool]] = [[pools.silent(each) for each in circuit.kinds]]
+        self._slopes: Floats | None = None
+        self._nudges, self._stale = np.full(len(circuit.kinds), 0.05), False
+        self._radius, self._last_step = 0.7, np.zeros_like(self.rates)
+
+    def fork(
+        self, seed: int, *, circuit: Circuit | None = None, keeps: Keeps = Keeps.TRAINS
+    ) -> "Iteration":
+        """One that goes on from here with other random numbers, and perhaps other neurons."""
+        other = copy.copy(self)
+        other.circuit, other.keeps = circuit or self.circuit, keeps
+        other._random, other._radius = np.random.default_rng(seed), 0.7
+        return other
+
+    @property
+    def ran_away(self) -> bool:
+        return bool(self.rates.max() > CEILING)
+
+    def is_near(self, rates: Floats) -> bool:
+        ratios = (self.circuit.means(self.rates) + FLOOR) / (self.circuit.means(rates) + FLOOR)
+        return bool(np.abs(np.log(ratios))[self.circuit.senders].max(initial=0) < _SAME)
+
+    def approach(self, known: Sequence[Floats] = ()) -> bool:
+        """Follow the rates to an attractor, or near to a `known` one; False if they find none."""
+        arrivals = 0
+        for _ in range(_MOST_STEPS):
+            arrivals = (arrivals + 1) * (self._step(_BRIEF, memory=1).distance < _NEAR)
+            if self.ran_away:
+                break
+            if arrivals > bool(self.circuit.senders) or any(map(self.is_near, known)):
+                return True
+        return False
+
+    def solve(self, duration: float, runs: int) -> Solution:
+        """Let the trains settle, and then measure in so many runs of this duration."""
+        circuit = self.circuit
+        shorter = float(np.clip(_BUSY / (circuit.means(self.rates).min() + FLOOR), 0.1, 1))
+        duration = max(duration * shorter, min(duration, 1.0))
+        settled = not circuit.senders or self._settle(max(_MEDIUM * shorter, _BRIEF), duration)
+        steps = [self._step(duration, memory=2) for _ in range(runs if settled else 1)]
+        gaps = np.array([each.outputs - each.inputs for each in steps])
+        susceptibility = self._susceptibility()
+        estimates = np.array([each.inputs for each in steps]) + gaps @ susceptibility.T
+        noise = np.mean([each.variances for each in steps], axis=0) / len(steps)
+        lasting = self._distance(gaps.mean(axis=0), noise) if circuit.senders else 0.0
+        best = np.maximum(estimates.mean(axis=0), 0)
+        return Solution(
+            estimates=estimates,
+            runs=[each.seed for each in steps],
+            pools=self._inputs(best, duration, steps[-1].seed),
+            susceptibility=susceptibility,
+            converged=settled and lasting < _NEAR and not self.ran_away,
+        )
+
+    def _settle(self, duration: float, final: float) -> bool:
+        """Until neither the rates, their spread nor the Fano factors drift any longer."""
+        fewest = _FEWEST_SETTLING if self.keeps is Keeps.TRAINS else _FEWEST_SETTLING // 2
+        history = []
+        for number in range(1, _MOST_SETTLING + 1):
+            self._step(duration, memory=1 + (number > fewest // 2))
+            if self.ran_away:
+                break
+            if number == fewest // 2:
+                self._measure_slopes(duration / 2)
+            history.append([self._summary(each) for each in self.circuit.senders])
+            if number >= fewest and not _drifts(np.array(history[number // 2 :])):
+                self._step(final, memory=0)
+                return True
+        return False
+
+    def _summary(self, population: int) -> list[float]:
+        pool = self._outputs[-1][population]
+        counts = pool.counts(_WINDOW, round(pool.duration / _WINDOW - 0.49))
+        mean = counts.mean() + FLOOR * _WINDOW
+        spread, fano = counts.mean(axis=1).var() / mean**2, counts.var(axis=1).mean() / mean
+        return list(
+            np.log([self.circuit.means(self.rates)[population] + FLOOR, 1 + spread, 0.1 + fano])
+        )
+
+    def _inputs(self, rates: Floats, duration: float, seed: int) -> list[Pool]:
+        random, found = np.random.default_rng(seed), []
+        for number in range(len(self.circuit.kinds)):
+            own = rates[self.circuit.populations == number] * (number in self.circuit.senders)
+            parts = (each[number] for each in self._outputs)
+            found.append(
+                pools.joined([pools.stretched(e, own, duration, self.keeps, random) for e in parts])
+            )
+        return found
+
+    def _run(self, rates: Floats, duration: float, seed: int) -> "_Run":
+        inputs = self._inputs(rates, duration, seed)
+        trains = self.circuit.respond(inputs, duration, seed)
+        sent = np.isin(self.circuit.populations, self.circuit.senders)
+        return _Run(
+            seed=seed,
+            inputs=np.where(sent, np.concatenate([each.rates for each in inputs]), rates),
+            outputs=np.concatenate([each.rates for each in trains]),
+            variances=np.concatenate([each.variances for each in trains]),
+            trains=trains,
+        )
+
+    def _step(self, duration: float, *, memory: int) -> "_Run":
+        """The next input comes from the last `memory` outputs; with 0, as with 1, from this."""
+        circuit = self.circuit
+        run = self._run(self.rates, duration, int(self._random.integers(2**32)))
+        gap = root(run.outputs) - root(run.inputs)
+        distance = self._distance(2 * root(run.inputs) * gap, run.variances)
+        far = distance > _FAR
+        # Very far from a state, the way to it changes little from one step to the next.
+        self._stale = distance > _VERY_FAR and not self._stale and self._slopes is not None
+        if (far and not self._stale) or self._slopes is None:
+            self._measure_slopes(min(duration, 2 * _BRIEF), run if duration == _BRIEF else None)
+        assert self._slopes is not None
+        resistance = np.eye(gap.size) - self._slopes * 2 * root(run.inputs)
+        # Steps follow the flow away from a saddle, where Newton's own would lead to it.
+        modes = np.linalg.eigvals(resistance)
+        repulsion = max(-modes.real[np.abs(modes.imag) < np.abs(modes.real)].min(initial=0), 0)
+        damping = (0.3 * min(distance, 1) + 2 * repulsion) * circuit.couplings.any(axis=0)
+        step = _solved(resistance + np.diag(damping), gap)
+        share = _SHARE_OF_STEP if circuit.senders and not far else 1.0
+        change = squared(root(run.inputs) + share * step) - run.inputs
+        relative = change / self._scales(run.inputs) * circuit.couplings.any(axis=0)
+        widest = 2.0 if distance > _VERY_FAR else 0.7
+        turned = far and relative @ self._last_step < 0
+        self._radius = (
+            max(min(self._radius, 0.7) / 2, 0.01) if turned else min(1.5 * self._radius, widest)
+        )
+        self.rates = run.inputs + change / max(np.abs(relative).max() / self._radius, 1)
+        self._last_step = relative
+        self._outputs = [*self._outputs[-1:] * (memory > 1), run.trains]
+        run.distance = max(distance, float(np.abs(circuit.means(relative)).max()))
+        return run
+
+    def _scales(self, rates: Floats) -> Floats:
+        means = self.circuit.means(rates)[self.circuit.populations]
+        return np.asarray(np.maximum(rates, means) + FLOOR)
+
+    def _distance(self, gaps: Floats, variances: Floats) -> float:
+        """The relative RMS gap between output and input in the worst population, net of noise."""
+        squares = self.circuit.means((gaps**2 - 2 * variances) / self._scales(self.rates) ** 2)
+        return float(np.sqrt(squares[self.circuit.senders].max(initial=0)))
+
+    def _measure_slopes(self, duration: float, centre: "_Run | None" = None) -> None:
+        """Of the root of each output by each input: to one side of `centre`, or else to both.
+
+        A population is nudged as a whole, and its kinds share the effect by their couplings.
+        """
+        circuit, nudges = self.circuit, self._nudges.copy()
+        seed = centre.seed if centre else int(self._random.integers(2**32))
+        slopes = np.zeros_like(circuit.couplings)
+        for number in circuit.senders:
+            own = circuit.populations == number
+            nudge = nudges[number] * (self.rates + FLOOR) * own
+            nudge *= self._random.choice([-1, 1]) if (nudge <= self.rates).all() else 1
+            one = self._run(self.rates + nudge, duration, seed)
+            other = centre or self._run(np.maximum(self.rates - nudge, 0), duration, seed)
+            effects = root(one.outputs) - root(other.outputs)
+            causes = circuit.couplings[:, own] @ (one.inputs - other.inputs)[own]
+            ratios = np.divide(effects, causes, out=np.zeros_like(causes), where=causes != 0)
+            slopes[:, own] = ratios[:, None] * circuit.couplings[:, own]
+            size = np.abs(circuit.means(effects)) / circuit.means(root(one.outputs + FLOOR))
+            wanted = (0.15 if centre else 0.3) / max(size.max(), 1e-3)
+            # A nudge must be several spikes of the pool.
+            least = max(0.003, 0.03 / (self.rates[own].mean() + FLOOR))
+            nudges[number] = np.clip(nudges[number] * np.clip(wanted, 0.25, 3), least, 0.4)
+        self._slopes, self._nudges = slopes, nudges
+
+    def _susceptibility(self) -> Floats:
+        assert self._slopes is not None
+        unit = np.eye(self.rates.size)
+        return _solved(unit - 2 * root(self.rates)[:, None] * self._slopes, unit)
+
+
+@dataclass(kw_only=True)
+class _Run:
+    seed: int
+    inputs: Floats
+    outputs: Floats
+    variances: Floats
+    trains: Sequence[Pool]
+    distance: float = 0.0
+
+
+def _solved(matrix: Floats, values: Floats) -> Floats:
+    """A mode that costs nothing, such as the shift of a bump, is left alone."""
+    regular = matrix.T @ matrix + 4e-4 * np.eye(len(matrix))
+    return np.asarray(np.linalg.solve(regular, matrix.T @ values), np.float64)
+
+
+def _drifts(history: Floats) -> bool:
+    """Whether some logarithm changes by over 5% along the history, beyond its scatter."""
+    series, times = history.reshape(len(history), -1), np.linspace(-0.5, 0.5, len(history))
+    changes = times @ series / (times @ times)
+    scatter = series - series.mean(axis=0) - np.outer(times, changes)
+    errors = np.sqrt(np.sum(scatter**2, axis=0) / (len(times) - 2) / (times @ times))
+    return bool((np.abs(changes) > np.maximum(3 * errors, 0.05)).any())

@@ -1,0 +1,62 @@
+"""The networks on which `self-consistent` is judged, and its errors on one of them."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+import meanfield_bridge
+
+VALIDATION = Path(__file__).parents[1]
+NETWORKS = {
+    **{
+        name: VALIDATION / "benchmarks" / "networks" / f"{name}.py"
+        for name in (
+            *("coba", "cuba", "cobahh", "izhikevich"),
+            *("depressing", "exponential", "varied", "interneurons"),
+        )
+    },
+    **{
+        name: VALIDATION / "models" / f"{name}.py"
+        for name in ("adex", "current_column", "conductance_column", "microcircuit")
+    },
+}
+LIMITS = {"rate": 0.05, "cv": 0.1, "fano": 0.1}
+
+
+@dataclass(frozen=True)
+class Accuracy:
+    """`worst` has, by observable, the comparison of the population that is furthest off."""
+
+    worst: dict
+    synchrony: float
+    result: meanfield_bridge.Result
+
+    @property
+    def met(self) -> bool:
+        return all(k in self.worst and abs(_error(self.worst[k])) <= v for k, v in LIMITS.items())
+
+    def __str__(self) -> str:
+        parts = (
+            f"{name} {each.theory:.3g} against {each.simulation:.3g} ({_error(each):+.1%} "
+            f"± {(each.interval[1] - each.interval[0]) / 2:.1%}, {each.population})"
+            for name, each in self.worst.items()
+        )
+        return f"{'; '.join(parts)}; synchrony {self.synchrony:.2f}"
+
+
+def _error(comparison) -> float:
+    return comparison.theory / comparison.simulation - 1
+
+
+def accuracy(name: str) -> Accuracy:
+    """Each realisation has its own solve. Graphs with few synapses differ most, and get more."""
+    result = meanfield_bridge.validate(
+        NETWORKS[name],
+        duration="5.5s",
+        transient="1.5s",
+        realisations=8 if name in ("coba", "cuba") else 3,
+        predictor="self-consistent",
+        option={"self-consistent.solves": 1},
+    )
+    own = {k: [e for e in result.comparisons if e.observable == k] for k in LIMITS}
+    worst = {k: max(found, key=lambda e: abs(_error(e))) for k, found in own.items() if found}
+    return Accuracy(worst, max(each.synchrony or 0 for each in result.regimes), result)
