@@ -90,8 +90,8 @@ class Stimulation:
     population, which `originals` may choose. By default they are evenly spaced. `in_degrees`, by
     the names of target and source, replace the copies' own: with one number, or one for each.
 
-    If `private`, noise that stands for trains lacks the share of its variance that two neurons
-    of the network have in common, which feedback cancels there.
+    `cancelled`, by the same names, is a share of the trains' variance to leave out: that share of
+    the synapses gets their mean in their place. Synapses that do more than add cannot, and don't.
     """
 
     inputs: Mapping[str, Rates | Trains]
@@ -101,13 +101,15 @@ class Stimulation:
     originals: Mapping[str, Integers] = field(default_factory=dict)
     in_degrees: Mapping[tuple[str, str], ArrayLike] = field(default_factory=dict)
     copies: Copies = Copies.OWN
-    private: bool = False
+    cancelled: Mapping[tuple[str, str], float] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         if not (0 < self.duration < math.inf and 0 <= self.warm_up < math.inf):
             raise ValueError(
                 "a probe needs a positive duration, and a warm-up that is not negative"
             )
+        if not all(0 <= each <= 1 for each in self.cancelled.values()):
+            raise ValueError("a share that is cancelled must be from 0 to 1")
 
 
 @dataclass(frozen=True, kw_only=True)

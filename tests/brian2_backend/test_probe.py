@@ -11,6 +11,7 @@ from meanfield_brian2 import BACKEND
 from meanfield_brian2.probing.process import Process
 from meanfield_bridge.extension import (
     Capture,
+    Copies,
     Decline,
     ProbeDesign,
     Rates,
@@ -205,3 +206,113 @@ def test_a_stimulation_that_does_not_fit_is_refused(probe, change, reason):
 def test_synapses_that_read_their_sources_potential_have_no_probe(tmp_path):
     with pytest.raises(Decline, match="reads v of its source"):
         opened(*captured(tmp_path, NETWORK.replace("v += x_pre", "v += v_pre")))
+
+
+def pool_of(counts):
+    """Train n has `counts[n]` spikes in a second."""
+    neurons = np.repeat(np.arange(len(counts)), counts)
+    times = np.random.default_rng(1).random(neurons.size)
+    return PopulationRecording(name="pool", size=len(counts), neurons=neurons, times=times)
+
+
+@pytest.mark.parametrize("target", ["plain", "weighted"])
+def test_a_synapse_gets_a_train_of_its_own_sources_kind(probe, network, target):
+    edges = next(each for each in network[1].projections if each.target == target).edges()
+    kinds, originals = np.arange(200) % 2, np.arange(COPIES) % 50
+    given = Trains(
+        pool=pool_of([1, 7, 1]), period=1.0, kinds=np.array([0, 1, 0]), source_kinds=kinds
+    )
+    expected = np.bincount(edges.targets, edges.weights * (1 + 6 * kinds[edges.sources]))
+    assert gained(probe, target, given, originals={target: originals}) == approx(
+        expected[originals]
+    )
+
+
+def test_a_synapse_keeps_its_source_through_the_trials_and_gets_each_of_its_trains(probe):
+    given = Trains(pool=pool_of([0, 1, 2, 3, 100, 100, 100, 100]), period=1.0, trials=4)
+    found = gained(probe, "plain", given).reshape(-1, 4)
+    busy = found // 100
+    assert not np.ptp(busy, axis=1).any() and np.ptp(busy) and np.ptp(found, axis=1).any()
+    assert (found % 100).sum(axis=1) == approx(6 * (20 - busy[:, 0]))
+
+
+def test_an_average_neuron_gets_the_mean_input(probe):
+    given = Trains(pool=pool_of([0, 5, 10, 100]), period=1.0)
+    assert gained(probe, "plain", given, copies=Copies.AVERAGE) == approx(np.full(COPIES, 5 * 115))
+
+
+@pytest.mark.parametrize("shifted", [True, False])
+def test_cancelled_synapses_get_the_mean_for_a_train(probe, shifted):
+    given = Trains(pool=pool_of([10] * 2000), period=1.0, shifted=shifted)
+    found = [
+        gains(probe, "plain", inputs={"source": given}, cancelled={("plain", "source"): share})
+        for share in (0, 0.75)
+    ]
+    assert found[1].sum(axis=0) == approx(400, abs=1)
+    assert found[1].var(axis=1).mean() == approx(0.05, rel=4 * (22 / 1000 / COPIES) ** 0.5)
+    assert found[0].var(axis=1).mean() == approx(0.2, rel=4 * (7 / 1000 / COPIES) ** 0.5)
+
+
+def test_synapses_with_a_state_take_no_noise(network):
+    with pytest.raises(Decline, match="spikes of c, whose synapses have a state"):
+        opened(*network, gaussian=True)
+
+
+ADDING = """
+from brian2 import *
+seed(1)
+spiking = dict(threshold='v > 1e9', reset='v = 0')
+source = NeuronGroup(200, 'v : 1', name='source', **spiking)
+weighted, counted, driven = (NeuronGroup(50, 'v : 1', name=n, **spiking) for n in ('weighted', 'counted', 'driven'))
+a = Synapses(source, weighted, 'w : 1', on_pre='v = v + 2*w')
+a.connect(i='k for k in sample(N_pre, size=100)')
+a.w = 'rand()'
+binomial = PoissonInput(counted, 'v', N=2, rate=5*kHz, weight=3)
+outside = PoissonGroup(50, np.arange(50)*10*Hz)
+b = Synapses(outside, driven, on_pre='v += 1')
+b.connect(j='i')
+run(100*ms)
+"""
+
+
+@pytest.fixture(scope="module")
+def noisy(tmp_path_factory):
+    with opened(*captured(tmp_path_factory.mktemp("noise"), ADDING), gaussian=True) as found:
+        yield found
+
+
+def gains(probe, population, **more):
+    """In each millisecond, by copy."""
+    recording = probe.run(Stimulation(**{"inputs": {}, "duration": 2.001, "seed": 1, **more}))
+    return np.diff(recording.population(population).potentials.values, axis=0)
+
+
+def test_noise_has_the_mean_and_the_variance_of_the_spikes_that_it_stands_for(noisy):
+    counted, relative = gains(noisy, "counted"), 4 * (2 / 2000 / 8) ** 0.5
+    assert (counted.mean(), counted.var()) == approx((30, 45), rel=relative)
+    white = gains(noisy, "weighted", inputs={"source": Rates(rate=10)})
+    assert (white.mean(), white.var()) == approx((1, 4 / 3), rel=relative)
+    assert abs(np.mean((white - 1) ** 3)) < 0.1
+    rates = gains(noisy, "driven", originals={"driven": np.arange(COPIES) % 49 + 1}).sum(axis=0)
+    assert_poisson(rates, 20 * (np.arange(COPIES) % 49 + 1))
+
+
+@pytest.mark.parametrize("share", [1, 0.5])
+def test_noise_has_the_spectrum_of_its_trains(noisy, share):
+    firsts = np.random.default_rng(1).random(4000) * 1.99
+    neurons, times = np.arange(8000) % 200, np.append(firsts, firsts + 0.005)
+    pairs = Trains(
+        pool=PopulationRecording(name="pool", size=200, neurons=neurons, times=times), period=2.0
+    )
+    found = (
+        gains(
+            noisy,
+            "weighted",
+            inputs={"source": pairs},
+            cancelled={("weighted", "source"): 1 - share},
+        )
+        - 2
+    )
+    variance, relative = share * 8 / 3, 4 * (2 / 2000 / 32) ** 0.5 + 0.02
+    assert found.var() == approx(variance, rel=relative)
+    assert np.mean(found[5:] * found[:-5]) == approx(variance / 2, abs=variance * relative)

@@ -32,19 +32,17 @@ class Accuracy:
 
     @property
     def met(self) -> bool:
-        return all(k in self.worst and abs(_error(self.worst[k])) <= v for k, v in LIMITS.items())
+        return all(
+            k in self.worst and abs(self.worst[k].relative_error) <= v for k, v in LIMITS.items()
+        )
 
     def __str__(self) -> str:
         parts = (
-            f"{name} {each.theory:.3g} against {each.simulation:.3g} ({_error(each):+.1%} "
+            f"{name} {each.theory:.3g} against {each.simulation:.3g} ({each.relative_error:+.1%} "
             f"± {(each.interval[1] - each.interval[0]) / 2:.1%}, {each.population})"
             for name, each in self.worst.items()
         )
         return f"{'; '.join(parts)}; synchrony {self.synchrony:.2f}"
-
-
-def _error(comparison) -> float:
-    return comparison.theory / comparison.simulation - 1
 
 
 def accuracy(name: str) -> Accuracy:
@@ -58,5 +56,7 @@ def accuracy(name: str) -> Accuracy:
         option={"self-consistent.solves": 1},
     )
     own = {k: [e for e in result.comparisons if e.observable == k] for k in LIMITS}
-    worst = {k: max(found, key=lambda e: abs(_error(e))) for k, found in own.items() if found}
+    worst = {
+        k: max(found, key=lambda e: abs(e.relative_error)) for k, found in own.items() if found
+    }
     return Accuracy(worst, max(each.synchrony or 0 for each in result.regimes), result)

@@ -64,11 +64,6 @@ class Channel:
         size = self.captured.size(self.target.group)
         return np.bincount(self.ends("post")[self.chosen], minlength=size)[self.target.indices]
 
-    @property
-    def overlap(self) -> float:
-        """The share of a neuron's sources that another has too."""
-        return self.drive.overlap if self.drive else min(self.degrees.mean() / self.members.size, 1)
-
     @cached_property
     def fires_once(self) -> bool:
         """Whether it matters that a source cannot fire twice in a step."""

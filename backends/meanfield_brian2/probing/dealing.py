@@ -1,5 +1,7 @@
 """Which train of a pool each synapse gets. `degrees` has the synapses of each copy, in order."""
 
+from functools import lru_cache
+
 import numpy as np
 
 from meanfield_bridge.arrays import Integers
@@ -12,10 +14,21 @@ def numbered(degrees: Integers) -> tuple[Integers, Integers]:
     return copies, np.arange(copies.size) - np.repeat(np.cumsum(degrees) - degrees, degrees)
 
 
+@lru_cache(maxsize=16)
 def on_grid(given: Trains, step: float) -> tuple[Integers, int]:
     """The step of each spike, and the steps of the period."""
     period = max(round(given.period / step), 1)
     return np.minimum(np.floor(given.pool.times / step + 1e-6).astype(np.int64), period - 1), period
+
+
+@lru_cache(maxsize=16)
+def by_train(given: Trains, step: float) -> tuple[Integers, Integers]:
+    """The steps of one train after another, and where each train begins."""
+    pool, (steps, period) = given.pool, on_grid(given, step)
+    counts = np.bincount(pool.neurons, minlength=pool.size)
+    return np.sort(pool.neurons * np.int64(period) + steps) % period, np.append(
+        0, np.cumsum(counts)
+    )
 
 
 def at_random(

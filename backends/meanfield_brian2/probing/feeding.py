@@ -14,6 +14,7 @@ from meanfield_bridge.arrays import Floats, Integers
 from meanfield_bridge.extension import Copies, Rates, Stimulation, Trains
 
 _MOST_SPIKES = 500_000_000
+_GOLDEN = 0.618034
 _CERTAIN = 1 - 1e-9
 _OF_SOURCES: dict[str, type] = dict.fromkeys(("means", "trace"), np.float64) | dict.fromkeys(
     ("degrees", "steps", "train_begin", "used_by", "used", "shifts", "period"), np.int32
@@ -57,6 +58,7 @@ class Feed:
         self._channel, self._given, self._stimulation = channel, given, stimulation
         self._originals, self._degrees, self._steps = originals, degrees, steps
         self._noise, self._random = noise, random
+        self._cancelled = stimulation.cancelled.get((channel.target.name, channel.source), 0.0)
         self._step = channel.captured.network.time_step(channel.target.group)
         self._whole = np.floor(degrees + random.random(degrees.size)).astype(np.int32)
 
@@ -71,6 +73,8 @@ class Feed:
             found |= {"weights": weights, "delays": np.broadcast_to(delays, count)}
             if self._noise:
                 found |= self._moments(self._noise, emitter, weights)
+            elif self._cancelled and isinstance(self._given, Trains):
+                found |= self._smoothed(self._given, weights)
         return {name: np.asarray(found.get(name, ()), kind) for name, kind in types.items()}
 
     def _of_slots(self, key: str) -> Floats:
@@ -124,19 +128,41 @@ class Feed:
         pool, (copies, within) = given.pool, self._uses
         if copies.size * pool.times.size / pool.size > _MOST_SPIKES:
             raise ValueError(f"these trains would make over {_MOST_SPIKES:,} input spikes")
-        steps, period = dealing.on_grid(given, self._step)
+        steps, train_begin = dealing.by_train(given, self._step)
+        period = dealing.on_grid(given, self._step)[1]
         if self._stimulation.copies is Copies.AVERAGE:
             used = dealing.evenly(given, self._whole, self._random)
         else:
             used = dealing.at_random(given, self._whole, self._kinds(given), self._random)
         slots = self._channel.slots
         return {
-            "steps": steps[np.lexsort((steps, pool.neurons))],
-            "train_begin": np.append(0, np.cumsum(np.bincount(pool.neurons, minlength=pool.size))),
+            "steps": steps,
+            "train_begin": train_begin,
             "used_by": copies * slots + within if slots > 1 else copies,
             "used": used,
             "shifts": self._random.integers(period if given.shifted else 1, size=copies.size),
             "period": [period],
+        }
+
+    def _smoothed(self, given: Trains, weights: Floats) -> Arrays:
+        """The cancelled share of each copy's synapses, evenly spread, gets a mean for a train."""
+        pool, (copies, within) = given.pool, self._uses
+        used, used_by, shifts = (np.asarray(self._input[e]) for e in ("used", "used_by", "shifts"))
+        phases = (copies // given.trials * _GOLDEN) % 1
+        smooth = (within * self._cancelled + phases) % 1 < self._cancelled
+        steps, period = dealing.on_grid(given, self._step)
+        counts = np.bincount(pool.neurons, minlength=pool.size).astype(np.float64)
+        if self._stimulation.copies is not Copies.AVERAGE:
+            kinds = np.zeros(pool.size, np.intp) if given.kinds is None else given.kinds
+            counts = (np.bincount(kinds, counts) / np.maximum(np.bincount(kinds), 1))[kinds]
+        sums = weights[used_by[smooth]] * counts[used[smooth]]
+        course = np.bincount(steps, minlength=period) / max(steps.size, 1)
+        return {
+            "used": used[~smooth],
+            "used_by": used_by[~smooth],
+            "shifts": shifts[~smooth],
+            "levels": np.bincount(copies[smooth], sums, self._whole.size),
+            "trace": [1 / period] if given.shifted else course,
         }
 
     def _moments(self, noise: Noise, emitter: Emitter, weights: Floats) -> Arrays:
@@ -153,7 +179,7 @@ class Feed:
             first, second = self._degrees * own.mean(), self._degrees * np.mean(own**2)
         if isinstance(given, Trains):
             rates, variances = noise.moments(kinds)
-            private = 1 - channel.overlap * self._stimulation.private
+            private = 1 - self._cancelled
         else:
             rates = for_each_copy(given.rate, size, "a rate")[copies]
             if channel.drive and channel.drive.once_per_step:

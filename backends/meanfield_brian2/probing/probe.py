@@ -84,7 +84,7 @@ class ResidentProbe:
         for names, known, what in (
             (stimulation.originals, found, "population"),
             (stimulation.inputs, {*found, *(source for _, source in pairs)}, "source"),
-            (stimulation.in_degrees, pairs, "connection"),
+            ({**stimulation.in_degrees, **stimulation.cancelled}, pairs, "connection"),
         ):
             for name in set(names) - set(known):
                 raise ValueError(f"the probe has no {what} {name!r}")

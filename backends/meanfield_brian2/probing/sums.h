@@ -10,7 +10,8 @@ class Sums : public Sources {
     std::vector<float> weights;
     std::vector<int32_t> delays;
     // Gaussian input: copy n gets levels[n], and scales[n] times the sum of two of the periodic
-    // records. `used` has their numbers, and `shifts` their shifts.
+    // records. `used` has their numbers, and `shifts` their shifts. Beside trains, it gets
+    // levels[n] times the periodic `trace`.
     std::vector<double> levels, scales;
     std::vector<float> records;
 
@@ -21,12 +22,14 @@ class Sums : public Sources {
 
     void begin(uint64_t key, int64_t warm_up) override {
         restart(key, warm_up);
+        mean_delay = std::accumulate(delays.begin(), delays.end(), 0.0) / delays.size() + 0.5;
         // Each use of a train is visited once for each filling of the table.
         rows = period.empty() ? 1 + *std::max_element(delays.begin(), delays.end())
                               : std::clamp<size_t>(16 * used.size() / copies, 128, MOST_ROWS);
-        table.assign(size_t(rows + AHEAD) * (copies + BAND), 0);
+        sparse = false;
         if (period.empty()) make_aliases();
         else if (records.empty()) make_cursors();
+        table.assign(sparse ? 0 : size_t(rows + AHEAD) * (copies + BAND), 0);
     }
 
     void emit() override {
@@ -36,16 +39,12 @@ class Sums : public Sources {
                 const int at = now + delays[source];
                 column(copy)[(at < rows ? at : at - rows) * BAND] += weights[source];
             });
+        else if (now == 0 && sparse) list_spikes();
         else if (now == 0)
             for (int copy = 0; copy < copies; copy++)
                 records.empty() ? add_trains(copy) : add_noise(copy);
-        for (int first = 0; first < copies; first += BAND) {
-            float* __restrict const sums = column(first) + now * BAND;
-            __builtin_prefetch(sums + AHEAD * BAND, 1);
-            if (first + BAND <= copies) std::copy_n(sums, BAND, amounts + first);
-            else std::copy_n(sums, copies - first, amounts + first);
-            for (int k = 0; k < BAND; k++) sums[k] = 0;
-        }
+        sparse ? take_list(now) : take_row(now);
+        if (records.empty() && !levels.empty()) add_levels();
         step++;
     }
 
@@ -63,7 +62,13 @@ class Sums : public Sources {
         float weight;
     };
 
+    struct Spike {
+        uint32_t cell;
+        float weight;
+    };
+
     void make_cursors() {
+        double spikes = 0;
         cursors.clear(), cursor_begin.assign(copies + 1, 0);
         for (size_t use = 0; use < used.size(); use++) {
             const int32_t first = train_begin[used[use]], end = train_begin[used[use] + 1];
@@ -74,27 +79,63 @@ class Sums : public Sources {
             for (int32_t k = first; k < end; k++) next += steps[k] < -base;
             if (next == end) next = first, base += period[0];
             cursors.push_back({next, first, end, base, weights[source]});
-            cursor_begin[source / slots + 1]++;
+            cursor_begin[source / slots + 1]++, spikes += end - first;
         }
+        sparse = spikes < 0.25 * period[0] * copies && copies < UINT32_MAX / MOST_ROWS;
         std::partial_sum(cursor_begin.begin(), cursor_begin.end(), cursor_begin.begin());
+    }
+
+    void add_levels() {
+        const int64_t length = trace.size();
+        const double factor = trace[((step - lead - mean_delay) % length + length) % length];
+        for (int copy = 0; copy < copies; copy++) amounts[copy] += factor * levels[copy];
+    }
+
+    void take_row(int now) {
+        for (int first = 0; first < copies; first += BAND) {
+            float* __restrict const sums = column(first) + now * BAND;
+            __builtin_prefetch(sums + AHEAD * BAND, 1);
+            if (first + BAND <= copies) std::copy_n(sums, BAND, amounts + first);
+            else std::copy_n(sums, copies - first, amounts + first);
+            for (int k = 0; k < BAND; k++) sums[k] = 0;
+        }
     }
 
     // Many spikes are first summed where they fit the nearest cache.
     void add_trains(int copy) {
-        float* __restrict const sums = column(copy);
-        if (rows < MOST_ROWS / 2) return add_spikes<BAND>(copy, sums);
-        float near[MOST_ROWS] = {};
-        add_spikes<1>(copy, near);
+        float near[MOST_ROWS], *__restrict const sums = column(copy);
+        std::fill_n(near, rows, 0);
+        each_spike(copy, [&](int32_t at, float weight) { near[at] += weight; });
         for (int at = 0, stop = rows; at < stop; at++) sums[at * BAND] = near[at];
     }
 
-    template <int STRIDE>
-    void add_spikes(int copy, float* __restrict sums) {
+    // Few spikes are listed by step, in place of a table of zeros.
+    void list_spikes() {
+        static std::vector<Spike> found;
+        found.clear(), row_begin.assign(rows + 2, 0);
+        for (uint32_t copy = 0; copy < uint32_t(copies); copy++)
+            each_spike(copy, [&](int32_t at, float weight) {
+                found.push_back({copy * MOST_ROWS + at, weight}), row_begin[at + 2]++;
+            });
+        std::partial_sum(row_begin.begin(), row_begin.end(), row_begin.begin());
+        listed.resize(found.size());
+        for (const Spike each : found) listed[row_begin[each.cell % MOST_ROWS + 1]++] = each;
+    }
+
+    void take_list(int now) {
+        std::fill_n(amounts, copies, 0);
+        for (uint32_t k = row_begin[now]; k < row_begin[now + 1]; k++)
+            amounts[listed[k].cell / MOST_ROWS] += listed[k].weight;
+    }
+
+    // Those of a copy within the coming rows.
+    template <typename Act>
+    void each_spike(int copy, Act act) {
         const int32_t *const spikes = steps.data(), length = period[0], stop = rows;
         for (uint32_t k = cursor_begin[copy]; k < cursor_begin[copy + 1]; k++) {
             Cursor own = cursors[k];
             for (int32_t at; (at = spikes[own.next] + own.base) < stop;) {
-                sums[at * STRIDE] += own.weight;
+                act(at, own.weight);
                 if (++own.next == own.end) own.next = own.first, own.base += length;
             }
             cursors[k].next = own.next, cursors[k].base = own.base - stop;
@@ -103,7 +144,7 @@ class Sums : public Sources {
 
     void add_noise(int copy) {
         float* __restrict const sums = column(copy);
-        const int64_t length = period[0], now = step - delays[copy * slots] % length + 2 * length;
+        const int64_t length = period[0], now = step - mean_delay % length + 2 * length;
         const float level = levels[copy], scale = scales[copy];
         const int32_t *const own = &used[2 * copy], *const shift = &shifts[2 * copy];
         const float *const one = &records[own[0] * length], *const two = &records[own[1] * length];
@@ -116,10 +157,12 @@ class Sums : public Sources {
     }
 
     double* amounts = nullptr;
-    int copies = 0, rows = 1;
+    int copies = 0, rows = 1, mean_delay = 0;
+    bool sparse = false;
     std::vector<float> table;
     std::vector<Cursor> cursors;
-    std::vector<uint32_t> cursor_begin;
+    std::vector<Spike> listed;
+    std::vector<uint32_t> cursor_begin, row_begin;
 };
 
 }  // namespace probe

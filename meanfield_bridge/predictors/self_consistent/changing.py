@@ -36,7 +36,8 @@ def in_time(model: NetworkModel, context: Context) -> Prediction:
     width = step * max(round(wanted / step), 1)
     bins = max(int(model.duration / width + 1e-6), 2)
     design = ProbeDesign(copies=effort.copies, follows_time=True)
-    neurons = Neurons(model, Wiring(model), context, design, effort.meter(context.progress))
+    wiring = Wiring(model)
+    neurons = Neurons(model, wiring, context, design, effort.meter(context.progress))
     names = [each.name for each in model.populations]
     dense = {each.source for each in model.projections if each.in_degree.mean > _FEW_SYNAPSES}
     random = np.random.default_rng(context.seed)
@@ -51,8 +52,9 @@ def in_time(model: NetworkModel, context: Context) -> Prediction:
     found: list[Trajectory] = []
     recordings = []
     if start.approach():
+        circuit = neurons.circuit(cancelled=wiring.cancelled(start.gains, start.rates.mean(axis=0)))
         for seed in random.integers(2**32, size=effort.solves):
-            found.append(start.fork(int(seed)).solve(effort.runs(model.duration)))
+            found.append(start.fork(int(seed), circuit=circuit).solve(effort.runs(model.duration)))
             recordings.append(neurons.batch(found[-1].runs).recording)
     if not found or not all(each.converged for each in found):
         return _not_converged(names)

@@ -25,6 +25,8 @@ TRIALS = 8
 
 _KEPT_RUNS = 64
 
+Cancelled = Mapping[tuple[str, str], float]
+
 
 @dataclass(frozen=True, kw_only=True)
 class Batch:
@@ -52,9 +54,9 @@ class Neurons:
         self._orders = [np.argsort(each, kind="stable") for each in wiring.kinds]
         self._runs: dict[int, Batch] = {}
 
-    def circuit(self, copies: Copies = Copies.OWN, *, private: bool = False) -> Circuit:
+    def circuit(self, copies: Copies = Copies.OWN, cancelled: Cancelled | None = None) -> Circuit:
         return Circuit(
-            respond=partial(self._respond, copies=copies, private=private),
+            respond=partial(self._respond, copies=copies, cancelled=cancelled or {}),
             kinds=self._wiring.counts,
             couplings=self._wiring.couplings,
         )
@@ -91,7 +93,13 @@ class Neurons:
         return {name: np.repeat(each, self._trials) for name, each in found.items()}
 
     def _respond(
-        self, inputs: Sequence[Pool], duration: float, seed: int, *, copies: Copies, private: bool
+        self,
+        inputs: Sequence[Pool],
+        duration: float,
+        seed: int,
+        *,
+        copies: Copies,
+        cancelled: Cancelled,
     ) -> list[Pool]:
         names, originals = [each.name for each in self._model.populations], self._originals(seed)
         stimulation = Stimulation(
@@ -101,7 +109,7 @@ class Neurons:
             seed=seed,
             originals=originals,
             copies=copies,
-            private=private,
+            cancelled=cancelled,
         )
         recording = self._probe.run(stimulation)
         self._spend(duration + self._warm_up)

@@ -19,7 +19,7 @@ from meanfield_bridge.predictors.self_consistent.solving import Solver
 from meanfield_bridge.theory.self_consistent import Iteration, Keeps
 
 _STEP, _FILTERING, _JUMPS = "the time step", "synaptic filtering", "finite jumps"
-_SPREAD, _COLOUR = "the spread of in-degrees", "coloured input"
+_SPREAD, _COLOUR, _SHARING = "the spread of in-degrees", "coloured input", "shared input"
 _UNLIKE = {Feature.SPREAD_IN_DEGREE, Feature.SPREAD_WEIGHTS, Feature.HETEROGENEOUS_NEURONS}
 _ORIGINS = {
     "formula": "the textbook formula",
@@ -42,10 +42,10 @@ def corrections(
 ) -> tuple[str, list[Correction]]:
     """Where they start, and the steps from there to the `final` values."""
     rungs = [*_formulas(solver, final), *_probed(solver, start)]
-    if solver.model.projections or solver.gaussian:
-        rungs.append(_Rung(_COLOUR, final))
+    if solver.model.projections:
+        rungs.append(_Rung(_SHARING if _cancels(solver, start) else _COLOUR, final))
     else:
-        rungs[-1:] = [_Rung(rungs[-1].cause if rungs else _JUMPS, final)]
+        rungs[-1:] = [_Rung(rungs[-1].cause, final)]
     while not rungs[0].values:
         del rungs[0]
     steps = [
@@ -81,6 +81,10 @@ def _log_rates(values: Sequence[Value]) -> np.ndarray:
     return np.log([rate + RATE.floor for _, rate in rates])
 
 
+def _cancels(solver: Solver, start: Iteration) -> bool:
+    return any(solver.cancelled(start).values())
+
+
 def _is_filtered(solver: Solver) -> bool:
     model = solver.model
     inputs = (*model.projections, *model.drives)
@@ -105,6 +109,8 @@ def _probed(solver: Solver, start: Iteration) -> Iterator[_Rung]:
         plans.append((_SPREAD + weights, first, Copies.OWN, keeps))
     if noisy and spiking and not solver.gaussian:
         plans.append((_JUMPS, solver.neurons, Copies.OWN, keeps))
+    if _cancels(solver, start):
+        plans.append((_COLOUR, solver.neurons, Copies.OWN, Keeps.TRAINS))
     for name, neurons, copies, kept in plans:
         solve = None
         # Noise can drive a conductance below zero, and a neuron to NaN.

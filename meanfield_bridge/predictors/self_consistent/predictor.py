@@ -173,7 +173,7 @@ def _state(solver: Solver, start: Iteration, solves: Sequence[Solve]) -> State:
         values=values,
         stable=True if silent or not solver.model.projections else None,
         assumptions=list(of_steady_state(solver, solves[0].batch)),
-        average_neuron=() if silent else statistics.of_average_neuron(solver, solves),
+        average_neuron=() if silent else statistics.of_average_neuron(solver, start, solves),
     )
     if silent or not solver.context.options.explain:
         return state

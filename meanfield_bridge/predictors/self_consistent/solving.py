@@ -7,7 +7,7 @@ import numpy as np
 
 from meanfield_bridge.extension import Context, Copies, ProbeDesign
 from meanfield_bridge.model import NetworkModel
-from meanfield_bridge.predictors.self_consistent.copies import Batch, Neurons
+from meanfield_bridge.predictors.self_consistent.copies import Batch, Cancelled, Neurons
 from meanfield_bridge.predictors.self_consistent.effort import Effort
 from meanfield_bridge.predictors.self_consistent.wiring import Wiring
 from meanfield_bridge.theory.self_consistent import Circuit, Iteration, Keeps, Solution
@@ -39,15 +39,20 @@ class Solver:
     def _seed(self) -> int:
         return int(self._random.integers(2**32))
 
-    def _circuit(self, copies: Copies = Copies.OWN) -> Circuit:
-        return self.neurons.circuit(copies, private=self.gaussian)
+    def cancelled(self, start: Iteration | None = None) -> Cancelled:
+        """In the state that `start` is near. Gaussian noise has the thesis's factor throughout."""
+        if self.gaussian:
+            return self.wiring.cancelled(None, np.zeros(0))
+        return self.wiring.cancelled(start.gains, start.rates) if start else {}
 
     def attractors(self) -> Iterator[Iteration]:
         """Each once. The caller may move one on, and later starts then stop where it has gone."""
         found: list[Iteration] = []
         lost = []
         for rate in _STARTS if self.model.projections else _STARTS[:1]:
-            iteration = Iteration(self._circuit(), rate, self._seed())
+            iteration = Iteration(
+                self.neurons.circuit(cancelled=self.cancelled()), rate, self._seed()
+            )
             if not iteration.approach([each.rates for each in found]):
                 lost.append(iteration)
             elif not any(iteration.is_near(each.rates) for each in found):
@@ -66,8 +71,9 @@ class Solver:
     def solves(self, start: Iteration) -> list[Solve]:
         """They share only their start. The first that does not converge ends them."""
         found: list[Solve] = []
+        circuit = self.neurons.circuit(cancelled=self.cancelled(start))
         while len(found) < self.effort.solves and all(e.solution.converged for e in found):
-            found.append(self._solve(start.fork(self._seed()), self.neurons))
+            found.append(self._solve(start.fork(self._seed(), circuit=circuit), self.neurons))
         return found
 
     def simplified(
@@ -85,10 +91,10 @@ class Solver:
         solution = iteration.solve(self._duration, self.effort.runs(self._duration))
         return Solve(solution=solution, batch=neurons.batch(solution.runs))
 
-    def average_neuron(self, solves: Sequence[Solve]) -> list[Batch]:
+    def average_neuron(self, start: Iteration, solves: Sequence[Solve]) -> list[Batch]:
         """Under the input of each solve."""
         seeds = [self._seed() for _ in solves]
-        respond, batches = self._circuit(Copies.AVERAGE).respond, []
+        respond, batches = self.neurons.circuit(Copies.AVERAGE, self.cancelled(start)).respond, []
         for seed, each in zip(seeds, solves, strict=True):
             respond(each.solution.pools, each.solution.pools[0].duration, seed)
             batches.append(self.neurons.batch([seed]))

@@ -27,6 +27,7 @@ from meanfield_bridge.observables import (
 )
 from meanfield_bridge.predictors.self_consistent.copies import Batch
 from meanfield_bridge.predictors.self_consistent.solving import Solve, Solver
+from meanfield_bridge.theory.self_consistent import Iteration
 
 NUMBERS = (RATE, RATE_SD, CV, FANO, V_MEAN, V_SD)
 _OF_A_NEURON = (
@@ -71,11 +72,11 @@ def values(solver: Solver, solves: Sequence[Solve], wanted: Collection[Observabl
     return [*rates, *found, *(_noise_profile(solver, solves, name) for name in noisy)]
 
 
-def of_average_neuron(solver: Solver, solves: Sequence[Solve]) -> Sequence[Value]:
+def of_average_neuron(solver: Solver, start: Iteration, solves: Sequence[Solve]) -> Sequence[Value]:
     """Nothing where connections have a structure, since no neuron is then the average."""
     if max(solver.wiring.counts) > 1:
         return ()
-    recordings = [each.recording for each in solver.average_neuron(solves)]
+    recordings = [each.recording for each in solver.average_neuron(start, solves)]
     numbers = solver.context.measure(recordings, [e for e in _OF_A_NEURON if not e.is_curve])
     curves = solver.context.measure(recordings[:1], [e for e in _OF_A_NEURON if e.is_curve])
     return [replace(each, graph_sd=0.0) for each in (*numbers, *curves)]

@@ -6,9 +6,11 @@ import numpy as np
 
 from meanfield_bridge.arrays import Floats, Integers
 from meanfield_bridge.model import NetworkModel, Population, Projection, RuleKind
+from meanfield_bridge.theory.self_consistent import cancelled_share
 
 _KINDS, _FEWEST_OF_A_KIND = 12, 20
 _MOST_PROPERTIES, _MOST_SYNAPSES = 6, 1_000_000
+_SLIGHT = 0.03
 
 
 def structured(model: NetworkModel) -> list[Projection]:
@@ -75,6 +77,21 @@ class Wiring:
                 np.column_stack([np.eye(self.counts[number])[self.kinds[number]], *scores])
             )
         return found
+
+    def cancelled(self, gains: Floats | None, rates: Floats) -> dict[tuple[str, str], float]:
+        """By target and source, the share of the noise that neurons share and feedback removes.
+
+        Without `gains` it removes all, as in the thesis. Otherwise a slight share counts as none.
+        """
+        sizes = np.concatenate([np.bincount(each) for each in self.kinds])
+        removed = np.ones(sizes.size) if gains is None else cancelled_share(gains, rates / sizes)
+        found: dict[tuple[str, str], float] = {}
+        for each in self._model.projections:
+            share = min(each.in_degree.mean / self._model.population(each.source).size, 1.0)
+            share *= each.weight.mean**2 / (each.weight.mean_square or 1.0)
+            share *= float(removed[self.part(self._numbers[each.target])].mean())
+            found[each.target, each.source] = min(share, found.get((each.target, each.source), 1))
+        return found if gains is None or max(found.values(), default=0) > _SLIGHT else {}
 
     def input_noise(self, target: str, rates: Floats) -> Floats:
         """Of each neuron: its recurrent synapses' squared weights times their kinds' `rates`."""

@@ -68,9 +68,15 @@ class Tracking:
         self._kernels = np.zeros((_LAGS, *circuit.couplings.shape))
         self._nudges = np.full(len(circuit.kinds), 0.05)
 
-    def fork(self, seed: int) -> "Tracking":
-        """One that goes on from here with other random numbers."""
+    @property
+    def gains(self) -> Floats:
+        """The lasting change of each output rate with each input rate, at the mean rates."""
+        return np.asarray(2 * root(self.rates.mean(axis=0))[:, None] * self._kernels.sum(axis=0))
+
+    def fork(self, seed: int, *, circuit: Circuit | None = None) -> "Tracking":
+        """One that goes on from here with other random numbers, and perhaps other neurons."""
         other = copy.copy(self)
+        other._circuit = circuit or self._circuit
         other._random = np.random.default_rng(seed)
         return other
 

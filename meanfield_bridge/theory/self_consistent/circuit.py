@@ -55,6 +55,17 @@ class Circuit:
         return np.asarray(np.bincount(self.populations, values) / self.kinds)
 
 
+def cancelled_share(gains: Floats, noises: Floats) -> Floats:
+    """For each kind, how much of the slow noise that its neurons share their feedback removes.
+
+    `noises` has the power of each kind's mean activity if its neurons are independent. Feedback
+    that amplifies counts as 0.
+    """
+    closed = gains @ np.linalg.pinv(np.eye(len(gains)) - gains)
+    before, after = gains**2 @ noises, closed**2 @ noises
+    return np.clip(1 - np.divide(after, before, out=np.ones_like(after), where=before > 0), 0, 1)
+
+
 def root(rates: Floats) -> Floats:
     """This is nearly linear in a neuron's input, and its counting noise is nearly constant."""
     return np.sqrt(rates + 0.01)

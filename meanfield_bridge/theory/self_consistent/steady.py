@@ -49,7 +49,7 @@ class Iteration:
         self.rates: Floats = np.full(circuit.populations.size, rates, dtype=np.float64)
         self._random = np.random.default_rng(seed)
         self._outputs: list[Sequence[Pool]] = [[pools.silent(each) for each in circuit.kinds]]
-        self._slopes: Floats | None = None
+        self._slopes = np.zeros_like(circuit.couplings, dtype=np.float64)
         self._nudges, self._stale = np.full(len(circuit.kinds), 0.05), False
         self._radius, self._last_step = 0.7, np.zeros_like(self.rates)
 
@@ -66,19 +66,25 @@ class Iteration:
     def ran_away(self) -> bool:
         return bool(self.rates.max() > CEILING)
 
+    @property
+    def gains(self) -> Floats:
+        """The change of each output rate with each input rate, as last measured."""
+        return 2 * root(self.rates)[:, None] * self._slopes
+
     def is_near(self, rates: Floats) -> bool:
         ratios = (self.circuit.means(self.rates) + FLOOR) / (self.circuit.means(rates) + FLOOR)
         return bool(np.abs(np.log(ratios))[self.circuit.senders].max(initial=0) < _SAME)
 
     def approach(self, known: Sequence[Floats] = ()) -> bool:
         """Follow the rates to an attractor, or near to a `known` one; False if they find none."""
-        arrivals = 0
-        for _ in range(_MOST_STEPS):
-            arrivals = (arrivals + 1) * (self._step(_BRIEF, memory=1).distance < _NEAR)
-            if self.ran_away:
-                break
-            if arrivals > bool(self.circuit.senders) or any(map(self.is_near, known)):
-                return True
+        distances: list[float] = []
+        while len(distances) < _MOST_STEPS and not self.ran_away:
+            distances.append(self._step(_BRIEF, memory=1).distance)
+            arrived = len(distances) > 1 and max(distances[-2:]) < _NEAR
+            # Brief runs of few spikes may never come nearer than their noise lets them.
+            lingers = len(distances) > 12 and np.median(distances[-8:]) < _FAR
+            if arrived or lingers or not self.circuit.senders or any(map(self.is_near, known)):
+                return not self.ran_away
         return False
 
     def solve(self, duration: float, runs: int) -> Solution:
@@ -89,7 +95,8 @@ class Iteration:
         settled = not circuit.senders or self._settle(max(_MEDIUM * shorter, _BRIEF), duration)
         steps = [self._step(duration, memory=2) for _ in range(runs if settled else 1)]
         gaps = np.array([each.outputs - each.inputs for each in steps])
-        susceptibility = self._susceptibility()
+        unit = np.eye(self.rates.size)
+        susceptibility = _solved(unit - self.gains, unit)
         estimates = np.array([each.inputs for each in steps]) + gaps @ susceptibility.T
         noise = np.mean([each.variances for each in steps], axis=0) / len(steps)
         lasting = self._distance(gaps.mean(axis=0), noise) if circuit.senders else 0.0
@@ -111,7 +118,10 @@ class Iteration:
             if self.ran_away:
                 break
             if number == fewest // 2:
+                nudges = self._nudges
                 self._measure_slopes(duration / 2)
+                if (self._nudges < nudges / 2).any():
+                    self._measure_slopes(duration / 2)
             history.append([self._summary(each) for each in self.circuit.senders])
             if number >= fewest and not _drifts(np.array(history[number // 2 :])):
                 self._step(final, memory=0)
@@ -157,10 +167,9 @@ class Iteration:
         distance = self._distance(2 * root(run.inputs) * gap, run.variances)
         far = distance > _FAR
         # Very far from a state, the way to it changes little from one step to the next.
-        self._stale = distance > _VERY_FAR and not self._stale and self._slopes is not None
-        if (far and not self._stale) or self._slopes is None:
+        self._stale = distance > _VERY_FAR and not self._stale
+        if (far and not self._stale) or not self._slopes.any():
             self._measure_slopes(min(duration, 2 * _BRIEF), run if duration == _BRIEF else None)
-        assert self._slopes is not None
         resistance = np.eye(gap.size) - self._slopes * 2 * root(run.inputs)
         # Steps follow the flow away from a saddle, where Newton's own would lead to it.
         modes = np.linalg.eigvals(resistance)
@@ -197,7 +206,7 @@ class Iteration:
         """
         circuit, nudges = self.circuit, self._nudges.copy()
         seed = centre.seed if centre else int(self._random.integers(2**32))
-        slopes = np.zeros_like(circuit.couplings)
+        slopes = np.zeros_like(self._slopes)
         for number in circuit.senders:
             own = circuit.populations == number
             nudge = nudges[number] * (self.rates + FLOOR) * own
@@ -214,11 +223,6 @@ class Iteration:
             least = max(0.003, 0.03 / (self.rates[own].mean() + FLOOR))
             nudges[number] = np.clip(nudges[number] * np.clip(wanted, 0.25, 3), least, 0.4)
         self._slopes, self._nudges = slopes, nudges
-
-    def _susceptibility(self) -> Floats:
-        assert self._slopes is not None
-        unit = np.eye(self.rates.size)
-        return _solved(unit - 2 * root(self.rates)[:, None] * self._slopes, unit)
 
 
 @dataclass(kw_only=True)
