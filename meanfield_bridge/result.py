@@ -185,7 +185,7 @@ class Declined(Record):
     predictor: str
     reason: str
     cause: Literal["does not apply", "too costly", "failed"]
-    recommended: bool
+    recommended: bool = False
     epoch: str | None
 
 

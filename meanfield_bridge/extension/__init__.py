@@ -35,7 +35,7 @@ from meanfield_bridge.extension.predictor import (
     Predictor,
 )
 from meanfield_bridge.extension.probe import Copies, Probe, ProbeDesign, Rates, Stimulation, Trains
-from meanfield_bridge.extension.probe_costs import probe_cost, probe_warm_up
+from meanfield_bridge.extension.probe_planning import probe_cost, probe_drift, probe_warm_up
 from meanfield_bridge.script.host import Execution, Host, Watcher, execute_script
 from meanfield_bridge.script.script import Script
 from meanfield_bridge.script.source import current_place, users_frames
@@ -93,6 +93,7 @@ __all__ = [
     "current_place",
     "execute_script",
     "probe_cost",
+    "probe_drift",
     "probe_warm_up",
     "quantity",
     "report_progress",

@@ -52,11 +52,13 @@ class Edges:
 class Plasticity:
     """Synapses whose effect changes with activity. Their weight is that of a first spike.
 
-    `long_term` changes last; short-term ones fade without spikes.
+    `long_term` changes last; short-term ones fade without spikes. `clocked` synapses are
+    integrated in every step, and not only at their spikes.
     """
 
     long_term: bool
     equations: str
+    clocked: bool = False
 
 
 @dataclass(frozen=True, kw_only=True)

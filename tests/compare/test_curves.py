@@ -13,8 +13,8 @@ from meanfield_bridge.estimators.isi_density import isi_density
 from meanfield_bridge.estimators.lifetime import lifetime
 from meanfield_bridge.estimators.potentials import potential_statistics
 from meanfield_bridge.estimators.profile import rate_profile
-from meanfield_bridge.estimators.repeats import rate_trace
 from meanfield_bridge.estimators.spikes import Window
+from meanfield_bridge.estimators.trials import rate_trace
 from meanfield_bridge.extension import Value
 from meanfield_bridge.recording import Potentials
 from tests.estimators import processes as p

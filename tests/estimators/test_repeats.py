@@ -1,7 +1,7 @@
 import numpy as np
 from pytest import approx
 
-from meanfield_bridge.estimators.repeats import fano_trials, rate_trace
+from meanfield_bridge.estimators.trials import fano_trials, rate_trace
 from meanfield_bridge.recording import PopulationRecording, Recording
 
 

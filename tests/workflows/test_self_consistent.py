@@ -1,5 +1,7 @@
 """The self-consistent theory and --explain, on a small network that no formula describes."""
 
+import re
+from contextlib import nullcontext
 from dataclasses import replace
 from pathlib import Path
 
@@ -11,7 +13,7 @@ import meanfield_bridge
 from meanfield_bridge.extension import Options
 from meanfield_bridge.predictors.self_consistent import SelfConsistent
 from meanfield_bridge.report.terminal import show
-from meanfield_bridge.workflows import simulating
+from meanfield_bridge.workflows import commands, simulating
 from tests.predictors.models import brunel, cuba
 
 NETWORK = Path(__file__).parents[1] / "scripts" / "inhibitory_network.py"
@@ -25,8 +27,15 @@ def folder(tmp_path_factory):
 
 
 @pytest.fixture(scope="module")
-def result(folder):
-    return meanfield_bridge.validate(NETWORK, duration=4, explain=True, out=folder)
+def shown():
+    return []
+
+
+@pytest.fixture(scope="module")
+def result(folder, shown):
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(commands, "progress_bar", lambda _: nullcontext(lambda *e: shown.append(e)))
+        return meanfield_bridge.validate(NETWORK, duration=4, explain=True, out=folder)
 
 
 def own(records, predictor=OURS):
@@ -86,6 +95,13 @@ def test_the_explanation_is_a_sentence_a_table_and_charts(result, folder, capsys
     show(result, None)
     assert "one assumption at a time" in capsys.readouterr().out
     assert meanfield_bridge.Result.load(folder).explanations == result.explanations
+
+
+def test_the_user_sees_progress_and_an_estimate_of_the_time(result, shown):
+    shares = [
+        e for stage, e in shown if e and re.fullmatch(rf"Asking {OURS} \(about \d+ s\)", stage)
+    ]
+    assert len(shares) > 50 and shares == sorted(shares) and 0.7 < shares[-1] < 1
 
 
 def test_the_prediction_never_sees_the_networks_spikes(result, monkeypatch):

@@ -194,7 +194,12 @@ class SynapseReading:
             raise Unreadable(f"an earlier run has changed {scope.names(used)}")
         texts = [each.text for each in self.spec.equations if each.expression]
         texts += [f"on_{each.side}: {' '.join(each.code.split())}" for each in self.changes]
-        plasticity = Plasticity(long_term=self._learns(memory), equations="\n".join(texts))
+        integrated = (e for e in self.spec.equations if e.kind == "differential equation")
+        plasticity = Plasticity(
+            long_term=self._learns(memory),
+            equations="\n".join(texts),
+            clocked=any("event-driven" not in each.flags for each in integrated),
+        )
         return scope.values(increment, given), plasticity
 
     def _is_memory(self, symbol: Expr) -> bool:

@@ -14,10 +14,10 @@ from meanfield_bridge.extension import (
     Rates,
     Stimulation,
     probe_cost,
+    probe_drift,
     probe_warm_up,
 )
 from meanfield_bridge.model import Feature, PoissonDrive
-from meanfield_bridge.observables import RATE
 from meanfield_bridge.predictors.master_equation.cells import FORMULAS_COVER
 from meanfield_bridge.predictors.master_equation.layout import Layout
 from meanfield_bridge.predictors.master_equation.method import Neurons
@@ -101,7 +101,7 @@ class MeasuredMethod:
                 Assumption(
                     name="settled probes",
                     quantity=f"relative change of their rate in {_LONG_RUN:g} s, beyond chance",
-                    value=_drift(each),
+                    value=probe_drift(each, _LONG_RUN),
                     limit=0.05,
                     population=each.name,
                 )
@@ -163,16 +163,3 @@ def _cv(copies: PopulationRecording) -> float | None:
         return None
     squares = [each.var(ddof=1) / each.mean() ** 2 for each in intervals]
     return math.sqrt(np.average(squares, weights=[each.size for each in intervals]))
-
-
-def _drift(copies: PopulationRecording) -> float:
-    """From the first quarter of the long run, which a measurement sees, to its second half."""
-    early, late = (
-        np.bincount(copies.neurons[within], minlength=copies.size) / (share * _LONG_RUN)
-        for within, share in (
-            (copies.times < _LONG_RUN / 4, 0.25),
-            (copies.times >= _LONG_RUN / 2, 0.5),
-        )
-    )
-    beyond = abs(np.mean(early - late)) - 2 * np.std(early - late) / math.sqrt(copies.size)
-    return max(float(beyond), 0.0) / max(float(late.mean()), RATE.floor)

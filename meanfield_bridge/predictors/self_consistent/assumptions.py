@@ -1,17 +1,15 @@
 """The theory's conditions, evaluated. docs/theories/self-consistent.md has the reasons."""
 
-import math
 from collections.abc import Iterator, Mapping
 from functools import partial
 
 import numpy as np
 
-from meanfield_bridge.extension import Assumption
+from meanfield_bridge.extension import Assumption, probe_drift
 from meanfield_bridge.model import NetworkModel, PoissonDrive
 from meanfield_bridge.observables import RATE
 from meanfield_bridge.predictors.self_consistent.copies import Batch
 from meanfield_bridge.predictors.self_consistent.solving import Solver
-from meanfield_bridge.recording import PopulationRecording
 
 
 def of_steady_state(solver: Solver, batch: Batch) -> Iterator[Assumption]:
@@ -23,7 +21,7 @@ def of_steady_state(solver: Solver, batch: Batch) -> Iterator[Assumption]:
         yield assumption(
             name="settled probes",
             quantity="relative change of their rate within a run, beyond chance",
-            value=_drift(copies, duration),
+            value=probe_drift(copies, duration),
             limit=0.05,
         )
         if (targets := solver.wiring.out_degrees[number]).any():
@@ -59,16 +57,3 @@ def shared_input(model: NetworkModel, rates: Mapping[str, float]) -> Iterator[As
                 limit=0.2,
                 population=name,
             )
-
-
-def _drift(copies: PopulationRecording, duration: float) -> float:
-    """From the first quarter of a run to its second half."""
-    early, late = (
-        np.bincount(copies.neurons[within], minlength=copies.size) / (share * duration)
-        for within, share in (
-            (copies.times < duration / 4, 0.25),
-            (copies.times >= duration / 2, 0.5),
-        )
-    )
-    beyond = abs(np.mean(early - late)) - 2 * np.std(early - late) / math.sqrt(copies.size)
-    return max(float(beyond), 0.0) / max(float(late.mean()), RATE.floor)

@@ -13,6 +13,7 @@ from meanfield_bridge.extension import (
     ProbeDesign,
     Stimulation,
     Trains,
+    probe_drift,
     probe_warm_up,
 )
 from meanfield_bridge.model import NetworkModel
@@ -24,6 +25,7 @@ TRIALS = 8
 """Of each neuron in a probe that follows time."""
 
 _KEPT_RUNS = 64
+_SETTLED, _LONGEST_WARM_UP = 0.02, 3.0
 
 Cancelled = Mapping[tuple[str, str], float]
 
@@ -71,6 +73,15 @@ class Neurons:
                 n: np.concatenate([e.originals[n] for e in runs]) for n in runs[0].originals
             },
         )
+
+    def warm_longer(self, batch: Batch) -> bool:
+        """Triple the warm-up if these copies had not settled, and if it is not yet the longest."""
+        recording = batch.recording
+        drift = max(probe_drift(each, recording.duration) for each in recording.populations)
+        if drift < _SETTLED or self._warm_up >= _LONGEST_WARM_UP:
+            return False
+        self._warm_up = min(3 * self._warm_up, _LONGEST_WARM_UP)
+        return True
 
     def stratify(self) -> None:
         """From now on, copy neurons evenly across the range of rates that the last run suggests."""

@@ -54,7 +54,7 @@ def corrections(
         if each.observable in statistics.NUMBERS and each.status is Status.OK
         for step in _steps(rungs, each.population, each.observable)
     ]
-    return _ORIGINS.get(rungs[0].origin, "its own value"), steps
+    return _ORIGINS.get(rungs[0].origin, "the simplest input that has a state"), steps
 
 
 def _formulas(solver: Solver, final: Sequence[Value]) -> Iterator[_Rung]:

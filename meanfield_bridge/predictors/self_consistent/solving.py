@@ -10,7 +10,7 @@ from meanfield_bridge.model import NetworkModel
 from meanfield_bridge.predictors.self_consistent.copies import Batch, Cancelled, Neurons
 from meanfield_bridge.predictors.self_consistent.effort import Effort
 from meanfield_bridge.predictors.self_consistent.wiring import Wiring
-from meanfield_bridge.theory.self_consistent import Circuit, Iteration, Keeps, Solution
+from meanfield_bridge.theory.self_consistent import Iteration, Keeps, Solution
 
 _STARTS = (10.0, 0.0, 100.0)  # Hz
 _SAMPLED = 32
@@ -89,7 +89,10 @@ class Solver:
 
     def _solve(self, iteration: Iteration, neurons: Neurons) -> Solve:
         solution = iteration.solve(self._duration, self.effort.runs(self._duration))
-        return Solve(solution=solution, batch=neurons.batch(solution.runs))
+        batch = neurons.batch(solution.runs)
+        if solution.converged and neurons.warm_longer(batch):
+            return self._solve(iteration, neurons)
+        return Solve(solution=solution, batch=batch)
 
     def average_neuron(self, start: Iteration, solves: Sequence[Solve]) -> list[Batch]:
         """Under the input of each solve."""

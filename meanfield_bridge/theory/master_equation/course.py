@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from itertools import count as count_from
 from itertools import pairwise
 
 import numpy as np
@@ -14,7 +15,7 @@ from meanfield_bridge.theory.master_equation.states import RUNAWAY
 from meanfield_bridge.theory.master_equation.stationary import Moments
 
 _JUMP = 0.2  # of a drive's range, from one sample to the next
-_CALLS_PER_SAMPLE = 200
+_SPARE_CALLS, _CALLS_PER_STEP = 4000, 60
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -97,12 +98,12 @@ def _integrate(
     size, count = len(equation.sizes), equation.fluctuating.size
     constant = bool((rows == rows[0]).all())
     fixed = replace(equation, drive=tuple(rows[0]))
-    calls = iter(range(_CALLS_PER_SAMPLE * (times.size + 100)))
+    calls, pace = count_from(), equation.time_scale if constant else float(np.diff(times).min())
 
     def change(time: float, moments: Floats) -> Floats:
         if not np.abs(moments[:size]).max() < RUNAWAY or not np.isfinite(moments).all():
             raise ArithmeticError(f"the rates run away at {time:.4g} s")
-        if next(calls, None) is None:
+        if next(calls) > _SPARE_CALLS + _CALLS_PER_STEP * (time - times[0]) / pace:
             raise ArithmeticError(f"the integration stalls at {time:.4g} s")
         drive = () if constant else tuple(np.interp(time, times, column) for column in rows.T)
         rates, joint = moments[:size], moments[size:].reshape(count, count)

@@ -1,11 +1,17 @@
-"""What a predictor must know of its probes before it has any: from the model, never a clock."""
+"""What probes will cost and how long they take to settle, and whether they did. No clock enters."""
+
+import math
+
+import numpy as np
 
 from meanfield_bridge.model import Connection, Feature, GeneralNeuron, NetworkModel
+from meanfield_bridge.observables import RATE
+from meanfield_bridge.recording import PopulationRecording
 
 _SHORTEST_WARM_UP, _LONGEST_WARM_UP, _UNKNOWN_WARM_UP = 0.1, 3.0, 0.5
 _USUAL_RATE = 15.0  # Hz
 # CPU seconds for a step of a neuron, of a way into it and of a gate; and for an input spike.
-_UPDATE, _GENERAL_UPDATE, _INPUT, _GATE = 4e-9, 5e-8, 2.5e-9, 2e-9
+_UPDATE, _GENERAL_UPDATE, _INPUT, _GATE = 4e-9, 5e-8, 2.5e-9, 5e-9
 _SUMMED_SPIKE, _VISITING_SPIKE = 1e-8, 8e-8
 
 
@@ -20,6 +26,17 @@ def probe_warm_up(model: NetworkModel) -> float:
     return min(max(4 * slowest, least), _LONGEST_WARM_UP)
 
 
+def probe_drift(copies: PopulationRecording, duration: float) -> float:
+    """The relative change of rate from the first quarter to the second half, beyond chance."""
+    parts = ((copies.times < duration / 4, 0.25), (copies.times >= duration / 2, 0.5))
+    early, late = (
+        np.bincount(copies.neurons[within], minlength=copies.size) / (share * duration)
+        for within, share in parts
+    )
+    beyond = abs(np.mean(early - late)) - 2 * np.std(early - late) / math.sqrt(copies.size)
+    return max(float(beyond), 0.0) / max(float(late.mean()), RATE.floor)
+
+
 def probe_cost(model: NetworkModel) -> float:
     """CPU seconds for a second of one copy of each population, whose sources fire at 15 Hz."""
     general = (isinstance(each.neuron, GeneralNeuron) for each in model.populations)
@@ -30,6 +47,10 @@ def probe_cost(model: NetworkModel) -> float:
         if isinstance(each, Connection):
             gated = model.population(each.target).receptor(each.receptor).saturation
             visited = gated or each.plasticity or each.release_probability.minimum < 1
-            step += _GATE * each.in_degree.mean * bool(gated)
+            step += (
+                _GATE
+                * each.in_degree.mean
+                * bool(gated or (each.plasticity and each.plasticity.clocked))
+            )
             spikes += each.in_degree.mean * (_VISITING_SPIKE if visited else _SUMMED_SPIKE)
     return step / model.time_step + spikes * _USUAL_RATE
