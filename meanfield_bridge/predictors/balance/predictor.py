@@ -26,6 +26,7 @@ from meanfield_bridge.model import (
     NetworkModel,
     PoissonDrive,
     Population,
+    RuleKind,
 )
 from meanfield_bridge.observables import NOISE_PROFILE, RATE, RATE_PROFILE
 from meanfield_bridge.predictors.balance.hypercolumn import Hypercolumn, find_hypercolumn
@@ -71,6 +72,9 @@ class Balance:
     )
 
     def plan(self, model: NetworkModel, options: Options) -> Plan:
+        for each in () if _is_tuned(model) else model.projections:
+            if each.rule.kind is RuleKind.STRUCTURED and each.weight.varies:
+                raise Decline(f"in {each.name}, the weights may have a pattern")
         _Inputs(model, options).states()
         profiles = [RATE_PROFILE, NOISE_PROFILE] * _is_tuned(model)
         return Plan(kind=Kind.ANALYTIC, observables=[RATE, *profiles], cost=0.1, fidelity=0.1)

@@ -5,7 +5,8 @@ from functools import cached_property
 import numpy as np
 
 from meanfield_bridge.arrays import Floats, Integers
-from meanfield_bridge.model import NetworkModel, Population, Projection, RuleKind
+from meanfield_bridge.extension import Decline
+from meanfield_bridge.model import Edges, NetworkModel, Population, Projection, RuleKind
 from meanfield_bridge.theory.self_consistent import cancelled_share
 
 _KINDS, _FEWEST_OF_A_KIND = 12, 20
@@ -20,7 +21,8 @@ def structured(model: NetworkModel) -> list[Projection]:
 class Wiring:
     """If connections have a structure, each population is cut into kinds along one `axis`.
 
-    That is the property, or else the index, along which the structure shows most.
+    That is the property, or else the index, along which the structure shows most. Raises Decline
+    if there are assemblies that show along none.
     """
 
     def __init__(self, model: NetworkModel) -> None:
@@ -45,6 +47,13 @@ class Wiring:
     def _add(self, projection: Projection) -> None:
         source, target = self._numbers[projection.source], self._numbers[projection.target]
         edges, kinds = projection.edges(), self.kinds[target]
+        if projection.rule.kind is RuleKind.STRUCTURED and _hides_assemblies(
+            edges, self.kinds[source], kinds
+        ):
+            raise Decline(
+                f"{projection.name} has assemblies that follow neither the neurons' indices nor "
+                "one of their properties"
+            )
         sums = self._by_kind(projection, edges.sources, edges.targets, np.abs(edges.weights))
         means = [np.bincount(kinds, column) / np.bincount(kinds) for column in sums.T]
         self.couplings[self.part(target), self.part(source)] += np.column_stack(means)
@@ -108,6 +117,16 @@ def _kinds(population: Population, axis: str | None) -> Integers:
     positions = population.properties.get(axis or "", np.arange(population.size))
     ranks = np.argsort(np.argsort(positions, kind="stable"))
     return np.asarray(ranks * count // population.size)
+
+
+def _hides_assemblies(edges: Edges, sources: Integers, targets: Integers) -> bool:
+    """Whether the graph has a pattern, while the weights between kinds differ only by chance."""
+    pairs = np.outer(np.bincount(targets), np.bincount(sources)).ravel()
+    cells = targets[edges.targets] * (sources.max() + 1) + sources[edges.sources]
+    shares = pairs / pairs.sum()
+    excess = np.bincount(cells, edges.weights, pairs.size) - shares * edges.weights.sum()
+    chance = (pairs.size + 6 * np.sqrt(2 * pairs.size)) * (edges.weights @ edges.weights)
+    return bool(np.sum(excess**2 / shares) < chance) and edges.has_pattern()
 
 
 def _best_axis(model: NetworkModel) -> str | None:
