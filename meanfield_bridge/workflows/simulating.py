@@ -20,6 +20,7 @@ _INTERVALS_PER_NEURON = 40
 _SPIKES_PER_POPULATION = 5000
 _SILENT_NEURON_SECONDS = 100
 _SHORTEST_RECORD = 1.0
+_SAMPLING_INTERVAL, _FULLY_SAMPLED = 0.001, 100.0  # A longer run gets no more samples.
 _NOISE = 3
 
 
@@ -91,6 +92,7 @@ def run_trials(
             duration=duration,
             seed=derived_seed(capture.seed, _NOISE, trial),
             threads=settings.threads,
+            sampling_interval=_SAMPLING_INTERVAL * math.ceil(duration / _FULLY_SAMPLED),
         )
         label += f" ({position + 1} of {len(planned)})" if len(planned) > 1 else ""
         simulation = simulators[name].simulate(

@@ -261,6 +261,7 @@ def test_synapses_with_a_state_take_no_noise(network):
 ADDING = """
 from brian2 import *
 seed(1)
+prefs.core.default_float_dtype = float32
 spiking = dict(threshold='v > 1e9', reset='v = 0')
 source = NeuronGroup(200, 'v : 1', name='source', **spiking)
 weighted, counted, driven = (NeuronGroup(50, 'v : 1', name=n, **spiking) for n in ('weighted', 'counted', 'driven'))
@@ -271,6 +272,12 @@ binomial = PoissonInput(counted, 'v', N=2, rate=5*kHz, weight=3)
 outside = PoissonGroup(50, np.arange(50)*10*Hz)
 b = Synapses(outside, driven, on_pre='v += 1')
 b.connect(j='i')
+even, uneven = (NeuronGroup(50, 'dv/dt = -v/(0.5*ms) : 1', name=n, method='euler', **spiking) for n in ('even', 'uneven'))
+c = Synapses(source, even, on_pre='v += 0.05*(1 - v)')
+d = Synapses(source, uneven, 'w : 1', on_pre='v_post += w*(1 - v)')
+for synapses in (c, d):
+    synapses.connect()
+d.w = '0.1*rand()'
 run(100*ms)
 """
 
@@ -295,6 +302,14 @@ def test_noise_has_the_mean_and_the_variance_of_the_spikes_that_it_stands_for(no
     assert abs(np.mean((white - 1) ** 3)) < 0.1
     rates = gains(noisy, "driven", originals={"driven": np.arange(COPIES) % 49 + 1}).sum(axis=0)
     assert_poisson(rates, 20 * (np.arange(COPIES) % 49 + 1))
+
+
+@pytest.mark.parametrize("population", ["even", "uneven"])
+def test_noise_on_a_conductance_allows_for_the_spikes_of_a_step_acting_in_turn(noisy, population):
+    recording = noisy.run(Stimulation(inputs={"source": Rates(rate=200)}, duration=0.5, seed=1))
+    # Four Poisson spikes of mean weight 0.05 leave exp(-0.2) of 1 - v. Their sum would give 0.556.
+    expected = (1 - np.exp(-0.2)) / (1 - 0.8 * np.exp(-0.2))
+    assert recording.population(population).potentials.values[5:].mean() == approx(expected, 0.015)
 
 
 @pytest.mark.parametrize("share", [1, 0.5])

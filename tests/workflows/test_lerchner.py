@@ -22,7 +22,7 @@ OURS = "self-consistent"
 
 @cache
 def predicted(script, noise="gaussian", **changes):
-    options = {f"{OURS}.input": noise, f"{OURS}.solves": 2}
+    options = {f"{OURS}.input": noise, f"{OURS}.solves": 3}
     return meanfield_bridge.predict(
         VALIDATION / script, set=changes, duration=8.5, predictor=OURS, option=options
     )
@@ -32,7 +32,7 @@ def is_met(records, observable, *references):
     """Within three times the combined scatter, for the first populations."""
     own = [each for each in records if each.observable == observable]
     print(observable, [f"{e.value:.4g} ± {e.stderr:.2g}" for e in own], references)
-    return all(
+    return len(own) >= len(references) and all(
         found.value == approx(value, abs=3 * np.hypot(scatter, found.stderr))
         for found, (value, scatter) in zip(own, references, strict=False)
     )
@@ -75,7 +75,8 @@ def test_the_column_with_currents(strength, rates, fanos, cvs, average_rate):
 
 
 CONDUCTANCES = [
-    (0, 0.8, [(24.7, 0.2), (45.0, 0.4)], (1.2, 0.05)),
+    # The reference's instantaneous conductance lasts one step.
+    (0.1, 0.8, [(24.7, 0.2), (45.0, 0.4)], (1.2, 0.05)),
     (1, 0.8, [(23.4, 0.2), (39.3, 0.4)], (2.0, 0.05)),
     (2, 0.8, [(23.0, 0.2), (38.3, 0.4)], (3.16, 0.07)),
     (4, 0.8, [(22.7, 0.2), (38.0, 0.4)], (5.9, 0.3)),
@@ -95,7 +96,7 @@ def test_the_column_with_conductances(decay, reset, rates, factor):
 
 
 def test_the_fano_factor_rises_with_the_decay_time_and_with_the_reset():
-    assert (np.diff([fano(with_conductances(decay, 0.8)) for decay in (0, 1, 2, 4)]) > 0).all()
+    assert (np.diff([fano(with_conductances(decay, 0.8)) for decay in (0.1, 1, 2, 4)]) > 0).all()
     assert (np.diff([fano(with_conductances(2, reset)) for reset in (0.5, 0.8, 0.94)]) > 0).all()
 
 

@@ -82,7 +82,8 @@ def test_a_costly_predictor_runs_only_within_the_budget_or_when_asked(options, r
     rates = [
         each
         for each in predict(f"{options}{', ' * bool(options)}textbook=True").predicted
-        if each.observable == "rate" and each.predictor not in ("master-equation", "self-consistent")
+        if each.observable == "rate"
+        and each.predictor not in ("master-equation", "self-consistent")
     ]
     assert {each.predictor for each in rates} == running
     assert {each.predictor for each in rates if each.recommended} == {"costly"} & running

@@ -15,6 +15,7 @@ from meanfield_brian2.probing.channels import POSITIONS, Channel
 from meanfield_brian2.probing.rewriting import NO_UNIT, names_in, renamed, statements
 from meanfield_brian2.reading.schedules import operations
 
+_TYPICAL = "typical_weight"
 _DRAWS = {"rand", "randn", "poisson"}
 _OF_THE_GRAPH = {*POSITIONS, "N", "N_pre", "N_post", "t", "lastupdate", "delay"}
 
@@ -96,7 +97,20 @@ def _addition(
             raise NotAdditive("depend on the state of their target")
         if weight and not _is_proportional(term, weight):
             raise NotAdditive(f"do not act in proportion to {weight}")
-        lines.append(f"{variable} {sign}= ({ast.unparse(term)}){f' * {amount}' * (not weight)}")
+        text = ast.unparse(term)
+        if same := {each for each in names_in(text) if targets.get(each) == targets[variable]}:
+            # On average, a spike finds the variable moved by half of the step's other spikes.
+            if weight:
+                weights = channel.values(f"{spec.name}.{weight}")
+                namespace[_TYPICAL] = bundle.Constant(
+                    value=float(weights @ weights / (weights.sum() or np.inf)),
+                    dimensions=own[weight].dimensions,
+                )
+                others = renamed(text, {weight: f"({weight} - {_TYPICAL})"})
+            else:
+                others = f"({text}) * ({amount} - 1)"
+            text = renamed(text, {each: f"({each} {sign} ({others}) / 2)" for each in same})
+        lines.append(f"{variable} {sign}= ({text}){f' * {amount}' * (not weight)}")
     new = {name: prefix + name for name in namespace} | targets | dict.fromkeys(varying, amount)
     return Addition(
         pathway=pathway.name,

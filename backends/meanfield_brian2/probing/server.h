@@ -43,8 +43,9 @@ static void add_sources(int32_t* event_space, int room, int slots, bool fires_on
     add(added, channel);
 }
 
-static void add_sums(double* amounts, int copies, int slots, bool fires_once, int channel) {
-    Sums& added = *new Sums;
+template <typename Amount>
+void add_sums(Amount* amounts, int copies, int slots, bool fires_once, int channel) {
+    Sums<Amount>& added = *new Sums<Amount>;
     added.attach(amounts, copies, slots, fires_once);
     const std::string name = add(added, channel);
     expose(name + "weights", added.weights), expose(name + "delays", added.delays);

@@ -4,6 +4,7 @@
 
 namespace probe {
 
+template <typename Amount>
 class Sums : public Sources {
   public:
     // Of each source.
@@ -15,7 +16,7 @@ class Sums : public Sources {
     std::vector<double> levels, scales;
     std::vector<float> records;
 
-    void attach(double* target, int copy_count, int copy_slots, bool fires_once) {
+    void attach(Amount* target, int copy_count, int copy_slots, bool fires_once) {
         Sources::attach(nullptr, copy_count * copy_slots, copy_slots, fires_once);
         amounts = target, copies = copy_count;
     }
@@ -156,7 +157,7 @@ class Sums : public Sources {
         }
     }
 
-    double* amounts = nullptr;
+    Amount* amounts = nullptr;
     int copies = 0, rows = 1, mean_delay = 0;
     bool sparse = false;
     std::vector<float> table;

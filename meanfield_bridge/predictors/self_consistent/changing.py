@@ -48,13 +48,18 @@ def in_time(model: NetworkModel, context: Context) -> Prediction:
         seed=int(random.integers(2**32)),
         ignored=min(round((model.duration - context.analysed) / width), bins - 1),
         sparse=[n for n, name in enumerate(names) if name not in dense],
+        trials=TRIALS,
     )
     found: list[Trajectory] = []
     recordings = []
     if start.approach():
         circuit = neurons.circuit(cancelled=wiring.cancelled(start.gains, start.rates.mean(axis=0)))
+        # The trains are slow to forget the way here, so the solves share a first one.
+        start = start.fork(int(random.integers(2**32)), circuit=circuit)
+        if model.projections:
+            start.solve(effort.runs(model.duration))
         for seed in random.integers(2**32, size=effort.solves):
-            found.append(start.fork(int(seed), circuit=circuit).solve(effort.runs(model.duration)))
+            found.append(start.fork(int(seed)).solve(effort.runs(model.duration)))
             recordings.append(neurons.batch(found[-1].runs).recording)
     if not found or not all(each.converged for each in found):
         return _not_converged(names)

@@ -43,7 +43,7 @@ class Effort:
         """That a copy is simulated for, in a usual case."""
         senders, connected = self._senders, bool(self._senders)
         if self.in_time:
-            runs = connected * (12 + 6 * senders) + self.solves * (3 * connected + self.runs(0))
+            runs = connected * (20 + 6 * senders) + self.solves * (3 * connected + self.runs(0))
             return runs * self._model.duration
         warm_up, usual = probe_warm_up(self._model), 5.0
         search = (3 + connected * (12 + 10 * senders)) * (0.4 + warm_up)

@@ -42,7 +42,7 @@ class Tracking:
 
     The circuit has one kind in each population, and its neurons keep the times of their input.
     A `sparse` population has so few synapses onto each neuron that, outside any loop, its trains
-    can be passed on as they are.
+    can be passed on as they are. So many consecutive trains are the `trials` of one neuron.
     """
 
     def __init__(
@@ -54,10 +54,12 @@ class Tracking:
         seed: int,
         ignored: int = 0,
         sparse: Sequence[int] = (),
+        trials: int = 1,
     ) -> None:
         if max(circuit.kinds) > 1 or not 0 <= ignored < bins:
             raise ValueError("tracking needs one kind in each population, and a bin that counts")
         self._circuit, self._width, self._ignored = circuit, width, ignored
+        self._trials = trials
         groups = connected_components(circuit.couplings, connection="strong")[1]
         looped = (np.bincount(groups)[groups] > 1) | (circuit.couplings.diagonal() > 0)
         self.warped = [n for n in circuit.senders if looped[n] or n not in sparse]
@@ -113,7 +115,14 @@ class Tracking:
             free = ~np.isin(np.arange(len(trains)), self.warped)
             estimates.append(np.where(free, outputs, self.rates + change))
             self._move(change / (2 * roots), 0.4, 0.15)
-            self._outputs = [*self._outputs[1 - _MEMORY :], trains]
+            means = self.rates.mean(axis=0)
+            kept = [
+                pools.tilted(each, means[n], self._trials, self._random)
+                if n in self.warped
+                else each
+                for n, each in enumerate(trains)
+            ]
+            self._outputs = [*self._outputs[1 - _MEMORY :], kept]
         return Trajectory(
             estimates=np.array(estimates[settling:]),
             runs=seeds[settling:],

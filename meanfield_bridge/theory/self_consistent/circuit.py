@@ -63,7 +63,8 @@ def cancelled_share(gains: Floats, noises: Floats) -> Floats:
     """
     closed = gains @ np.linalg.pinv(np.eye(len(gains)) - gains)
     before, after = gains**2 @ noises, closed**2 @ noises
-    return np.clip(1 - np.divide(after, before, out=np.ones_like(after), where=before > 0), 0, 1)
+    left = np.divide(after, before, out=np.ones_like(after), where=before > 0)
+    return np.asarray(np.clip(1 - left, 0, 1))
 
 
 def root(rates: Floats) -> Floats:

@@ -10,7 +10,7 @@ import numpy as np
 from meanfield_bridge.arrays import Floats, Integers
 
 _FRESH_TRAINS = 512
-_MOST_STRETCH = 3.0
+_MOST_STRETCH, _MOST_BIAS = 3.0, 0.3
 
 
 class Keeps(StrEnum):
@@ -102,6 +102,31 @@ def stretched(
         times=np.concatenate(times),
         duration=duration,
     )
+
+
+def tilted(pool: Pool, rate: float, trials: int, random: np.random.Generator) -> Pool:
+    """The neurons, each with its `trials`, drawn again with a slight bias towards this mean rate.
+
+    Few neurons miss the rate by chance. To add or drop spikes would make their trains irregular.
+    """
+    rates = pool.own_rates.reshape(-1, trials).mean(axis=1)
+    if not rates.var() > 0:
+        return pool
+    bias = np.clip((rate - rates.mean()) / rates.std(), -_MOST_BIAS, _MOST_BIAS)
+    chances = np.cumsum(
+        np.maximum(1 + bias * (rates - rates.mean()) / rates.std(), 0)[np.argsort(rates)]
+    )
+    places = (np.arange(rates.size) + random.random(rates.size)) * chances[-1] / rates.size
+    chosen = np.argsort(rates)[np.searchsorted(chances, places)]
+    trains = (chosen[:, None] * trials + np.arange(trials)).ravel()
+    counts, order = (
+        np.bincount(pool.neurons, minlength=trains.size),
+        np.argsort(pool.neurons, kind="stable"),
+    )
+    neurons = np.repeat(np.arange(trains.size), counts[trains])
+    offsets = (np.cumsum(counts)[trains] - np.cumsum(counts[trains]))[neurons]
+    times = pool.times[order[offsets + np.arange(neurons.size)]]
+    return Pool(kinds=pool.kinds, neurons=neurons, times=times, duration=pool.duration)
 
 
 def warped(pool: Pool, rates: Floats, width: float, random: np.random.Generator) -> Pool:

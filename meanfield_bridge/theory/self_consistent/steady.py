@@ -18,7 +18,7 @@ from meanfield_bridge.theory.self_consistent.pools import Keeps, Pool
 _BRIEF, _MEDIUM = 0.4, 2.0  # Seconds of a run on the way to a state, and of one that settles there.
 _NEAR, _FAR, _VERY_FAR, _SAME = 0.15, 0.35, 5.0, 0.2
 _MOST_STEPS, _FEWEST_SETTLING, _MOST_SETTLING = 40, 10, 40
-_SHARE_OF_STEP = 0.7
+_SHARE_OF_STEP, _PATIENCE = 0.7, 12
 _WINDOW = 0.1
 _BUSY = 60.0  # Hz. Faster neurons give as many spikes in shorter runs.
 
@@ -51,7 +51,7 @@ class Iteration:
         self._outputs: list[Sequence[Pool]] = [[pools.silent(each) for each in circuit.kinds]]
         self._slopes = np.zeros_like(circuit.couplings, dtype=np.float64)
         self._nudges, self._stale = np.full(len(circuit.kinds), 0.05), False
-        self._radius, self._last_step = 0.7, np.zeros_like(self.rates)
+        self._radius, self._last_step, self._memory = 0.7, np.zeros_like(self.rates), 1
 
     def fork(
         self, seed: int, *, circuit: Circuit | None = None, keeps: Keeps = Keeps.TRAINS
@@ -79,6 +79,8 @@ class Iteration:
         """Follow the rates to an attractor, or near to a `known` one; False if they find none."""
         distances: list[float] = []
         while len(distances) < _MOST_STEPS and not self.ran_away:
+            # Bursty and smooth trains can cause each other in turn, which their mixture does not.
+            self._memory = max(self._memory, 1 + len(distances) // _PATIENCE)
             distances.append(self._step(_BRIEF, memory=1).distance)
             arrived = len(distances) > 1 and max(distances[-2:]) < _NEAR
             # Brief runs of few spikes may never come nearer than their noise lets them.
@@ -124,7 +126,8 @@ class Iteration:
                     self._measure_slopes(duration / 2)
             history.append([self._summary(each) for each in self.circuit.senders])
             if number >= fewest and not _drifts(np.array(history[number // 2 :])):
-                self._step(final, memory=0)
+                for _ in range(self._memory):
+                    self._step(final, memory=1)
                 return True
         return False
 
@@ -160,7 +163,7 @@ class Iteration:
         )
 
     def _step(self, duration: float, *, memory: int) -> "_Run":
-        """The next input comes from the last `memory` outputs; with 0, as with 1, from this."""
+        """The next input comes from at least the last `memory` outputs."""
         circuit = self.circuit
         run = self._run(self.rates, duration, int(self._random.integers(2**32)))
         gap = root(run.outputs) - root(run.inputs)
@@ -186,7 +189,7 @@ class Iteration:
         )
         self.rates = run.inputs + change / max(np.abs(relative).max() / self._radius, 1)
         self._last_step = relative
-        self._outputs = [*self._outputs[-1:] * (memory > 1), run.trains]
+        self._outputs = [*self._outputs, run.trains][-max(memory, self._memory) :]
         run.distance = max(distance, float(np.abs(circuit.means(relative)).max()))
         return run
 
