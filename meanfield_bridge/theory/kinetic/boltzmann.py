@@ -1,0 +1,183 @@
+"""The joint density of the potential and one conductance; Cai et al. (2012), eqs. 2.3 and 2.22."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+from scipy.linalg import expm
+from scipy.linalg.lapack import dgbtrf, dgbtrs
+from scipy.sparse.linalg import ArpackError, LinearOperator, eigs
+
+from meanfield_bridge.arrays import Floats
+from meanfield_bridge.theory.kinetic import boltzmann_cells as scheme
+from meanfield_bridge.theory.kinetic.level import Evolver, Level, Queue, Responder, Response, cells
+from meanfield_bridge.theory.kinetic.network import Neuron
+
+_POTENTIALS, _CONDUCTANCES = 22, 26
+_MOST_NEGATIVE, _MOST_AT_THE_TOP = 0.02, 1e-4
+_SHIFT = 1e-6  # of the leak, which keeps the matrix of a silent neuron regular
+
+
+@dataclass(frozen=True, kw_only=True)
+class Boltzmann(Level):
+    """The conductance `jumps` at each spike, or else diffuses with the same mean and variance."""
+
+    jumps: bool = True
+
+    tolerance = 0.01
+    finest = 3
+    finest_in_time = 2
+
+    def check(self, neuron: Neuron) -> None:
+        if len(neuron.conductances) > 1:
+            raise ValueError(
+                "there are several conductances, such as an inhibitory one, and the joint density "
+                "has room for one"
+            )
+        if not neuron.decay_times.all():
+            raise ValueError("the conductance is instantaneous, so it has no density")
+
+    def responder(self, neuron: Neuron, resolution: int) -> Responder:
+        def respond(cumulants: Floats) -> Response:
+            plane = _Plane(neuron, resolution, self.jumps, cumulants[None], neuron.rest)
+            shares, outflow = plane.steady(cumulants[0])
+            own = shares.sum(axis=1)
+            negative = -own[own < 0].sum() > _MOST_NEGATIVE
+            return Response(
+                rate=max(float(outflow.sum()), 0.0),
+                faces=plane.faces,
+                shares=own.clip(0) / own.clip(0).sum(),
+                doubt="the density is narrower than the finest grid" * bool(negative),
+            )
+
+        return respond
+
+    def evolver(
+        self, neuron: Neuron, resolution: int, step: float, inputs: Floats, rests: Floats
+    ) -> Evolver:
+        plane = _Plane(neuron, resolution, self.jumps, inputs, float(rests.min()))
+        return _Course(plane, step, inputs[0, 0])
+
+
+class _Plane:
+    """Arrays have a row for each cell of the potential, and a column for each of the conductance."""
+
+    def __init__(
+        self, neuron: Neuron, resolution: int, jumps: bool, inputs: Floats, floor: float
+    ) -> None:
+        self.neuron, decay = neuron, float(neuron.decay_times[0])
+        self.faces, self.first = cells(neuron, _POTENTIALS, resolution, graded=False, floor=floor)
+        self.widths = np.diff(self.faces)
+        self.centres = scheme.conductances(
+            inputs[:, 0], decay, _CONDUCTANCES << resolution, jumps, 1 / neuron.time_constant
+        )
+        self.generator = scheme.Generator(self.centres, decay, jumps)
+        self.up, self.down = (
+            each @ sparse.diags_array(1 / self.widths)
+            for each in scheme.upwind(self.first, self.widths.size - self.first)
+        )
+
+    def speeds(self, rest: float) -> tuple[Floats, Floats]:
+        drifts = (rest - self.faces) / self.neuron.time_constant
+        return scheme.speeds(drifts, self.neuron.reversals[0] - self.faces, self.centres)
+
+    def steady(self, cumulants: Floats) -> tuple[Floats, Floats]:
+        """The share of all neurons in each cell, and the rate at each conductance."""
+        rows, columns, period = self.widths.size, self.centres.size, self.neuron.refractory_period
+        generator, (up, down) = self.generator(cumulants), self.speeds(self.neuron.rest)
+        leak, held = _SHIFT / self.neuron.time_constant, expm(generator * period)
+        factors, pivots, _ = dgbtrf(
+            self._band(generator - leak * np.eye(columns), up, down),
+            2 * columns,
+            2 * columns,
+            overwrite_ab=True,
+        )
+        last = self.up[[-1]].toarray()[0]
+
+        def cycle(flat: Floats) -> Floats:
+            """Where neurons stay on their next way from the reset, and after a very long wait."""
+            sources = leak * flat.reshape(rows, columns)
+            sources[self.first] += held @ (up[-1] * (last @ flat.reshape(rows, columns)))
+            found = dgbtrs(factors, 2 * columns, 2 * columns, sources.ravel(), pivots)[0]
+            return np.asarray(found)
+
+        try:
+            shares = eigs(
+                LinearOperator((rows * columns,) * 2, cycle, dtype=float),
+                k=1,
+                which="LR",
+                v0=cycle(cycle(np.ones(rows * columns))),
+                ncv=6,
+                tol=1e-10,
+            )[1].real.reshape(rows, columns)
+        except ArpackError as error:
+            raise ArithmeticError("the joint density did not settle") from error
+        outflow = up[-1] * (last @ shares)
+        total = shares.sum() + period * outflow.sum()
+        return shares / total, outflow / total
+
+    def _band(self, generator: Floats, up: Floats, down: Floats) -> Floats:
+        """The negative of the equation's matrix without the return to the reset, for LAPACK."""
+        rows, columns = self.widths.size, self.centres.size
+        band = np.zeros((rows, columns, 6 * columns + 1))
+        targets, sources = np.indices(generator.shape)
+        band[:, sources, 4 * columns + targets - sources] = -generator
+        for speeds, faces in ((up, self.up.tocoo()), (down, self.down.tocoo())):
+            for cells, sign in ((faces.row - 1, 1), (faces.row, -1)):
+                own = (cells >= 0) & (cells < rows)
+                places = (4 + cells[own] - faces.col[own]) * columns
+                fluxes = faces.data[own, None] * speeds[faces.row[own]]
+                band[faces.col[own], :, places] += sign * fluxes
+        return band.reshape(rows * columns, -1).T
+
+
+class _Course:
+    """By Shu and Osher's (1988) Runge-Kutta method of third order."""
+
+    def __init__(self, plane: _Plane, step: float, start: Floats) -> None:
+        self._plane, self._step = plane, step
+        self._shares, outflow = plane.steady(start)
+        self._queue = Queue(plane.neuron.refractory_period, step, outflow * step)
+        self._rest, self._speeds = plane.neuron.rest, plane.speeds(plane.neuron.rest)
+        later = expm(plane.generator(start) * step).T
+        for slot in range(len(self._queue.held) - 1, 0, -1):
+            self._queue.held[:slot] = self._queue.held[:slot] @ later
+
+    def advance(self, cumulants: Floats, rest: float) -> float:
+        plane, queue = self._plane, self._queue
+        if rest != self._rest:
+            self._rest, self._speeds = rest, plane.speeds(rest)
+        (up, down), generator = self._speeds, plane.generator(cumulants[0]).T
+        pace = ((up[1:] - down[:-1]).max(axis=1) / plane.widths).max()
+        parts = math.ceil(self._step * (pace / 1.5 + np.abs(generator).sum(axis=1).max() / 2.4))
+        length, rows = self._step / parts, len(self._shares)
+        # Below the free neurons come the held ones, and last those that fire in this step.
+        state = np.vstack([self._shares, queue.held, np.zeros(len(generator))])
+
+        def moved(now: Floats) -> Floats:
+            flux = up * (plane.up @ now[:rows]) + down * (plane.down @ now[:rows])
+            change = now @ generator
+            change[:rows] += flux[:-1] - flux[1:]
+            change[rows] -= queue.held[0] / self._step
+            change[plane.first] += queue.held[0] / self._step + queue.direct * flux[-1]
+            change[-1] += flux[-1]
+            return np.asarray(now + length * change)
+
+        for _ in range(parts):
+            stage = 0.75 * state + 0.25 * moved(moved(state))
+            state = state / 3 + 2 / 3 * moved(stage)
+        self._shares, queue.held[:] = state[:rows], state[rows:-1]
+        # What is left of the returning row sums to zero: how its conductances moved meanwhile.
+        self._shares[plane.first] += state[rows]
+        queue.exchange(state[-1])
+        if self._shares[:, -1].sum() > _MOST_AT_THE_TOP:
+            raise ArithmeticError("the conductance left its grid")
+        return float(state[-1].sum()) / self._step
+
+    def occupancy(self) -> tuple[Floats, Floats]:
+        return self._plane.faces, self._shares.sum(axis=1)
+
+    @property
+    def refractory(self) -> float:
+        return float(self._queue.held.sum())

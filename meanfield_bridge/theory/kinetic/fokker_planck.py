@@ -1,0 +1,115 @@
+"""The limit of instantaneous conductances; Cai et al. (2012), eqs. 2.50 and 2.65."""
+
+import math
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from meanfield_bridge.arrays import Floats
+from meanfield_bridge.theory.kinetic import fokker_planck_cells as scheme
+from meanfield_bridge.theory.kinetic.level import Evolver, Level, Queue, Responder, Response, cells
+from meanfield_bridge.theory.kinetic.network import Neuron, means_and_powers
+
+_STEADY_CELLS, _CELLS_IN_TIME = 256, 64
+
+
+@dataclass(frozen=True, kw_only=True)
+class FokkerPlanck(Level):
+    """The density vanishes at the threshold (eq. 2.48), or is `periodic` (eq. 2.57)."""
+
+    periodic: bool = False
+
+    def check(self, neuron: Neuron) -> None:
+        if self.periodic:
+            check_periodic(neuron)
+
+    def responder(self, neuron: Neuron, resolution: int) -> Responder:
+        faces, first = cells(neuron, _STEADY_CELLS, resolution, graded=True)
+        return partial(steady, neuron, faces, first, self._mirror(neuron))
+
+    def evolver(
+        self, neuron: Neuron, resolution: int, step: float, inputs: Floats, rests: Floats
+    ) -> Evolver:
+        faces, first = cells(neuron, _CELLS_IN_TIME, resolution, graded=False, floor=rests.min())
+        return _Density(neuron, faces, first, self._mirror(neuron), step, inputs[0])
+
+    def _mirror(self, neuron: Neuron) -> float:
+        reversal = neuron.conductances[0].reversal_potential
+        return (reversal - neuron.reset) / (reversal - neuron.threshold) if self.periodic else 0.0
+
+
+def check_periodic(neuron: Neuron) -> None:
+    """The paper's conditions join the threshold to the reset, as the two ends of the range."""
+    if (
+        len(neuron.conductances) > 1
+        or neuron.reversals[0] <= neuron.threshold
+        or neuron.floor < neuron.reset
+        or neuron.refractory_period
+    ):
+        raise ValueError(
+            "the periodic boundary needs one excitatory conductance, no refractory period, and "
+            "a rest that is not below the reset"
+        )
+
+
+def _transport(neuron: Neuron, faces: Floats, cumulants: Floats, rest: float) -> Floats:
+    return scheme.transport(
+        faces, 1 / neuron.time_constant, float(rest), neuron.reversals, *means_and_powers(cumulants)
+    )
+
+
+def steady(neuron: Neuron, faces: Floats, first: int, mirror: float, cumulants: Floats) -> Response:
+    coefficients = _transport(neuron, faces, cumulants, neuron.rest)
+    logs = scheme.log_density(coefficients, first, 0.0, -math.inf)
+    if mirror:
+        still = scheme.log_density(coefficients, first, -math.inf, 0.0)
+        own, other = (float(1.5 * each[0] - 0.5 * each[1]) for each in (logs, still))
+        if (loop := math.log(mirror) + other) >= 0:
+            doubt = "the periodic boundary has no solution with a positive density"
+            return Response(rate=0.0, faces=faces, shares=_shares(still, faces)[0], doubt=doubt)
+        logs = np.logaddexp(logs, still + own + math.log(mirror / -math.expm1(loop)))
+    shares, free_rate = _shares(logs, faces)
+    rate = free_rate / (1 + free_rate * neuron.refractory_period)
+    return Response(rate=rate, faces=faces, shares=shares)
+
+
+def _shares(logs: Floats, faces: Floats) -> tuple[Floats, float]:
+    top = float(logs.max())
+    shares = np.exp(logs - top) * (faces[1:] - faces[:-1])
+    total = float(shares.sum())
+    return shares / total, math.exp(-top) / total
+
+
+class _Density:
+    def __init__(
+        self, neuron: Neuron, faces: Floats, first: int, mirror: float, step: float, start: Floats
+    ) -> None:
+        self._neuron, self._faces, self._widths, self._first = neuron, faces, np.diff(faces), first
+        self._mirror, self._step = mirror, step
+        state = steady(neuron, faces, first, mirror, start)
+        if state.doubt:
+            raise ArithmeticError(state.doubt)
+        self._shares = state.shares * (1 - state.rate * neuron.refractory_period)
+        self._queue = Queue(neuron.refractory_period, step, np.array([state.rate * step]))
+
+    def advance(self, cumulants: Floats, rest: float) -> float:
+        fired = scheme.advance(
+            self._shares,
+            self._widths,
+            self._first,
+            _transport(self._neuron, self._faces, cumulants, rest),
+            self._mirror,
+            self._queue.direct,
+            self._queue.held[0, 0],
+            self._step,
+        )
+        self._queue.exchange(np.array([fired]))
+        return fired / self._step
+
+    def occupancy(self) -> tuple[Floats, Floats]:
+        return self._faces, self._shares.copy()
+
+    @property
+    def refractory(self) -> float:
+        return float(self._queue.held.sum())
