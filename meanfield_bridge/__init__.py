@@ -7,9 +7,18 @@ from meanfield_bridge.errors import InputError
 
 if TYPE_CHECKING:
     from meanfield_bridge.result import Result
-    from meanfield_bridge.workflows import describe, plugins, predict, simulate, validate
+    from meanfield_bridge.workflows import branches, describe, plugins, predict, simulate, validate
 
-__all__ = ["InputError", "Result", "describe", "plugins", "predict", "simulate", "validate"]
+__all__ = [
+    "InputError",
+    "Result",
+    "branches",
+    "describe",
+    "plugins",
+    "predict",
+    "simulate",
+    "validate",
+]
 
 
 def __getattr__(name: str) -> Any:

@@ -168,6 +168,44 @@ class EpisodeRecord(Record):
     peak: float
 
 
+class HysteresisRecord(Record):
+    simulator: str
+    realisation: int
+    trial: int
+    population: str
+    drive: str
+    rises_at: float
+    falls_at: float
+    resolution: float
+    unit: str
+    gap: float
+    times: list[float]
+    drives: list[float]
+    rates: list[float]
+
+
+class BranchPoint(Record):
+    predictor: str
+    branch: int
+    parameter: str
+    value: float
+    unit: str
+    population: str
+    rate: float
+    stderr: float
+    stable: bool | None
+
+
+class Bifurcation(Record):
+    predictor: str
+    kind: str
+    parameter: str
+    value: float
+    stderr: float
+    unit: str
+    rates: dict[str, float]
+
+
 class DetailRecord(Record):
     predictor: str
     state: int
@@ -272,11 +310,14 @@ class Result(Record):
     epochs: list[EpochRecord] | None = None
     measured: list[Measured] | None = None
     episodes: list[EpisodeRecord] | None = None
+    hysteresis: list[HysteresisRecord] | None = None
     predicted: list[Predicted] | None = None
     average_neuron: list[Predicted] | None = None
     corrections: list[CorrectionRecord] | None = None
     explanations: list[ExplanationRecord] | None = None
     details: list[DetailRecord] | None = None
+    branches: list[BranchPoint] | None = None
+    bifurcations: list[Bifurcation] | None = None
     declined: list[Declined] | None = None
     comparisons: list[Comparison] | None = None
     assumptions: list[AssumptionRecord] | None = None

@@ -3,7 +3,7 @@
 import math
 import re
 
-from meanfield_bridge.errors import InputError
+from meanfield_bridge.errors import InputError, suggestion
 
 _SECONDS = {
     **dict.fromkeys(("us", "µs", "μs", "usecond"), 1e-6),
@@ -12,8 +12,31 @@ _SECONDS = {
     **dict.fromkeys(("min", "minute", "minutes"), 60.0),
     **dict.fromkeys(("h", "hour", "hours"), 3600.0),
 }
-_TIME = re.compile(r"\s*([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)\s*\*?\s*(\S*)\s*")
+NUMBER = r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"
+_TIME = re.compile(rf"\s*({NUMBER})\s*\*?\s*(\S*)\s*")
 _PREFIXES = {-12: "p", -9: "n", -6: "µ", -3: "m", 0: "", 3: "k", 6: "M"}
+_UNITS = {
+    "volt": "V",
+    "amp": "A",
+    "siemens": "S",
+    "farad": "F",
+    "second": "s",
+    "hertz": "Hz",
+    "ohm": "Ω",
+}
+_SCALED = {
+    prefix.replace("µ", "u") + name: (10.0**exponent, symbol)
+    for exponent, prefix in _PREFIXES.items()
+    for long, symbol in _UNITS.items()
+    for name in (long, symbol)
+}
+
+
+def si_unit(name: str, option: str) -> tuple[float, str]:
+    """The size and the SI unit of one of Brian2's, such as mV or nsiemens; 1 and none for ""."""
+    if name and name not in _SCALED:
+        raise InputError(f"{option} does not know the unit {name}. {suggestion(name, _SCALED)}")
+    return _SCALED.get(name, (1.0, ""))
 
 
 def seconds(value: object, option: str) -> float:

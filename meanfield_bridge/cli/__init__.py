@@ -132,6 +132,26 @@ def validate(
 
 
 @app.command()
+def branches(
+    context: typer.Context,
+    script: o.Script,
+    vary: o.Vary,
+    out: o.Out = None,
+    set: o.Set = None,
+    seed: o.Seed = None,
+    network: o.Network = None,
+    run: o.Run = None,
+    budget: o.Budget = "2min",
+    predictor: o.Predictor = None,
+    option: o.Option = None,
+    textbook: o.Textbook = False,
+) -> None:
+    """Follow the theories' steady states along a parameter, and draw them with their folds."""
+    out = out or _RESULTS / f"{script.stem}-branches"
+    _perform("branches", **locals())
+
+
+@app.command()
 def plugins(context: typer.Context, out: o.Out = None) -> None:
     """List what is installed, and what failed to load."""
     _perform("plugins", **locals())

@@ -32,6 +32,12 @@ Set = Annotated[
         "--set",
     ),
 ]
+Vary = Annotated[
+    list[str],
+    _option(
+        _SCRIPT, "NAME=START:STOP[:COUNT]", "The parameter to follow, as in g=3:8 or J=0*mV:1*mV."
+    ),
+]
 Seed = Annotated[int | None, _option(_SCRIPT, "N", "Override the script's own seeds.")]
 Network = Annotated[int | None, _option(_SCRIPT, "N", "Which of the script's networks, from 1.")]
 Run = Annotated[

@@ -115,6 +115,11 @@ def _between_points(value: Value, estimate: Estimate) -> _Gap | None:
         return None
     across = half * np.linspace(-1, 1, 101)[1::2]
     expected = np.interp(at[inside, None] + across, x, theory).mean(axis=1)
+    if value.observable in PROFILES and estimate.members and x.size > 1.5 * at.size:
+        # A finer curve is averaged as the measurement was, since it may bend within a bin.
+        expected = np.array([np.interp(each, x, theory).mean() for each in estimate.members])[
+            inside
+        ]
     return _Gap(
         of=lambda measured: (expected - measured[inside]) / scale,
         own_error=math.hypot(value.stderr, value.graph_sd) / float(scale.mean()),

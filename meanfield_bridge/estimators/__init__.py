@@ -5,15 +5,18 @@ Elephant takes over a second to import, so it is imported only when it is called
 
 from meanfield_bridge.estimators.contrast import independent_spike_contrast
 from meanfield_bridge.estimators.episodes import Episode, find_episodes
+from meanfield_bridge.estimators.hysteresis import Hysteresis, find_hysteresis
 from meanfield_bridge.estimators.measurement import Estimate, Measurement, PopulationMeasurement
 from meanfield_bridge.estimators.populations import measure
 
 __all__ = [
     "Episode",
     "Estimate",
+    "Hysteresis",
     "Measurement",
     "PopulationMeasurement",
     "find_episodes",
+    "find_hysteresis",
     "independent_spike_contrast",
     "measure",
 ]

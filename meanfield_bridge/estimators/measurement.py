@@ -20,7 +20,8 @@ class Estimate:
 
     For verdicts on a curve, each array of `replicates` has the curve as estimated from each part
     of one split of the data, and a gap is relative to `scale`. If `shared_noise_unknown`, their
-    scatter misses the fluctuations that neurons share.
+    scatter misses the fluctuations that neurons share. For each point of a profile, `members` has
+    the positions of the neurons that it is the mean of.
     """
 
     observable: Observable
@@ -38,6 +39,7 @@ class Estimate:
     replicates: tuple[Floats, ...] = field(default=(), repr=False)
     scale: float | Floats | None = None
     shared_noise_unknown: bool = False
+    members: tuple[Floats, ...] = field(default=(), repr=False)
 
     @classmethod
     def missing(cls, observable: Observable, reason: str, *, neurons: int = 0) -> "Estimate":

@@ -60,6 +60,7 @@ def profile(
         replicates=splits,
         scale=np.maximum(curve, max(float(table.mean()), observable.floor)),
         axis=axis,
+        members=tuple(np.split(positions[order], starts[1:])),
     )
 
 

@@ -33,6 +33,7 @@ from meanfield_bridge.extension.predictor import (
     Options,
     Plan,
     Predictor,
+    SteadyEquations,
 )
 from meanfield_bridge.extension.probe import Copies, Probe, ProbeDesign, Rates, Stimulation, Trains
 from meanfield_bridge.extension.probe_planning import probe_cost, probe_drift, probe_warm_up
@@ -82,6 +83,7 @@ __all__ = [
     "Simulator",
     "State",
     "Status",
+    "SteadyEquations",
     "Stimulation",
     "Trains",
     "Value",

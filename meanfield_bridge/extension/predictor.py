@@ -128,10 +128,37 @@ class Context(Protocol):
         """The answer of an analytic predictor for the same model. Raises Decline if it has none."""
 
 
+class SteadyEquations(Protocol):
+    """A theory's steady states as roots, by which `branches` follows them through their folds.
+
+    Each method may get any model that differs from the first only in its numbers, and may raise
+    ArithmeticError. Scale the unknowns so that a change of 1 is large, as of a rate's logarithm.
+    """
+
+    @property
+    def difference(self) -> float:
+        """A step in the unknowns that is small, and yet well above the noise of `residual`."""
+
+    def states(self, model: NetworkModel) -> Sequence[Floats]:
+        """The unknowns of each state, at least roughly."""
+
+    def residual(self, model: NetworkModel, unknowns: Floats) -> Floats:
+        """Like output less input: it is positive where an unknown would grow."""
+
+    def jacobian(self, model: NetworkModel, unknowns: Floats) -> Floats: ...
+
+    def error(self, model: NetworkModel, unknowns: Floats) -> Floats:
+        """How far `residual` may be off, with its sign: its change on a coarser grid, say."""
+
+    def rates(self, unknowns: Floats) -> Floats:
+        """Of each population."""
+
+
 class Predictor(Protocol):
     """A theory. Register its class in the entry-point group `meanfield_bridge.predictors`.
 
-    The class takes no arguments. It may have an attribute `options`, which maps keys to Option.
+    The class takes no arguments. It may have an attribute `options`, which maps keys to Option,
+    and a method `equations(model, options)`, which returns SteadyEquations or raises Decline.
     If it covers TIME_VARYING_DRIVE, it is asked for each steady epoch with that epoch's constant
     drive, and once more with the whole run. Of that answer only `rate_trace`, `fano_trials` and
     `count_variance` are used, over the script's time from `model.start` for `model.duration`.

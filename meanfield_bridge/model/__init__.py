@@ -33,6 +33,7 @@ from meanfield_bridge.model.projections import (
 )
 from meanfield_bridge.model.receptors import Kernel, Receptor, VoltageBlock
 from meanfield_bridge.model.spread import Spread
+from meanfield_bridge.model.structure import cut_along, structure_axes, structured
 
 __all__ = [
     "Adaptation",
@@ -64,5 +65,8 @@ __all__ = [
     "Unread",
     "VoltageBlock",
     "WhiteNoise",
+    "cut_along",
     "drive_changes",
+    "structure_axes",
+    "structured",
 ]

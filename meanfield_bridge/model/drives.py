@@ -35,6 +35,8 @@ class PoissonDrive(Connection):
     another neuron of its population has too. Where the rate or the weight has a course, the plain
     field has its value at the start. Rates that are `redrawn_every` so many seconds have the
     spread of those draws. Sources that are neurons of the simulator are `indices` of its `group`.
+    `arrivals` has the spikes that each neuron gets, relative to the mean, if that varies and is
+    known.
     """
 
     rate: Spread
@@ -46,6 +48,7 @@ class PoissonDrive(Connection):
     redrawn_every: float | None = None
     group: str | None = None
     indices: Integers | None = field(default=None, compare=False, repr=False)
+    arrivals: Floats | None = field(default=None, compare=False, repr=False)
 
     @staticmethod
     def overlap_of(out_degrees: Integers, size: int) -> float:

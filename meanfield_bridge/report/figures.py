@@ -33,6 +33,8 @@ THEORY_COLOURS = (
     "#e6ab02",
     "#00a0c6",
     "#a6761d",
+    "#666666",
+    "#8b0000",
 )
 SIMULATION_COLOUR = "#35506b"
 
@@ -46,8 +48,8 @@ _STYLE = {
     "axes.edgecolor": "#666666",
     "axes.formatter.useoffset": False,
 }
-WIDE, PANEL, STEPS = (10.0, 2.7), (3.3, 2.3), (5.0, 2.6)
-_LEFT_MARGINS = {WIDE: 0.95, PANEL: 0.76, STEPS: 1.6}
+WIDE, PANEL, STEPS, DIAGRAM = (10.0, 2.7), (3.3, 2.3), (5.0, 2.6), (5.0, 3.4)
+_LEFT_MARGINS = {WIDE: 0.95, PANEL: 0.76, STEPS: 1.6, DIAGRAM: 0.7}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -61,7 +63,7 @@ class Painter:
 
     def __init__(self, result: Result) -> None:
         self.result, self._numbers = result, count()
-        names = dict.fromkeys(each.predictor for each in result.predicted or ())
+        names = dict.fromkeys(each.predictor for each in result.predicted or result.branches or ())
         self.theory_colours = {
             n: THEORY_COLOURS[k % len(THEORY_COLOURS)] for k, n in enumerate(names)
         }

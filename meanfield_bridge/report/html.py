@@ -3,13 +3,15 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
-from jinja2 import Environment, PackageLoader, StrictUndefined
+from jinja2 import Environment, PackageLoader, StrictUndefined, Template
 
 from meanfield_bridge.estimators import PopulationMeasurement
 from meanfield_bridge.recording import Recording
 from meanfield_bridge.report import tables, theory_tables
 from meanfield_bridge.report.activity import raster, rate_in_time
+from meanfield_bridge.report.diagram import bifurcation_table, hysteresis_table
 from meanfield_bridge.report.figures import SIMULATION_COLOUR, Painter, Picture
+from meanfield_bridge.report.gain_curves import diagrams, loops
 from meanfield_bridge.report.network import network_tables
 from meanfield_bridge.report.panels import across_trials, panels
 from meanfield_bridge.report.steps import explanation_table
@@ -70,15 +72,9 @@ def render(result: Result, measurements: Measurements) -> str:
         for name in first_runs
         if (pictures := list(across_trials(painter, name)))
     ]
-    environment = Environment(
-        loader=PackageLoader(__package__, "."),
-        autoescape=True,
-        undefined=StrictUndefined,
-        trim_blocks=True,
-        lstrip_blocks=True,
-    )
     compared = {each.predictor for each in result.comparisons or ()}
-    return environment.get_template("report.html.jinja").render(
+    return _template("report").render(
+        subject="Mean-field theory against simulation",
         result=result,
         summary=tables.run_summary(result),
         requirements=tables.requirement_table(result),
@@ -90,6 +86,8 @@ def render(result: Result, measurements: Measurements) -> str:
         explanation=explanation_table(result),
         charts=list(charts(painter)),
         episodes=tables.episode_table(result),
+        hysteresis=hysteresis_table(result),
+        loops=list(loops(painter)),
         average=theory_tables.predicted_table(result, average=True),
         details=theory_tables.detail_table(result),
         regimes=tables.regime_table(result),
@@ -106,3 +104,30 @@ def render(result: Result, measurements: Measurements) -> str:
         simulation_colour=SIMULATION_COLOUR,
         theory_colours={n: colour for n, colour in painter.theory_colours.items() if n in compared},
     )
+
+
+def render_branches(result: Result) -> str:
+    assert result.model is not None
+    painter = Painter(result)
+    return _template("branches").render(
+        subject="Steady states of mean-field theory",
+        result=result,
+        summary="",
+        checks=(),
+        diagrams=list(diagrams(painter)),
+        bifurcations=bifurcation_table(result),
+        declined=theory_tables.declined_table(result),
+        network=network_tables(result.model),
+        theory_colours=painter.theory_colours,
+    )
+
+
+def _template(name: str) -> Template:
+    environment = Environment(
+        loader=PackageLoader(__package__, "."),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    return environment.get_template(f"{name}.html.jinja")

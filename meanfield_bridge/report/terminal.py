@@ -10,6 +10,7 @@ from rich.text import Text
 
 from meanfield_bridge.observables import RATE
 from meanfield_bridge.report import tables, theory_tables
+from meanfield_bridge.report.diagram import bifurcation_table, hysteresis_table
 from meanfield_bridge.report.network import network_tables
 from meanfield_bridge.report.steps import explanation_table
 from meanfield_bridge.report.text import Table, printable
@@ -44,8 +45,9 @@ def show(result: Result, out: Path | None) -> None:
     if summary := tables.run_summary(result):
         say(summary)
     say(result.finding, "bold")
+    has_report = result.comparisons is not None or result.branches is not None
     if out is not None:
-        say(f"Wrote {out / ('result.json' if result.comparisons is None else 'report.html')}")
+        say(f"Wrote {out / ('report.html' if has_report else 'result.json')}")
 
 
 def _brief(result: Result) -> Result:
@@ -73,6 +75,8 @@ def _brief(result: Result) -> Result:
 def _tables(result: Result) -> list[Table]:
     if result.model is None:
         return [tables.plugin_table(result)]
+    if result.branches is not None:
+        return [bifurcation_table(result), theory_tables.declined_table(result)]
     network = network_tables(result.model)
     if result.simulations is None and result.predicted is None:
         return network
@@ -92,6 +96,7 @@ def _tables(result: Result) -> list[Table]:
         ),
         tables.regime_table(result),
         tables.episode_table(result),
+        hysteresis_table(result),
         tables.verdict_table(result),
         tables.simulator_table(result),
         explanation_table(result),

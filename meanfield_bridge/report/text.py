@@ -41,12 +41,12 @@ def printable(text: str) -> str:
     return _CONTROL.sub("\N{REPLACEMENT CHARACTER}", text)
 
 
-def with_error(value: float, error: float | None, unit: str) -> str:
+def with_error(value: float, error: float | None, unit: str, digits: int = 4) -> str:
     """To the digits that the error supports: "37.9 ± 0.2 Hz"."""
     scale, shown = display_scale(abs(value), unit)
     value, error = value / scale + 0.0, (error or 0.0) / scale
-    if error <= 1e-4 * abs(value) or error < 1e-7:
-        return f"{value:.4g} {shown}".rstrip()
+    if error <= 10.0**-digits * abs(value) or error < 1e-7:
+        return f"{value:.{digits}g} {shown}".rstrip()
     leading = math.floor(math.log10(error))
     decimals = max(0, -leading + (error < 3 * 10.0**leading))
     return f"{value:.{decimals}f} ± {error:.{decimals}f} {shown}".rstrip()

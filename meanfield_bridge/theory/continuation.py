@@ -16,7 +16,7 @@ from meanfield_bridge.arrays import Floats
 __all__ = ["Branch", "Continuation"]
 
 _ITERATIONS, _NEWTON_ITERATIONS = 8, 30
-_SHORTEST, _MOST_POINTS = 1e-8, 2000
+_SHORTEST, _CORNER, _MOST_POINTS = 1e-8, 1e-3, 2000
 _STRAIGHT, _BENT = math.cos(0.2), math.cos(0.6)
 
 
@@ -81,25 +81,28 @@ class Continuation:
         """From a solution, until the parameter leaves its bounds or a point is `beyond`."""
         slopes = self.slopes(start)
         tangent = _tangent(slopes, np.eye(start.size)[-1] * (1 if rising else -1))
-        points, folds, length = [start], [], self.step
+        points, folds, length = [start], list[int](), self.step
+        sense = np.linalg.slogdet(np.vstack([slopes, tangent])).sign
         while length > _SHORTEST and len(points) < _MOST_POINTS:
             last = points[-1]
-            found = self._correct(last + length * tangent, tangent, slopes, 0.4 * length)
             try:
-                if found is None:
-                    raise ArithmeticError
-                new_slopes = self.slopes(found)
-                new_tangent = _tangent(new_slopes, tangent)
-                if new_tangent @ tangent < _BENT and length > 30 * _SHORTEST:
-                    raise ArithmeticError
-                ahead, turns = [found], new_tangent[-1] * tangent[-1] < 0
-                if turns:
-                    ahead.insert(0, self._fold(last, found, slopes, tangent[-1] > 0))
+                try:
+                    found, new_slopes, new_tangent = self._advance(last, tangent, slopes, length)
+                    cornered = False
+                except ArithmeticError:
+                    if length > _CORNER:
+                        raise
+                    found, new_slopes, new_tangent = self._round(last, tangent, length, sense)
+                    cornered = True
+                ahead = [found]
+                if new_tangent[-1] * tangent[-1] < 0:
+                    if not cornered:
+                        ahead.insert(0, self.fold(last, found, highest=tangent[-1] > 0))
+                    folds.append(len(points) - cornered)
                 for point in ahead:
                     if not low <= point[-1] <= high:
                         end = self.between(points[-1], point, np.clip(point[-1], low, high))
-                        return _branch([*points, end], folds, True)
-                    folds += [len(points)] * (point is not found)
+                        return _branch([*points, end], [e for e in folds if e < len(points)], True)
                     points.append(point)
             except ArithmeticError:
                 length /= 3
@@ -107,9 +110,31 @@ class Continuation:
             closed = len(points) > 8 and np.linalg.norm(found - start) < 0.6 * length
             if beyond(found) or (closed and new_tangent @ (points[1] - start) > 0):
                 return _branch(points, folds, True)
-            length = min(length * (2 if new_tangent @ tangent > _STRAIGHT else 1), self.step)
+            straight = cornered or new_tangent @ tangent > _STRAIGHT
+            length = min(length * (1 + straight + 8 * cornered), self.step)
             slopes, tangent = new_slopes, new_tangent
         return _branch(points, folds, False)
+
+    def _advance(
+        self, last: Floats, tangent: Floats, slopes: Floats, length: float
+    ) -> tuple[Floats, Floats, Floats]:
+        """The next point, with its slopes and tangent. Raises ArithmeticError if that is too far."""
+        found = self._correct(last + length * tangent, tangent, slopes, 0.4 * length)
+        if found is None:
+            raise ArithmeticError("the step is too long")
+        slopes = self.slopes(found)
+        if (ahead := _tangent(slopes, tangent)) @ tangent < _BENT:
+            raise ArithmeticError("the branch bends too much")
+        return found, slopes, ahead
+
+    def _round(
+        self, last: Floats, tangent: Floats, length: float, sense: float
+    ) -> tuple[Floats, Floats, Floats]:
+        """The same past a corner, where only the sign of a determinant tells the way onward."""
+        slopes = self.slopes(last + 3 * length * tangent)
+        onward = np.linalg.svd(slopes)[2][-1]
+        onward *= sense * np.linalg.slogdet(np.vstack([slopes, onward])).sign
+        return self._advance(last, onward, slopes, 30 * length)
 
     def crossings(self, branch: Branch, parameter: float) -> Iterator[Floats]:
         """Each solution on the branch at this value."""
@@ -121,24 +146,25 @@ class Continuation:
         """The solution at a parameter that lies between those of two neighbouring ones."""
         if one[-1] == parameter:
             return one
-        along = self._along(one, other, self.slopes(one))
+        along = self._along(one, other, exact=True)
         found = along(brentq(lambda share: along(share)[-1] - parameter, 0, 1, xtol=1e-6))
         return np.append(found[:-1], parameter)
 
-    def _fold(self, one: Floats, other: Floats, slopes: Floats, highest: bool) -> Floats:
-        along, sign = self._along(one, other, slopes), -1 if highest else 1
+    def fold(self, one: Floats, other: Floats, *, highest: bool) -> Floats:
+        """Where the parameter is highest, or lowest, between two points on or near a branch."""
+        along, sign = self._along(one, other, exact=False), -1 if highest else 1
         best = minimize_scalar(
             lambda share: sign * along(share)[-1], bounds=(0, 1), options={"xatol": 3e-3}
         )
         return along(best.x)
 
-    def _along(self, one: Floats, other: Floats, slopes: Floats) -> Callable[[float], Floats]:
+    def _along(self, one: Floats, other: Floats, *, exact: bool) -> Callable[[float], Floats]:
         """The solution that lies across from a share of the chord."""
         chord, known = other - one, {0.0: one, 1.0: other}
-        length = float(np.linalg.norm(chord))
+        length, slopes = float(np.linalg.norm(chord)), self.slopes(one)
 
         def along(share: float) -> Floats:
-            if share not in known:
+            if share not in known or (share in (0, 1) and not exact):
                 near = min(known, key=lambda each: abs(each - share))
                 guess = known[near] + (share - near) * chord
                 found = self._correct(guess, chord / length, slopes, length)

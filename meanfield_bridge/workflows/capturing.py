@@ -15,7 +15,10 @@ from meanfield_bridge.extension import (
     Backend,
     Capture,
     Choice,
+    Decline,
     LiveNetwork,
+    Probe,
+    ProbeDesign,
     Progress,
     Reader,
     Script,
@@ -119,6 +122,19 @@ def realise(
         )
     model = dataclasses.replace(model, warnings=(*warnings, *model.warnings))
     return Realisation(capture=capture, model=model)
+
+
+def open_probe(
+    backends: Sequence[Plugin[Backend]],
+    progress: Progress,
+    capture: Capture,
+    model: NetworkModel,
+    design: ProbeDesign,
+) -> Probe:
+    backend = next(each.loaded for each in backends if each.name == capture.backend)
+    if backend is None or backend.prober is None:
+        raise Decline(f"the backend {capture.backend} has no probes")
+    return backend.prober(capture, model, design, progress)
 
 
 def _of_live(

@@ -1,5 +1,6 @@
 """Asks the predictors. Whatever one of them does, the others go on."""
 
+import copy
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass, replace
@@ -21,6 +22,7 @@ from meanfield_bridge.extension import (
     ProbeDesign,
     Progress,
     State,
+    SteadyEquations,
 )
 from meanfield_bridge.extension.contract import (
     check_plan,
@@ -133,15 +135,8 @@ class Panel:
         for name, plan in ((name, plans[name]) for name in _ranked(plans)):
             if name not in running:
                 if name in self._wanted:
-                    reason = (
-                        f"it would take about {_time(plan.cost)}; to run it, add --predictor {name}"
-                    )
                     leads = name == next(iter(recommended.values()), None)
-                    refusals.append(
-                        Refusal(
-                            predictor=name, reason=reason, cause="too costly", recommended=leads
-                        )
-                    )
+                    refusals.append(replace(too_costly(name, plan.cost), recommended=leads))
                 continue
             stage = f"Asking {name}" + f" (about {_time(plan.cost)})" * (plan.cost > CHEAP)
             progress(stage, None)
@@ -158,7 +153,7 @@ class Panel:
             try:
                 prediction = self._prediction(name, plan, model, context)
             except (Exception, SystemExit) as error:
-                refusals.append(_refusal(name, error))
+                refusals.append(refusal(name, error))
                 # What cannot answer after all is no longer the one to trust.
                 recommended = _recommended({n: plans[n] for n in plans if n != name})
                 del plans[name]
@@ -175,6 +170,33 @@ class Panel:
                 )
             )
         return answers, [*refusals, *self._broken]
+
+    def plans(
+        self, model: NetworkModel, only_of: Observable
+    ) -> tuple[dict[str, Plan], list[Refusal]]:
+        """Of the wanted predictors, with the most trusted first."""
+        plans, refusals = self._plans(model, only_of)
+        wanted = {name: plans[name] for name in _ranked(plans) if name in self._wanted}
+        return wanted, [*refusals, *self._broken]
+
+    def only(self, name: str) -> "Panel":
+        """One that asks this predictor, whatever it costs, and no other."""
+        other = copy.copy(self)
+        other._wanted, other._asked, other._broken = {name}, {name}, []
+        return other
+
+    def is_asked(self, name: str) -> bool:
+        return name in self._asked or self._all
+
+    def has_equations(self, name: str) -> bool:
+        return hasattr(self._loaded[name], "equations")
+
+    def equations(self, name: str, model: NetworkModel) -> SteadyEquations | None:
+        """None if the predictor declines to give them."""
+        try:
+            return self._loaded[name].equations(model, self._options[name])  # type: ignore[attr-defined,no-any-return]
+        except Decline:
+            return None
 
     def _plan(self, name: str, model: NetworkModel, options: Options) -> Plan:
         predictor = self._loaded[name]
@@ -230,7 +252,7 @@ class Panel:
             try:
                 plan = self._plan(name, model, self._options[name])
             except (Exception, SystemExit) as error:
-                refusals += [_refusal(name, error)] if name in self._wanted else []
+                refusals += [refusal(name, error)] if name in self._wanted else []
                 continue
             useless = self._for_explanation and not (plan.explains or plan.corrects)
             if not useless and (not only_of or only_of in plan.observables):
@@ -238,7 +260,7 @@ class Panel:
         return plans, refusals
 
     def _is_unasked(self, name: str, plan: Plan) -> bool:
-        asked = name in self._asked or self._all or (self._explain and plan.explains)
+        asked = self.is_asked(name) or (self._explain and plan.explains)
         return plan.cost > CHEAP and not asked
 
     def _running(self, plans: Mapping[str, Plan]) -> list[str]:
@@ -290,7 +312,12 @@ def _recommended(plans: Mapping[str, Plan]) -> dict[str, str]:
     return {observable: name for observable, name in best.items() if name is not None}
 
 
-def _refusal(name: str, error: BaseException) -> Refusal:
+def too_costly(name: str, cost: float) -> Refusal:
+    reason = f"it would take about {_time(cost)}; to run it, add --predictor {name}"
+    return Refusal(predictor=name, reason=reason, cause="too costly")
+
+
+def refusal(name: str, error: BaseException) -> Refusal:
     if isinstance(error, Decline):
         return Refusal(predictor=name, reason=str(error), cause="does not apply")
     if isinstance(error, ConformanceError):

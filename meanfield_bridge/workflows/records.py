@@ -4,14 +4,16 @@ import dataclasses
 import math
 from collections.abc import Iterator
 from enum import Enum
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from meanfield_bridge import model as network
 from meanfield_bridge import result
+from meanfield_bridge.arrays import Floats
 from meanfield_bridge.compare.regime import regime
-from meanfield_bridge.estimators import Estimate, find_episodes
+from meanfield_bridge.estimators import Estimate, find_episodes, find_hysteresis
 from meanfield_bridge.estimators.episodes import EPISODE_GAP
 from meanfield_bridge.observables import Observable
 from meanfield_bridge.workflows.comparing import Theory, variant
@@ -160,6 +162,33 @@ def episodes(trial: Trial) -> Iterator[result.EpisodeRecord]:
                 silence=each.silence,
                 peak=each.peak,
             )
+
+
+def hysteresis(trial: Trial, model: network.NetworkModel) -> Iterator[result.HysteresisRecord]:
+    """Against the first drive that has a course: the population's own, if it has one."""
+    courses = [
+        (drive, course, unit)
+        for drive in model.drives
+        for name, unit in (("rate_course", "Hz"), ("weight_course", ""), ("course", ""))
+        if (course := getattr(drive, name, None))
+    ]
+    for population in model.populations if courses else ():
+        drive, course, unit = max(courses, key=lambda each: each[0].target == population.name)
+        mean = partial(_mean_of, course)
+        if loop := find_hysteresis(trial.simulation.recording, population.name, mean):
+            yield result.HysteresisRecord(
+                simulator=trial.simulator,
+                realisation=trial.realisation,
+                trial=trial.number,
+                population=population.name,
+                drive=drive.name,
+                unit=unit,
+                **{name: _plain(value) for name, value in vars(loop).items()},
+            )
+
+
+def _mean_of(course: network.TimeCourse, times: Floats) -> Floats:
+    return np.asarray(course.values(times).mean(axis=1))
 
 
 def predicted(

@@ -57,6 +57,7 @@ class Settings:
         tolerance: float = DEFAULT_TOLERANCE,
         budget: Time = DEFAULT_BUDGET,
         require: Names = (),
+        vary: Pairs = (),
         out: str | os.PathLike[str] | None = None,
     ) -> None:
         self.arguments = tuple(_names(args))
@@ -83,6 +84,12 @@ class Settings:
         self.tolerance = tolerance
         self.budget = seconds(budget, "--budget")
         self.required = [_required(each) for each in _names(require)]
+        self.varied = {
+            name: span
+            if isinstance(span, str)
+            else ":".join(_names(span if isinstance(span, Iterable) else [span]))
+            for name, span in _pairs(vary, "--vary", "NAME=START:STOP").items()
+        }
         self.out = None if out is None else Path(out)
         if self.duration == 0:
             raise InputError("--duration must be longer than 0.")
@@ -101,6 +108,7 @@ class Settings:
         times = {name: getattr(self, name) for name in ("duration", "transient", "budget")}
         numbers = ("seed", "network", "run", "trials", "realisations", "threads", "tolerance")
         given = [
+            *(("vary", f"{name}={span}") for name, span in self.varied.items()),
             *(("set", f"{name}={value}") for name, value in self.assignments.items()),
             *((name, f"{time:.12g}s") for name, time in times.items() if time != defaults[name]),
             *(

@@ -10,12 +10,8 @@ from typing import Any
 from meanfield_bridge import result
 from meanfield_bridge.errors import InputError, suggestion
 from meanfield_bridge.extension import (
-    Capture,
-    Decline,
     LiveNetwork,
     Outcome,
-    Probe,
-    ProbeDesign,
     Progress,
     Script,
     Simulator,
@@ -25,7 +21,7 @@ from meanfield_bridge.model import Feature, NetworkModel, epochs
 from meanfield_bridge.observables import IN_TIME, OBSERVABLES, RATE_TRACE, Observable
 from meanfield_bridge.script.seeds import derived_seed
 from meanfield_bridge.workflows import comparing, explaining, records, simulating
-from meanfield_bridge.workflows.capturing import Realisation, realise
+from meanfield_bridge.workflows.capturing import Realisation, open_probe, realise
 from meanfield_bridge.workflows.measuring import Observation
 from meanfield_bridge.workflows.predicting import Panel, in_time
 from meanfield_bridge.workflows.provenance import provenance
@@ -177,6 +173,7 @@ class Study:
             "regimes": regimes + [r for each in self.observations for r in records.regimes(each)],
             "simulator_comparisons": list(self._between_simulators()),
             "episodes": [r for each in self.trials for r in records.episodes(each)] or None,
+            "hysteresis": [r for t in self.trials for r in records.hysteresis(t, model)] or None,
         }
         self._warnings += self._measurement_warnings()
 
@@ -234,12 +231,6 @@ class Study:
         if self._settings.trials > 1 and counts[0] == counts[1] and any(counts[0]):
             yield "Two trials gave the same spike counts: there may be no noise to redraw."
 
-    def _open_probe(self, capture: Capture, model: NetworkModel, design: ProbeDesign) -> Probe:
-        backend = next(each.loaded for each in self._backends if each.name == capture.backend)
-        if backend is None or backend.prober is None:
-            raise Decline(f"the backend {capture.backend} has no probes")
-        return backend.prober(capture, model, design, self._progress)
-
     def _questions(self) -> list[tuple[str | None, epochs.Epoch]]:
         """Each simulator with each steady epoch, and with the whole run if its drive changes."""
         asked = [each for each in self._epochs if not each.trace_only]
@@ -270,7 +261,7 @@ class Study:
                 epoch.analysed,
                 each.capture.seed,
                 self._progress,
-                partial(self._open_probe, each.capture),
+                partial(open_probe, self._backends, self._progress, each.capture),
                 _only_of(epoch),
             )
             for each in self._realisations

@@ -232,6 +232,9 @@ class Assembly:
                     redrawn_every=self._rates[origin].redrawn_every,
                     group=origin,
                     indices=neurons,
+                    arrivals=sources.arrivals(
+                        self._rates[origin], neurons, piece, self._members[group][piece.target].size
+                    ),
                 )
             else:
                 fields["name"] = self._bundle.label(effect.synapses.name)

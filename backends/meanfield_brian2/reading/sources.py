@@ -3,6 +3,7 @@
 import numpy as np
 
 from meanfield_brian2 import bundle
+from meanfield_brian2.reading.connections import Piece
 from meanfield_brian2.reading.drafts import Notes
 from meanfield_brian2.reading.expressions import Unreadable
 from meanfield_brian2.reading.schedules import Course, Schedule
@@ -22,6 +23,18 @@ def poisson_rates(captured: Captured, spec: bundle.PoissonSource, notes: Notes) 
     except Unreadable as reason:
         notes.leave(spec.name, text, reason)
         raise
+
+
+def arrivals(rates: Course, neurons: np.ndarray, piece: Piece, size: int) -> np.ndarray | None:
+    """Of each target, relative to the mean. None if all are alike, or differ in their course."""
+    own = rates.of(neurons).values(np.zeros(1))[0]
+    if own.size == 1 and not piece.fields["in_degree"].varies:
+        return None
+    if own.size > 1 and (rates.changes or rates.redrawn_every):
+        return None
+    edges = piece.edges()
+    sums = np.bincount(edges.targets, own[edges.sources] if own.size > 1 else None, size)
+    return sums / sums.mean() if sums.any() else None
 
 
 def given_rate(captured: Captured, spec: bundle.SpikeSource, neurons: np.ndarray) -> TimeCourse:

@@ -4,8 +4,7 @@ import math
 from collections.abc import Callable
 
 from meanfield_bridge.extension import Decline, Options, probe_cost, probe_warm_up
-from meanfield_bridge.model import NetworkModel, drive_changes
-from meanfield_bridge.predictors.self_consistent.wiring import structured
+from meanfield_bridge.model import NetworkModel, drive_changes, structured
 
 _COPIES, _COPIES_IN_TIME = 256, 1024
 _MEASURED = 28.0  # Seconds of each copy in a solve.

@@ -27,13 +27,13 @@ from meanfield_bridge.model import (
     NetworkModel,
     WhiteNoise,
     drive_changes,
+    structured,
 )
 from meanfield_bridge.observables import RATE
 from meanfield_bridge.predictors.self_consistent import changing, ladder, statistics
 from meanfield_bridge.predictors.self_consistent.assumptions import of_steady_state
 from meanfield_bridge.predictors.self_consistent.effort import Effort
 from meanfield_bridge.predictors.self_consistent.solving import Solve, Solver
-from meanfield_bridge.predictors.self_consistent.wiring import structured
 from meanfield_bridge.theory.self_consistent import Iteration
 
 _NEED_SPIKES = {Feature.SHORT_TERM_PLASTICITY, Feature.SATURATION, Feature.RELEASE_PROBABILITY}

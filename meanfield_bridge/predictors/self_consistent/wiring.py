@@ -6,16 +6,11 @@ import numpy as np
 
 from meanfield_bridge.arrays import Floats, Integers
 from meanfield_bridge.extension import Decline
-from meanfield_bridge.model import Edges, NetworkModel, Population, Projection, RuleKind
+from meanfield_bridge.model import NetworkModel, Projection, cut_along, structure_axes, structured
 from meanfield_bridge.theory.self_consistent import cancelled_share
 
-_KINDS, _FEWEST_OF_A_KIND = 12, 20
-_MOST_PROPERTIES, _MOST_SYNAPSES = 6, 1_000_000
+_KINDS = 12
 _SLIGHT = 0.03
-
-
-def structured(model: NetworkModel) -> list[Projection]:
-    return [each for each in model.projections if each.rule.kind is RuleKind.STRUCTURED]
 
 
 class Wiring:
@@ -26,11 +21,12 @@ class Wiring:
     """
 
     def __init__(self, model: NetworkModel) -> None:
-        self._model, self.axis = model, _best_axis(model)
-        self.kinds = [
-            _kinds(each, self.axis) if structured(model) else np.zeros(each.size, np.intp)
-            for each in model.populations
-        ]
+        try:
+            axes = structure_axes(model)[:1] or [None]
+        except ValueError as reason:
+            raise Decline(str(reason)) from None
+        self._model, self.axis, most = model, axes[0], _KINDS if structured(model) else 1
+        self.kinds = [cut_along(each, axes, most) for each in model.populations]
         self.counts = [int(each.max()) + 1 for each in self.kinds]
         self._numbers = {each.name: n for n, each in enumerate(model.populations)}
         self._firsts = np.cumsum([0, *self.counts])
@@ -47,13 +43,6 @@ class Wiring:
     def _add(self, projection: Projection) -> None:
         source, target = self._numbers[projection.source], self._numbers[projection.target]
         edges, kinds = projection.edges(), self.kinds[target]
-        if projection.rule.kind is RuleKind.STRUCTURED and _hides_assemblies(
-            edges, self.kinds[source], kinds
-        ):
-            raise Decline(
-                f"{projection.name} has assemblies that follow neither the neurons' indices nor "
-                "one of their properties"
-            )
         sums = self._by_kind(projection, edges.sources, edges.targets, np.abs(edges.weights))
         means = [np.bincount(kinds, column) / np.bincount(kinds) for column in sums.T]
         self.couplings[self.part(target), self.part(source)] += np.column_stack(means)
@@ -110,42 +99,3 @@ class Wiring:
             sums = self._by_kind(each, edges.sources, edges.targets, edges.weights**2)
             power += sums @ rates[self.part(self._numbers[each.source])]
         return power
-
-
-def _kinds(population: Population, axis: str | None) -> Integers:
-    count = min(_KINDS, max(population.size // _FEWEST_OF_A_KIND, 1))
-    positions = population.properties.get(axis or "", np.arange(population.size))
-    ranks = np.argsort(np.argsort(positions, kind="stable"))
-    return np.asarray(ranks * count // population.size)
-
-
-def _hides_assemblies(edges: Edges, sources: Integers, targets: Integers) -> bool:
-    """Whether the graph has a pattern, while the weights between kinds differ only by chance."""
-    pairs = np.outer(np.bincount(targets), np.bincount(sources)).ravel()
-    cells = targets[edges.targets] * (sources.max() + 1) + sources[edges.sources]
-    shares = pairs / pairs.sum()
-    excess = np.bincount(cells, edges.weights, pairs.size) - shares * edges.weights.sum()
-    chance = (pairs.size + 6 * np.sqrt(2 * pairs.size)) * (edges.weights @ edges.weights)
-    return bool(np.sum(excess**2 / shares) < chance) and edges.has_pattern()
-
-
-def _best_axis(model: NetworkModel) -> str | None:
-    names = list(dict.fromkeys(name for each in model.populations for name in each.properties))
-    axes: list[str | None] = [*names[:_MOST_PROPERTIES], None]
-    if not structured(model):
-        return None
-    kinds = [{each.name: _kinds(each, axis) for each in model.populations} for axis in axes]
-    scores = np.sum([_structures(each, kinds) for each in structured(model)], axis=0)
-    return axes[int(np.argmax(scores >= 0.95 * scores.max()))]
-
-
-def _structures(projection: Projection, choices: list[dict[str, Integers]]) -> list[float]:
-    """For each choice of kinds, how far the weights between kinds are from being alike."""
-    edges, scores = projection.edges(), []
-    stride = max(1, edges.sources.size // _MOST_SYNAPSES)
-    for kinds in choices:
-        cells = kinds[projection.target][edges.targets[::stride]] * _KINDS
-        cells += kinds[projection.source][edges.sources[::stride]]
-        table = np.bincount(cells, np.abs(edges.weights[::stride]))
-        scores.append(float(np.sum((table / (table.sum() or 1)) ** 2)))
-    return [each - min(scores) for each in scores]

@@ -4,6 +4,7 @@ from meanfield_bridge.theory.kinetic.asymptotic import BoundaryLayer, RareEscape
 from meanfield_bridge.theory.kinetic.boltzmann import Boltzmann
 from meanfield_bridge.theory.kinetic.closure import Kinetic
 from meanfield_bridge.theory.kinetic.course import Course, Schedule, course, is_stable
+from meanfield_bridge.theory.kinetic.equations import Equations, heights_of, rates_at
 from meanfield_bridge.theory.kinetic.fokker_planck import FokkerPlanck
 from meanfield_bridge.theory.kinetic.gain import GainCurve, gain_curve
 from meanfield_bridge.theory.kinetic.level import Level, Response
@@ -27,6 +28,7 @@ __all__ = [
     "BoundaryLayer",
     "Conductance",
     "Course",
+    "Equations",
     "FokkerPlanck",
     "GainCurve",
     "Input",
@@ -42,8 +44,10 @@ __all__ = [
     "SteadyState",
     "course",
     "gain_curve",
+    "heights_of",
     "is_stable",
     "nearest_state",
     "poisson_cumulants",
+    "rates_at",
     "steady_states",
 ]

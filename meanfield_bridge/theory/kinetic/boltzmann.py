@@ -61,7 +61,7 @@ class Boltzmann(Level):
 
 
 class _Plane:
-    """Arrays have a row for each cell of the potential, and a column for each of the conductance."""
+    """Arrays go by the cell of the potential, and then by that of the conductance."""
 
     def __init__(
         self, neuron: Neuron, resolution: int, jumps: bool, inputs: Floats, floor: float
@@ -124,9 +124,9 @@ class _Plane:
         targets, sources = np.indices(generator.shape)
         band[:, sources, 4 * columns + targets - sources] = -generator
         for speeds, faces in ((up, self.up.tocoo()), (down, self.down.tocoo())):
-            for cells, sign in ((faces.row - 1, 1), (faces.row, -1)):
-                own = (cells >= 0) & (cells < rows)
-                places = (4 + cells[own] - faces.col[own]) * columns
+            for sides, sign in ((faces.row - 1, 1), (faces.row, -1)):
+                own = (sides >= 0) & (sides < rows)
+                places = (4 + sides[own] - faces.col[own]) * columns
                 fluxes = faces.data[own, None] * speeds[faces.row[own]]
                 band[faces.col[own], :, places] += sign * fluxes
         return band.reshape(rows * columns, -1).T
@@ -140,9 +140,10 @@ class _Course:
         self._shares, outflow = plane.steady(start)
         self._queue = Queue(plane.neuron.refractory_period, step, outflow * step)
         self._rest, self._speeds = plane.neuron.rest, plane.speeds(plane.neuron.rest)
-        later = expm(plane.generator(start) * step).T
-        for slot in range(len(self._queue.held) - 1, 0, -1):
-            self._queue.held[:slot] = self._queue.held[:slot] @ later
+        held, generator = self._queue.held, plane.generator(start).T
+        for slot in range(len(held)):
+            age = max(plane.neuron.refractory_period - (slot + 0.5) * step, step / 2)
+            held[slot] = held[slot] @ expm(generator * age)
 
     def advance(self, cumulants: Floats, rest: float) -> float:
         plane, queue = self._plane, self._queue

@@ -14,6 +14,9 @@ from meanfield_bridge.theory.kinetic.periodic import subsonic_response
 _CELLS, _CELLS_IN_TIME = 32, 40
 _SILENT = 1e-6  # Hz
 _NEAR = 0.3
+_UNSETTLED = (
+    "the closed equations did not settle, as when conductances outlast the membrane's memory"
+)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -26,6 +29,8 @@ class Kinetic(Level):
 
     periodic: bool = False
 
+    finest_in_time = 4
+
     def check(self, neuron: Neuron) -> None:
         if not neuron.decay_times.all():
             raise ValueError("the conductances are instantaneous, which is the Fokker-Planck limit")
@@ -34,16 +39,16 @@ class Kinetic(Level):
 
     def responder(self, neuron: Neuron, resolution: int) -> Responder:
         steady = _Steady(neuron, _CELLS, resolution, graded=True)
-        if self.periodic:
-            return lambda each: subsonic_response(neuron, steady.faces, each) or steady(each)
-        return steady
+        return steady.periodic if self.periodic else steady
 
     def evolver(
         self, neuron: Neuron, resolution: int, step: float, inputs: Floats, rests: Floats
     ) -> Evolver:
         steady = _Steady(neuron, _CELLS_IN_TIME, resolution, graded=False, floor=rests.min())
-        if self.periodic and subsonic_response(neuron, steady.faces, inputs[0]):
-            raise ArithmeticError("the periodic boundary is solved only for a steady subsonic flow")
+        if self.periodic and steady.periodic(inputs[0]).rate != steady.free_rate:
+            raise ArithmeticError(
+                "with a subsonic inflow, eq. 2.41 is solved only for a steady drive"
+            )
         return _Flow(steady, step, inputs[0])
 
 
@@ -79,11 +84,15 @@ class _Steady:
             self.state, self._last = self._from_limit(fast, synapses), None
             self.outflow = np.zeros(len(synapses) + 1)
             return replace(fast, rate=0.0)
-        leak, now = 1 / neuron.time_constant, np.log(np.append(fast.rate, 1 + synapses[:, 3]))
+        leak, now = (
+            1 / neuron.time_constant,
+            np.log(np.append(fast.rate, 1 + synapses[:, scheme.MEAN])),
+        )
         near = self._last is not None and np.abs(now - self._last).max() < _NEAR
         for attempt in range(not near, 3):
             if attempt == 1 and self._coarser is not None:
-                self._coarser(cumulants)
+                if (rough := self._coarser(cumulants)).doubt:
+                    return rough
                 self.state = np.repeat(self._coarser.state, 2, axis=0)
             elif attempt:
                 self.state = self._from_limit(fast, synapses)
@@ -91,7 +100,7 @@ class _Steady:
             self.outflow = scheme.settle(
                 self.state, self.faces, self.first, leak, float(neuron.rest), synapses, pace
             )
-            if np.isfinite(free := float(self.outflow[0])):
+            if np.isfinite(free := self.free_rate):
                 self._last = now
                 return Response(
                     rate=free / (1 + free * neuron.refractory_period),
@@ -99,7 +108,20 @@ class _Steady:
                     shares=np.exp(self.state[:, 0]) * self.widths,
                 )
         self._last = None
-        raise ArithmeticError("the kinetic equations did not settle")
+        # A search may pass here on its way to a state, so a rougher answer stands in.
+        return replace(self._coarser(cumulants) if self._coarser else fast, doubt=_UNSETTLED)
+
+    @property
+    def free_rate(self) -> float:
+        return float(self.outflow[0])
+
+    def periodic(self, cumulants: Floats) -> Response:
+        response, neuron = self(cumulants), self.neuron
+        spread = np.sqrt(_synapses(neuron, cumulants)[0, scheme.VARIANCE])
+        # The inflow is far from subsonic if its mean conductance is well above the spread.
+        if response.doubt or not response.rate or self.state[0, 1] > 2 * spread:
+            return response
+        return subsonic_response(neuron, self.faces, cumulants) or response
 
     def _from_limit(self, fast: Response, synapses: Floats) -> Floats:
         """The Fokker-Planck density, with the conductances that give it its flux."""
@@ -121,7 +143,9 @@ class _Flow:
 
     def __init__(self, steady: _Steady, step: float, start: Floats) -> None:
         self._steady, self._step, neuron = steady, step, steady.neuron
-        free = 1 - steady(start).rate * neuron.refractory_period
+        if (first := steady(start)).doubt:
+            raise ArithmeticError(first.doubt)
+        free = 1 - first.rate * neuron.refractory_period
         self._state, self._means = steady.state.copy(), means_and_powers(start)[0]
         self._state[:, 0] += np.log(free / (np.exp(self._state[:, 0]) @ steady.widths))
         self._kept = np.append(1.0, np.exp(-neuron.refractory_period / neuron.decay_times))
@@ -132,7 +156,7 @@ class _Flow:
     def _excess(self, outflow: Floats, means: Floats) -> Floats:
         excess = outflow * self._kept
         excess[1:] -= excess[0] * means * self._kept[1:]
-        return excess
+        return np.asarray(excess)
 
     def advance(self, cumulants: Floats, rest: float) -> float:
         steady, queue = self._steady, self._queue

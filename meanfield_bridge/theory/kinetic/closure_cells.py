@@ -22,8 +22,9 @@ REVERSAL, DECAY, KEPT, MEAN, VARIANCE = range(5)
 TRACE = 1e-13
 """The share of neurons that is spread over all cells, so that none is empty."""
 
-_NUDGE, _TOLERANCE, _ITERATIONS = 1e-7, 1e-5, 400
-_COURANT = 0.35
+_NUDGE, _TOLERANCE, _ITERATIONS = 1e-7, 1e-5, 100
+_FAINT, _FAINTER = 0.05, 1e-6
+_COURANT, _CLIFF = 0.35, 4.0
 
 
 @njit(cache=True, error_model="numpy")
@@ -33,17 +34,16 @@ def _fluxes(
     count, size = state.shape
     found, slopes = np.zeros((count + 1, size)), np.zeros(size)
     for cell in range(count):
-        inner = 0 < cell < count - 1 and cell != first and cell != first - 1
+        inner = int(0 < cell < count - 1 and cell != first and cell != first - 1)
+        share = float(inner)
         for each in range(size):
-            slopes[each] = 0.0
-            if inner:  # Van Albada's limiter is smooth, as Newton's method needs.
-                a, b = (
-                    state[cell, each] - state[cell - 1, each],
-                    state[cell + 1, each] - state[cell, each],
-                )
-                small = 1e-6 * (leak**2 if each else 1.0)
-                slopes[each] = (a * b + small) * (a + b) / (a * a + b * b + 2 * small)
-        slopes[0] /= math.sqrt(math.sqrt(1 + (slopes[0] / 2) ** 4))
+            a = state[cell, each] - state[cell - inner, each]
+            b = state[cell + inner, each] - state[cell, each]
+            if not each:  # Beside a cliff of the density, a cell is flat.
+                share /= 1 + ((a * a + b * b) / _CLIFF**2) ** 2
+            # Van Albada's limiter is smooth, as Newton's method needs.
+            small = 1e-6 * (leak**2 if each else 1.0)
+            slopes[each] = share * (a * b + small) * (a + b) / (a * a + b * b + 2 * small)
         for upper in range(2):
             face, side = cell + upper, upper - 0.5
             density = math.exp(state[cell, 0] + side * slopes[0])
@@ -72,7 +72,9 @@ def _fluxes(
 
 
 @njit(cache=True, error_model="numpy")
-def _speed(state: Floats, cell: int, at: float, leak: float, rest: float, synapses: Floats) -> float:
+def _speed(
+    state: Floats, cell: int, at: float, leak: float, rest: float, synapses: Floats
+) -> float:
     """Of the faster beam."""
     speed, sound = leak * (rest - at), 0.0
     for each in range(len(synapses)):
@@ -181,7 +183,8 @@ def settle(
             if not math.isfinite(length):
                 return np.full(size, np.nan)
             mass = width * math.exp(state[cell, 0])
-            largest = max(largest, length * (1.0 if cell >= first else min(1e6 * mass, 1.0)))
+            # Nearly empty cells count little, unless they are on the way to the threshold.
+            largest = max(largest, length * min(mass / (_FAINTER if cell >= first else _FAINT), 1))
             for each in range(size):
                 state[cell, each] += change[cell, each] / max(length, 1.0)
             state[cell, 0] = max(state[cell, 0], math.log(1e-4 * TRACE / (faces[-1] - faces[0])))

@@ -55,7 +55,7 @@ def course(
     level: Level,
     start: Floats,
     duration: float,
-    schedule: Schedule = Schedule(),  # noqa: B008
+    schedule: Schedule = Schedule(),
     *,
     tolerance: float = _TOLERANCE,
 ) -> Course:

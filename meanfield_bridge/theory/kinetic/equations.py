@@ -11,10 +11,12 @@ from meanfield_bridge.theory.kinetic.network import Network
 
 
 def rates_at(heights: Floats) -> Floats:
+    """The inverse of `heights_of`. A negative height is silence."""
     return np.asarray(FAINT * np.sinh(heights.clip(0, 30)))
 
 
 def heights_of(rates: Floats) -> Floats:
+    """asinh(rate/0.2 Hz), in which states are sought."""
     return np.asarray(np.arcsinh(rates / FAINT))
 
 
@@ -51,7 +53,7 @@ class Equations:
     def slopes(
         self, heights: Floats, drive: float = 1.0, *, by_drive: bool = False
     ) -> tuple[Floats, Floats, Floats]:
-        """Of each residual: by its own height, by all heights through its input, and by the drive."""
+        """Of each residual: by its own height, by all through its input, and by the drive."""
         network, nudge = self.network, self.level.difference
         inputs = network.cumulants(rates_at(heights), max(drive, 0.0))
         own, driven = np.zeros((2, network.size))

@@ -61,6 +61,21 @@ def gain_curve(
         relative = rate_errors / np.maximum(rates, FLOOR)
         if max(relative.max(), shifts[:, -1].max() * unit / high) < 3 * level.tolerance:
             break
+    finer = min(resolution + 2, level.finest - 1)
+    for number in branch.folds:
+        # A fold is flat, so the rate at which it lies needs a finer grid than the curve does.
+        ends = found[max(number - 3, 0)], found[min(number + 3, len(found) - 1)]
+        highest = found[number, -1] > found[number - 1, -1]
+        try:
+            rough, fine = (
+                _curve(ladder(each), unit, 1.0).fold(*ends, highest=highest)
+                for each in (finer - 1, finer)
+            )
+        except ArithmeticError:
+            continue
+        drives[number], rates[number] = fine[-1] * unit, rates_at(fine[:-1] * norm)
+        rate_errors[number] = np.abs(rates[number] - rates_at(rough[:-1] * norm))
+        shifts[number] = np.abs(fine - rough)
     return GainCurve(
         drives=drives,
         rates=np.where(rates < 1e-4, 0.0, rates),

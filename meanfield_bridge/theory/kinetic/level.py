@@ -79,7 +79,7 @@ class Level(ABC):
     def mismatch(
         self, neuron: Neuron, responder: Responder, cumulants: Floats
     ) -> Callable[[float], float]:
-        """A function of asinh(rate/FAINT) that falls through 0 at the rate which this input gives."""
+        """A function of asinh(rate/FAINT) that falls through 0 at this input's rate."""
         output = math.asinh(responder(cumulants).rate / FAINT)
         return lambda height: output - height
 

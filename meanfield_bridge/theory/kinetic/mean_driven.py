@@ -12,13 +12,13 @@ from meanfield_bridge.theory.kinetic.network import Neuron, means_and_powers
 
 _CELLS, _NEURONS = 200, 1024
 _ROUNDING = 1e-5  # of the corner at which firing sets in, so that a branch can be followed round it
-_STEEPNESS = 10.0
+_STEEPNESS, _TILT = 10.0, 1e-5
 
 
 class MeanDriven(Level):
     """Every neuron has the mean conductances. In time, evenly phased neurons are moved exactly."""
 
-    difference = 1e-8
+    difference = 1e-7
     finest_in_time = 2
 
     def responder(self, neuron: Neuron, resolution: int) -> Responder:
@@ -43,7 +43,8 @@ def _mismatch(neuron: Neuron, goal: float, time_constant: float, height: float) 
         free = 1 / (FAINT * math.sinh(height)) - neuron.refractory_period
         left = math.exp(-free / time_constant) if free > 0 else 1 - free / time_constant
     short = neuron.threshold - goal + max(goal - neuron.reset, 0) * left
-    short *= _STEEPNESS / (neuron.threshold - neuron.reset)
+    # Low rates all need the same input. The tilt tells them apart, as like populations require.
+    short = short * _STEEPNESS / (neuron.threshold - neuron.reset) + _TILT * height
     return (math.hypot(height - short, _ROUNDING) - height - short) / 2
 
 
@@ -97,7 +98,7 @@ class _Phases:
             if spikes > 100 * moved.size:
                 raise ArithmeticError("the rates run away")
         self._potentials = moved
-        return spikes / moved.size / self._step
+        return float(spikes / moved.size / self._step)
 
     def occupancy(self) -> tuple[Floats, Floats]:
         neuron, free = self._neuron, self._potentials[self._held == 0]

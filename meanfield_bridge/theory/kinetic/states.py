@@ -17,8 +17,8 @@ from meanfield_bridge.theory.kinetic.network import Network
 FLOOR = 0.5
 """Hz. An error is relative to the rate, or to this if the rate is lower."""
 
-_HIGHEST = 1500.0  # Hz
-_NEAR_MISS = 0.05
+_FAST, _HIGHEST = 150.0, 1500.0  # Hz
+_NEAR_MISS, _FAR_BELOW = 0.05, -1.0
 _SAME = 1e-3
 _MOST_STATES, _RELAXATIONS = 12, 80
 
@@ -81,7 +81,9 @@ def nearest_state(network: Network, level: Level, rates: ArrayLike = 0.0) -> Ste
     except ArithmeticError:
         if not (states := steady_states(network, level).states):
             raise ArithmeticError("the network has no steady state") from None
-        return min(states, key=lambda each: np.ptp(heights_of(np.array([each.rates, start])), 0).sum())
+        return min(
+            states, key=lambda each: np.ptp(heights_of(np.array([each.rates, start])), 0).sum()
+        )
 
 
 def steady_states(network: Network, level: Level) -> StateSearch:
@@ -94,7 +96,7 @@ def steady_states(network: Network, level: Level) -> StateSearch:
         return StateSearch(states=(nearest_state(network, level),), runaway=False, settled=True)
     for resolution in range(min(3, level.finest - 1)):
         starts, runaway, settled, margin = _sweep(ladder(resolution))
-        if settled and margin > _NEAR_MISS / 3**resolution:
+        if (settled or starts) and margin > _NEAR_MISS / 3**resolution:
             break
     states: list[SteadyState] = []
     while starts and len(states) < _MOST_STATES:
@@ -136,17 +138,24 @@ def _solved(equations: Equations, heights: Floats) -> Floats:
     return _offset(equations).solve(np.append(heights / equations.norm, 0))[:-1] * equations.norm
 
 
-def _sweep(equations: Equations, until_first: bool = False) -> tuple[list[Floats], bool, bool, float]:
+def _sweep(
+    equations: Equations, until_first: bool = False
+) -> tuple[list[Floats], bool, bool, float]:
     """Heights of the states; whether rates run away; whether all went well; the nearest miss."""
     curve, norm, size = _offset(equations), equations.norm, equations.network.size
     alone = heights_of(np.array([each.rate for each in equations.responses(np.zeros(size))]))
     offset = float(max(alone.max(), equations.residual(np.zeros(size)).max())) + 0.1
     top = max(float(heights_of(np.array(_HIGHEST))), float(alone.max()) + 1.5) / norm
+    fast = float(heights_of(np.array(_FAST))) / norm
+
+    def beyond(point: Floats) -> bool:
+        """Fast neurons are linear, so an output far below the input does not catch up again."""
+        return bool(point[:-1].max() > (fast if point[-1] < _FAR_BELOW else top))
+
     try:
         start = curve.solve(np.append(np.full(size, -offset) / norm, offset))
-        branch = curve.follow(
-            start, -1e-3 if until_first else -math.inf, math.inf, rising=False, beyond=lambda point: point[:-1].max() > top
-        )
+        lowest = -1e-3 if until_first else -math.inf
+        branch = curve.follow(start, lowest, math.inf, rising=False, beyond=beyond)
         found = [each[:-1] * norm for each in curve.crossings(branch, 0.0)]
     except ArithmeticError:
         return [], False, False, 0.0
@@ -224,7 +233,9 @@ def lowest_heights(equations: Equations, drive: float) -> Floats:
     """Of the first state that the sweep meets, with all drives multiplied by `drive`."""
     network = equations.network
     inputs = [
-        replace(each, cumulants=tuple(drive * np.array(each.cumulants))) if each.source is None else each
+        replace(each, cumulants=tuple(drive * np.array(each.cumulants)))
+        if each.source is None
+        else each
         for each in network.inputs
     ]
     scaled = Equations(replace(network, inputs=tuple(inputs)), equations.level, 0)

@@ -1,0 +1,64 @@
+"""Rates against a parameter: the theories' branches, and a simulation's loop."""
+
+from collections.abc import Iterator
+from functools import partial
+from itertools import groupby, pairwise
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from meanfield_bridge.report.figures import DIAGRAM, SIMULATION_COLOUR, Painter, Picture
+from meanfield_bridge.report.text import printable
+from meanfield_bridge.result import HysteresisRecord
+from meanfield_bridge.units import display_scale
+
+_MOST = 8
+
+
+def diagrams(painter: Painter) -> Iterator[Picture]:
+    names = list(dict.fromkeys(each.population for each in painter.result.branches or ()))
+    return (painter.picture(DIAGRAM, partial(_diagram, painter, each)) for each in names[:_MOST])
+
+
+def _label(axes: Axes, name: str, values: list[float], unit: str, population: str) -> float:
+    scale, shown = display_scale(max(map(abs, values)), unit)
+    axes.set_xlabel(printable(name)[:40] + f" ({shown})" * bool(shown))
+    axes.set_ylabel(f"rate of {printable(population)[:24]} (Hz)")
+    return scale
+
+
+def _diagram(painter: Painter, population: str, axes: Axes) -> str:
+    points = [each for each in painter.result.branches or () if each.population == population]
+    scale = _label(axes, points[0].parameter, [e.value for e in points], points[0].unit, population)
+    for (predictor, _), branch in groupby(points, lambda each: (each.predictor, each.branch)):
+        own, colour = list(branch), painter.theory_colours[predictor]
+        steps = list(pairwise(own)) or [(own[0], own[0])]
+        for unstable, part in groupby(
+            steps, lambda ends: False in (ends[0].stable, ends[1].stable)
+        ):
+            x, y = np.array([(e.value / scale, e.rate) for ends in part for e in ends]).T
+            axes.plot(x, y, "." if len(own) < 2 else ":" if unstable else "-", color=colour, lw=1.6)
+    for each in painter.result.bifurcations or ():
+        colour = painter.theory_colours[each.predictor]
+        axes.plot(each.value / scale, each.rates[population], "o", color=colour, mfc="white", ms=5)
+    return f"Steady rates of {population}. Dotted states are unstable, and circles are folds."
+
+
+def loops(painter: Painter) -> Iterator[Picture]:
+    first = [e for e in painter.result.hysteresis or () if (e.realisation, e.trial) == (1, 1)]
+    return (painter.picture(DIAGRAM, partial(_loop, painter, each)) for each in first[:_MOST])
+
+
+def _loop(painter: Painter, record: HysteresisRecord, axes: Axes) -> str:
+    scale = _label(axes, record.drive, record.drives, record.unit, record.population)
+    x, times = np.array(record.drives) / scale, np.array(record.times)
+    axes.plot(x, record.rates, color=SIMULATION_COLOUR, lw=1.2)
+    theories = painter.theory(record.simulator, None, record.population, "rate_trace")
+    for each in theories:
+        across = times[:, None] + (times[1] - times[0]) * np.linspace(-0.5, 0.5, 41)
+        rates = np.interp(across, np.array(each.x), np.array(each.value)).mean(axis=1)
+        axes.plot(x, rates, "--", lw=1.2, color=painter.theory_colours[each.predictor])
+    for at, marker in ((record.rises_at, "^"), (record.falls_at, "v")):
+        axes.plot(at / scale, np.mean(axes.get_ylim()), marker, color=SIMULATION_COLOUR)
+    dashed = " Dashed: theory." * bool(theories)
+    return f"The rate as the drive goes up and down. Triangles mark where it jumps.{dashed}"

@@ -1,0 +1,162 @@
+"""A script's network at any value of one parameter, interpolated from a few captures."""
+
+import dataclasses
+import math
+import re
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from functools import cache, lru_cache
+from typing import Any
+
+import numpy as np
+
+from meanfield_bridge.errors import InputError
+from meanfield_bridge.model import NetworkModel
+from meanfield_bridge.units import NUMBER, si_unit
+
+_MOST_INTERVALS, _CLOSE = 16, 1e-4
+_USUAL_POINTS, _MOST_POINTS = 21, 1000
+_END = re.compile(rf"\s*({NUMBER})\s*(?:\*\s*(\w+))?\s*")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Span:
+    """`name` goes from `low` to `high`, in SI units, with at least so many `points` between."""
+
+    name: str
+    low: float
+    high: float
+    points: int
+    unit: str
+    written: str
+
+    @classmethod
+    def parse(cls, name: str, text: str) -> "Span":
+        *ends, count = [*text.split(":"), str(_USUAL_POINTS)][: max(text.count(":") + 1, 3)]
+        found = [_END.fullmatch(each) for each in ends]
+        if len(found) != 2 or not (found[0] and found[1]):
+            raise InputError(
+                f"--vary {name} takes START:STOP or START:STOP:COUNT, such as 3:8 or "
+                f"0.1*mV:0.3*mV:41, not {text!r}."
+            )
+        if not count.strip().isdecimal() or not 3 <= int(count) <= _MOST_POINTS:
+            raise InputError(
+                f"--vary {name} takes a count from 3 to {_MOST_POINTS}, not {count!r}."
+            )
+        (first, unit), (second, other) = (si_unit(e[2] or "", f"--vary {name}") for e in found if e)
+        if unit != other:
+            raise InputError(
+                f"--vary {name} needs the same kind of unit at both ends, not {text!r}."
+            )
+        low, high = sorted((float(found[0][1]) * first, float(found[1][1]) * second))
+        if not 0 < high - low < math.inf:
+            raise InputError(f"--vary {name} needs two different finite ends, not {text!r}.")
+        return cls(
+            name=name, low=low, high=high, points=int(count), unit=unit, written=found[0][2] or ""
+        )
+
+    def value(self, share: float) -> float:
+        return self.low + share * (self.high - self.low)
+
+    def expression(self, share: float) -> str:
+        """For the script. A whole number stays one, since it may be a size."""
+        number = self.value(share) / si_unit(self.written, "")[0]
+        return f"{number:.15g}" + f"*{self.written}" * bool(self.written)
+
+
+class Family:
+    """Models by their share of the way along a span, from `capture`.
+
+    It is `smooth` if polynomials through at most 17 captures give every number of the others.
+    """
+
+    def __init__(self, capture: Callable[[float], NetworkModel]) -> None:
+        self.captured = cache(capture)
+        self.at = lru_cache(maxsize=8)(self._at)
+        self._nodes, self.smooth = _nodes(1), False
+        while not self.smooth and len(self._nodes) <= _MOST_INTERVALS:
+            finer = _nodes(2 * (len(self._nodes) - 1))
+            try:
+                self.smooth = all(self.is_confirmed(each) for each in finer[1::2])
+            except _Unlike:
+                break
+            self._nodes = finer
+
+    def _at(self, share: float) -> NetworkModel:
+        return self._interpolated(share) if self.smooth else self.captured(share)
+
+    def _interpolated(self, share: float) -> NetworkModel:
+        weights = [
+            math.prod((share - other) / (own - other) for other in self._nodes if other != own)
+            for own in self._nodes
+        ]
+        model: NetworkModel = _blend([self.captured(each) for each in self._nodes], weights)
+        return model
+
+    def is_confirmed(self, share: float) -> bool:
+        """Whether a fresh capture has the interpolated numbers."""
+        fresh = self.captured(share)
+        _blend([fresh, self.captured(0.0)], [1.0, 0.0])
+        ours, theirs, *ends = (
+            np.array(list(_numbers(each)))
+            for each in (self._interpolated(share), fresh, self.captured(0.0), self.captured(1.0))
+        )
+        known = np.isfinite(theirs)
+        return bool(
+            (np.abs(ours - theirs)[known] <= _CLOSE * np.abs(ends).max(axis=0)[known]).all()
+        )
+
+
+def _nodes(intervals: int) -> list[float]:
+    """Chebyshev's, of which each set holds the one before."""
+    return [round((1 - math.cos(math.pi * n / intervals)) / 2, 12) for n in range(intervals + 1)]
+
+
+class _Unlike(Exception):
+    """The models differ in more than their numbers."""
+
+
+def _blend(parts: Sequence[Any], weights: Sequence[float]) -> Any:
+    first = parts[0]
+    if all(isinstance(each, float | int) for each in parts) and len(set(parts)) == 1:
+        return first
+    if isinstance(first, float) and all(isinstance(each, float) for each in parts):
+        return first + sum(
+            weight * (each - first) for weight, each in zip(weights, parts, strict=True)
+        )
+    if any(type(each) is not type(first) for each in parts):
+        raise _Unlike
+    if dataclasses.is_dataclass(first) and not isinstance(first, type):
+        # Another in-degree is another graph.
+        if len({getattr(each, "in_degree", None) for each in parts}) > 1:
+            raise _Unlike
+        names = [each.name for each in dataclasses.fields(first) if each.name != "warnings"]
+        return dataclasses.replace(
+            first, **{name: _blend([getattr(e, name) for e in parts], weights) for name in names}
+        )
+    if isinstance(first, tuple | dict | np.ndarray) and len(set(map(len, parts))) > 1:
+        raise _Unlike
+    if isinstance(first, tuple):
+        return tuple(_blend(each, weights) for each in zip(*parts, strict=True))
+    if isinstance(first, dict):
+        return {key: _blend([each.get(key) for each in parts], weights) for key in first}
+    if isinstance(first, np.ndarray):
+        if all(np.array_equal(first, each) for each in parts[1:]):
+            return first
+        if first.dtype.kind != "f":
+            raise _Unlike
+        return sum(weight * each for weight, each in zip(weights, parts, strict=True))
+    if callable(first):
+        return lambda *given: _blend([each(*given) for each in parts], weights)
+    if type(first) is not str and len(set(parts)) > 1:
+        raise _Unlike
+    return first
+
+
+def _numbers(part: Any) -> Iterator[float]:
+    if isinstance(part, float | int):
+        yield float(part)
+    elif isinstance(part, tuple):
+        yield from (number for each in part for number in _numbers(each))
+    elif dataclasses.is_dataclass(part):
+        yield from _numbers(tuple(getattr(part, each.name) for each in dataclasses.fields(part)))

@@ -1,0 +1,176 @@
+"""One theory's steady states along a parameter: by continuation, or else by sampling."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+from scipy.optimize import linear_sum_assignment
+
+from meanfield_bridge.arrays import Floats
+from meanfield_bridge.extension import Decline, SteadyEquations
+from meanfield_bridge.model import NetworkModel
+from meanfield_bridge.observables import RATE
+from meanfield_bridge.theory.continuation import Branch, Continuation
+
+_WIDTH = 5.0  # of the span, against the unknowns
+_SAME, _AT_AN_END = 0.15, 1e-3
+_HIGHEST = 5000.0  # Hz
+
+
+class Point(NamedTuple):
+    """At a `share` of the span, the `rates` of the populations."""
+
+    share: float
+    rates: Floats
+    errors: Floats
+    stable: bool | None
+
+
+class Fold(NamedTuple):
+    share: float
+    error: float
+    rates: Floats
+
+
+@dataclass(kw_only=True)
+class Diagram:
+    branches: list[list[Point]] = field(default_factory=list)
+    folds: list[Fold] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+
+
+def continued(
+    equations: SteadyEquations, model_at: Callable[[float], NetworkModel], points: int
+) -> Diagram:
+    """Every branch through a state at either end or in the middle."""
+    starts = [(e, state) for e in (0.0, 1.0, 0.5) for state in equations.states(model_at(e))]
+    diagram, found = Diagram(), list[Branch]()
+    if not starts:
+        diagram.warnings.append("There is no steady state at either end, or in the middle.")
+        return diagram
+    system = _System(equations, model_at, starts[0][1].size ** 0.5)
+    curve = Continuation(
+        residual=system.residual,
+        jacobian=system.jacobian,
+        step=_WIDTH / (points - 1),
+        tolerance=equations.difference,
+    )
+    for share, unknowns in starts:
+        guess = np.append(unknowns / system.norm, share * _WIDTH)
+        if any(_passes(each, guess) for each in found):
+            continue
+        try:
+            start = curve.solve(guess)
+        except ArithmeticError:
+            diagram.warnings.append("One state could not be followed, so a branch may be missing.")
+            continue
+        for rising in (True, False) if share == 0.5 else (share == 0,):
+            branch = curve.follow(start, 0, _WIDTH, rising=rising, beyond=system.runs_away)
+            found.append(branch)
+            diagram.branches.append([system.point(each) for each in branch.points])
+            diagram.folds += [system.fold(branch.points[each]) for each in branch.folds]
+            diagram.warnings += _of_its_end(branch, system)
+            if len(branch.points) > 8 and np.linalg.norm(branch.points[-1] - start) < curve.step:
+                break
+    return diagram
+
+
+def _of_its_end(branch: Branch, system: "_System") -> Iterator[str]:
+    if system.runs_away(branch.points[-1]):
+        yield f"One branch ends where its rates pass {_HIGHEST:g} Hz."
+    elif not branch.complete and _AT_AN_END < branch.points[-1, -1] / _WIDTH < 1 - _AT_AN_END:
+        yield "One branch was lost part of the way, so states may be missing."
+
+
+def _passes(branch: Branch, point: Floats) -> bool:
+    for one, other in pairwise(branch.points):
+        chord = other - one
+        share = np.clip((point - one) @ chord / (chord @ chord or 1), 0, 1)
+        if np.linalg.norm(one + share * chord - point) < _SAME:
+            return True
+    return False
+
+
+@dataclass(frozen=True)
+class _System:
+    """A point has the unknowns over `norm`, and the share of the span times _WIDTH."""
+
+    equations: SteadyEquations
+    model_at: Callable[[float], NetworkModel]
+    norm: float
+
+    def _split(self, point: Floats) -> tuple[NetworkModel, Floats]:
+        return self.model_at(float(point[-1]) / _WIDTH), point[:-1] * self.norm
+
+    def residual(self, point: Floats) -> Floats:
+        try:
+            return self.equations.residual(*self._split(point))
+        except (Decline, ValueError) as error:
+            # A step may look beyond the span, where a rate or a weight is negative.
+            raise ArithmeticError(str(error)) from error
+
+    def jacobian(self, point: Floats) -> Floats:
+        step = 10 * self.equations.difference * (1 if point[-1] < _WIDTH / 2 else -1)
+        moved = self.residual(point + step * np.eye(point.size)[-1])
+        along = (moved - self.residual(point)) / step
+        return np.column_stack([self.equations.jacobian(*self._split(point)) * self.norm, along])
+
+    def _rates(self, point: Floats) -> Floats:
+        return self.equations.rates(point[:-1] * self.norm)
+
+    def runs_away(self, point: Floats) -> bool:
+        return bool(self._rates(point).max() > _HIGHEST)
+
+    def _shift(self, point: Floats, slopes: Floats) -> Floats:
+        """The way to the curve of a coarser calculation."""
+        return np.asarray(np.linalg.pinv(slopes) @ self.equations.error(*self._split(point)))
+
+    def point(self, point: Floats) -> Point:
+        slopes, rates = self.jacobian(point), self._rates(point)
+        return Point(
+            share=float(point[-1]) / _WIDTH,
+            rates=rates,
+            errors=np.abs(self._rates(point + self._shift(point, slopes)) - rates),
+            stable=False if np.linalg.slogdet(-slopes[:, :-1]).sign < 0 else None,
+        )
+
+    def fold(self, point: Floats) -> Fold:
+        error = abs(float(self._shift(point, self.jacobian(point))[-1]))
+        return Fold(float(point[-1]) / _WIDTH, error / _WIDTH, self._rates(point))
+
+
+def sampled(states_at: Callable[[float], list[Point]], points: int, halvings: int) -> Diagram:
+    """Joins the nearest states of neighbouring values. Where their number changes is a fold."""
+    samples = {share: states_at(share) for share in np.linspace(0, 1, points).tolist()}
+    diagram = Diagram()
+    for low, high in pairwise(list(samples)):
+        if not samples[low] or not samples[high] or len(samples[low]) == len(samples[high]):
+            continue
+        for _ in range(halvings):
+            samples[middle := (low + high) / 2] = states_at((low + high) / 2)
+            low, high = (
+                (middle, high) if len(samples[middle]) == len(samples[low]) else (low, middle)
+            )
+        more, fewer = sorted((samples[low], samples[high]), key=len, reverse=True)
+        lost = [each.rates for n, each in enumerate(more) if n not in _pairs(more, fewer)]
+        if lost:
+            diagram.folds.append(Fold((low + high) / 2, (high - low) / 2, np.mean(lost, axis=0)))
+    growing: list[list[Point]] = []
+    for _, states in sorted(samples.items()):
+        pairs = _pairs(states, [each[-1] for each in growing])
+        growing = [growing[pairs[n]] if n in pairs else [] for n in range(len(states))]
+        diagram.branches += [each for each in growing if not each]
+        for branch, state in zip(growing, states, strict=True):
+            branch.append(state)
+    return diagram
+
+
+def _pairs(these: list[Point], those: list[Point]) -> dict[int, int]:
+    """For as many of these as can have one, the nearest of those."""
+    if not these or not those:
+        return {}
+    ours, theirs = (np.arcsinh([e.rates / RATE.floor for e in own]) for own in (these, those))
+    rows, columns = linear_sum_assignment(np.abs(ours[:, None] - theirs).sum(axis=2))
+    return dict(zip(rows.tolist(), columns.tolist(), strict=True))

@@ -1,0 +1,272 @@
+"""From a model to the hierarchy's answers. Reference values are those of an independent program."""
+
+from dataclasses import replace
+from types import SimpleNamespace
+
+import numpy as np
+import pytest
+from pytest import approx
+
+from meanfield_bridge.extension import Decline, Options, Status, check_predictor
+from meanfield_bridge.extension.contract import declared_options
+from meanfield_bridge.model import Edges, Kernel, Receptor, RuleKind, Spread, Stimulus, TimeCourse
+from meanfield_bridge.predictors import kinetic as p
+from tests.predictors import models as m
+
+MEAN, FOKKER, KINETIC = p.MeanDrivenPredictor(), p.FokkerPlanckPredictor(), p.KineticPredictor()
+JUMPS, DEGREE = p.BoltzmannPredictor(), p.DegreePredictor()
+PSI, PER_WEIGHT = 180.193, 1 / np.log(14 / 11)
+
+
+def cells(name="cells", size=300, gap=1.0, rest=0.0, decay=0.003, **more):
+    """The paper's neuron, with `gap` from the rest to the threshold."""
+    plain = m.population(
+        name, size=size, rest=rest, reset=rest, threshold=rest + gap, refractory_period=0
+    )
+    synapse = Receptor(
+        name="g",
+        kernel=Kernel.EXPONENTIAL,
+        time_constant=m.spread(decay),
+        reversal_potential=m.spread(rest + 14 / 3 * gap),
+    )
+    return replace(plain, receptors=(*plain.receptors, synapse), **more)
+
+
+def set_a(G=0.24, population=None, sources=1000):
+    own = population or cells()
+    loop = replace(m.projection(own, own, 300, 1 / 6000, receptor="g"), delay=m.spread(0))
+    return m.network(own, loop, m.poisson(own, sources, 5000 * G / sources, 0.01, receptor="g"))
+
+
+def ask(predictor, model, textbook=True, analysed=1.0, **given):
+    values = {key: each.default for key, each in declared_options(predictor).items()} | given
+    options = Options(textbook=textbook, values=values)
+    predictor.plan(model, options)
+    return predictor.predict(model, SimpleNamespace(options=options, analysed=analysed))
+
+
+def found(prediction, observable="rate", population=None):
+    (state,) = prediction.states
+    return next(
+        e
+        for e in state.values
+        if e.observable.name == observable and population in (None, e.population)
+    )
+
+
+def wired(model, sources, targets, weights, kind=RuleKind.LISTED):
+    (own,), weights = model.populations, np.broadcast_to(weights, sources.shape)
+    edges = Edges(sources=sources, targets=targets, weights=weights, delays=np.zeros(sources.size))
+    loop = replace(
+        model.projections[0],
+        rule=replace(model.projections[0].rule, kind=kind, in_degree=None),
+        in_degree=Spread.of(np.bincount(targets, minlength=own.size)),
+        weight=Spread.of(weights),
+        edges=lambda: edges,
+    )
+    return replace(model, projections=(loop,))
+
+
+def uncorrelated(coupling=0.02, size=20_000):
+    random = np.random.default_rng(1)
+    ends = np.repeat(np.arange(size), random.poisson(20, size))
+    return wired(
+        set_a(1.0, cells(size=size)), ends, random.permutation(ends), coupling / PER_WEIGHT
+    )
+
+
+@pytest.mark.parametrize(
+    "predictor", [MEAN, FOKKER, KINETIC, DEGREE], ids=lambda each: type(each).__name__
+)
+def test_conformance(predictor):
+    check_predictor(
+        predictor,
+        {"set A": set_a(), "a graph": uncorrelated(size=200)}
+        if predictor is DEGREE
+        else {"set A": set_a()},
+    )
+
+
+@pytest.mark.parametrize(
+    ("predictor", "options", "expected"),
+    [
+        (MEAN, {}, 26.787),
+        (FOKKER, {}, 33.006),
+        (FOKKER, {"boundary": "periodic"}, 31.030),
+        (KINETIC, {}, 25.496),
+        (JUMPS, {}, 26.62),
+        (JUMPS, {"form": "diffusion"}, 27.09),
+    ],
+)
+def test_physical_units_change_nothing(predictor, options, expected):
+    answer = ask(predictor, set_a(0.28, cells(gap=0.015, rest=-0.07)), **options)
+    density, mean = found(answer, "v_density"), found(answer, "v_mean").value
+    assert found(answer).value == approx(expected, rel=0.004)
+    assert np.trapezoid(density.value, density.x) == approx(1, abs=0.003)
+    assert np.trapezoid(density.value * (density.x + 0.07), density.x) == approx(
+        mean + 0.07, rel=0.005
+    )
+
+
+def test_failures_thin_the_spikes():
+    model = set_a()
+    halved = [
+        replace(
+            e,
+            in_degree=m.spread(2 * e.in_degree.mean),
+            release_probability=m.spread(0.5),
+            rule=replace(e.rule, in_degree=None),
+        )
+        for e in (*model.projections, *model.drives)
+    ]
+    thinned = replace(model, projections=(halved[0],), drives=(halved[1],))
+    assert found(ask(KINETIC, thinned)).value == approx(12.025, rel=0.003)
+
+
+def test_a_source_that_fires_once_in_a_step_has_less_variance():
+    # At 0.1 spikes a step, its variance is that of Poisson spikes a tenth smaller.
+    once, model = set_a(0.2, sources=1), set_a(0.2, sources=1e6)
+    smaller = replace(model.drives[0], weight=m.spread(0.009), rate=m.spread(1e-3 / 0.9))
+    rates = [
+        found(ask(KINETIC, e, textbook=False)).value
+        for e in (once, replace(model, drives=(smaller,)))
+    ]
+    assert rates[0] == approx(rates[1], rel=1e-3) and rates[0] < 0.9 * 2.158
+
+
+def test_exponential_euler_adds_to_a_conductance():
+    rate = found(
+        ask(
+            MEAN,
+            replace(set_a(0.4, cells(method="exponential_euler")), projections=()),
+            textbook=False,
+        )
+    ).value
+    g = 0.4 * (1 / 30) / -np.expm1(-1 / 30)
+    assert 1 / rate == approx(0.02 / (1 + g) * np.log(g * 14 / (g * 11 - 3)) + 5e-5, rel=1e-4)
+
+
+def test_a_step_of_the_drive_gives_the_rate_in_time_and_the_density_of_a_window():
+    model = set_a(0.2)
+    step = TimeCourse(text="step", values=lambda t: np.where(t < 0.02, 1.0, 1.75)[:, None])
+    model = replace(model, drives=(replace(model.drives[0], rate_course=step),), duration=0.08)
+    answer = ask(KINETIC, model, analysed=0.02)
+    trace = found(answer, "rate_trace")
+    assert trace.value[trace.x < 0.02] == approx(2.158, rel=0.02)
+    assert trace.value[(trace.x > 0.025) & (trace.x < 0.03)].mean() == approx(59.0, rel=0.02)
+    assert found(answer).value == approx(49.1, rel=0.01)
+    assert found(answer, "v_mean").value == approx(
+        found(ask(KINETIC, set_a(0.35)), "v_mean").value, abs=0.005
+    )
+
+
+def test_a_current_in_time_acts_as_a_shifted_rest():
+    current = TimeCourse(text="step", values=lambda t: np.where(t < 0.01, 0.0, 0.1 / 0.02)[:, None])
+    model, raised = set_a(), cells()
+    model = replace(
+        model,
+        drives=(*model.drives, Stimulus(name="I", target="cells", receptor="v", course=current)),
+        duration=0.3,
+    )
+    raised = replace(raised, neuron=replace(raised.neuron, rest=m.spread(0.1)))
+    assert found(ask(FOKKER, model, analysed=0.05)).value == approx(
+        found(ask(FOKKER, set_a(population=raised))).value, rel=0.01
+    )
+
+
+def test_patches_on_a_ring_solve_the_integral_equation():
+    size, x = 480, (np.arange(480) + 0.5) / 480
+    sources, targets = np.divmod(np.arange(size**2), size)
+    kernel = (1 + 0.8 * np.cos(2 * np.pi * (x[sources] - x[targets]))) / size / 20
+    model = wired(
+        set_a(1.0, cells(size=size, properties={"x": x})),
+        sources,
+        targets,
+        kernel,
+        RuleKind.STRUCTURED,
+    )
+    tuned = replace(model.drives[0], arrivals=1 + 0.3 * np.cos(2 * np.pi * x), rate=m.spread(5, 1))
+    profile = found(ask(MEAN, replace(model, drives=(tuned,))), "rate_profile")
+    # At strong drive each Fourier mode has its own gain.
+    coupling = PER_WEIGHT / 20
+    expected = PSI / (1 - coupling) + 15 * PER_WEIGHT / (1 - 0.4 * coupling) * np.cos(
+        2 * np.pi * profile.x
+    )
+    assert profile.axis == "x" and profile.value == approx(expected, rel=0.015)
+
+
+def test_unlike_in_degrees_are_solved_apart_unless_textbook():
+    model = uncorrelated(size=2000)
+    assert found(ask(MEAN, replace(model, time_step=1e-7), textbook=False)).value == approx(
+        302.973, rel=0.006
+    )
+    assert found(ask(MEAN, model)).value == approx(PSI / 0.6, rel=0.015)
+
+
+@pytest.mark.parametrize(("form", "mean"), [("nonlinear", 302.973), ("strong-drive", 304.463)])
+def test_degree_on_a_drawn_graph(form, mean):
+    answer = ask(DEGREE, uncorrelated(), form=form)
+    profile, density = found(answer, "rate_profile"), found(answer, "rate_density")
+    details = {each.name: each.value for each in answer.states[0].details}
+    assert found(answer).value == approx(mean, rel=0.002)
+    assert np.interp(10, profile.x, profile.value) == approx(242.328, rel=0.01)
+    assert found(answer, "rate_sd").value == approx(20**0.5 * 6.213, rel=0.03)
+    assert np.trapezoid(density.value * density.x, density.x) == approx(mean, rel=0.005)
+    assert (details["psi"], details["coupling"], details["critical coupling"]) == approx(
+        (PSI, 0.02, 1 / 21), rel=0.005
+    )
+
+
+def test_beyond_the_critical_coupling_degree_has_no_state():
+    answer = ask(DEGREE, uncorrelated(0.06, size=2000))
+    assert not answer.states and "run away" in answer.warnings[0]
+
+
+def test_an_asymptotic_form_out_of_its_range_gives_no_number():
+    value = found(ask(FOKKER, set_a(0.26), form="fluctuation-driven"))
+    assert (value.status, value.value) == (
+        Status.UNDEFINED,
+        None,
+    ) and "needs a barrier" in value.note
+
+
+def test_each_level_names_what_it_loses():
+    def failing(predictor):
+        return {
+            each.name for each in ask(predictor, set_a(0.2)).states[0].assumptions if not each.holds
+        }
+
+    assert failing(MEAN) == {"weak fluctuations"} and failing(FOKKER) == {"fast synapses"}
+    assert failing(KINETIC) == {"small conductance steps"}
+
+
+@pytest.mark.parametrize(
+    ("predictor", "model", "reason"),
+    [
+        (KINETIC, m.cuba(), "needs conductance synapses; exc has currents"),
+        (KINETIC, set_a(population=cells(decay=0)), "instantaneous"),
+        (
+            KINETIC,
+            replace(set_a(), drives=(replace(set_a().drives[0], rate=m.spread(1, 0.1)),)),
+            "what each neuron gets",
+        ),
+        (
+            KINETIC,
+            set_a(
+                population=replace(
+                    cells(), neuron=replace(cells().neuron, threshold=m.spread(1, 0.1))
+                )
+            ),
+            "differ in more than",
+        ),
+        (
+            FOKKER,
+            replace(set_a(), drives=(replace(set_a().drives[0], weight=m.spread(0.7)),)),
+            "50% of the way",
+        ),
+        (DEGREE, set_a(), "same in-degree"),
+    ],
+)
+def test_what_is_declined(predictor, model, reason):
+    with pytest.raises(Decline, match=reason):
+        ask(predictor, model)
