@@ -44,6 +44,15 @@ class Value:
     axis: str | None = None
     shared_bias: float = 0.0
 
+    @classmethod
+    def missing(
+        cls, population: str, observable: Observable, note: str, status: Status = Status.UNDEFINED
+    ) -> "Value":
+        """What stands for a number that the theory does not have; `note` says why."""
+        return cls(
+            population=population, observable=observable, value=None, status=status, note=note
+        )
+
 
 @dataclass(frozen=True, kw_only=True)
 class Correction:

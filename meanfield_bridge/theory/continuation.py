@@ -110,7 +110,7 @@ class Continuation:
             closed = len(points) > 8 and np.linalg.norm(found - start) < 0.6 * length
             if beyond(found) or (closed and new_tangent @ (points[1] - start) > 0):
                 return _branch(points, folds, True)
-            straight = cornered or new_tangent @ tangent > _STRAIGHT
+            straight = cornered or bool(new_tangent @ tangent > _STRAIGHT)
             length = min(length * (1 + straight + 8 * cornered), self.step)
             slopes, tangent = new_slopes, new_tangent
         return _branch(points, folds, False)
@@ -118,7 +118,7 @@ class Continuation:
     def _advance(
         self, last: Floats, tangent: Floats, slopes: Floats, length: float
     ) -> tuple[Floats, Floats, Floats]:
-        """The next point, with its slopes and tangent. Raises ArithmeticError if that is too far."""
+        """The next point, with its slopes and tangent. Raises ArithmeticError if it is too far."""
         found = self._correct(last + length * tangent, tangent, slopes, 0.4 * length)
         if found is None:
             raise ArithmeticError("the step is too long")

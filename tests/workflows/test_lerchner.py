@@ -33,11 +33,17 @@ def predicted(script, **changes):
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(Services, "measure", noting)
         result = meanfield_bridge.predict(
-            VALIDATION / script, set=changes, duration=8.5, predictor=OURS, option={f"{OURS}.input": "gaussian"}
+            VALIDATION / script,
+            set=changes,
+            duration=8.5,
+            predictor=OURS,
+            option={f"{OURS}.input": "gaussian"},
         )
     fanos = []
     for copies in (each.populations[0] for each in recordings[0]):
-        counts = np.histogram2d(copies.neurons, copies.times + 5e-5, (np.arange(copies.size + 1), np.arange(81) / 10))[0]
+        counts = np.histogram2d(
+            copies.neurons, copies.times + 5e-5, (np.arange(copies.size + 1), np.arange(81) / 10)
+        )[0]
         counts = counts[counts.sum(axis=1) > 10]
         fanos.append(np.mean(counts.var(axis=1, ddof=1) / counts.mean(axis=1)))
     own = next(each for each in result.predicted if each.observable == "fano")
@@ -81,7 +87,9 @@ def test_the_column_with_currents(strength, rates, fanos, cvs, average_rate):
         is_met(result.average_neuron, "rate", average_rate),
     ]
     for name, (population, average, scatter) in (("fano", fanos), ("cv", cvs)):
-        met.append(is_met([fano] if name == "fano" else result.predicted, name, (population, scatter)))
+        met.append(
+            is_met([fano] if name == "fano" else result.predicted, name, (population, scatter))
+        )
         met.append(is_met(result.average_neuron, name, (average, scatter)))
     assert all(met) and (fano.value > 1) == (strength > 1)
 

@@ -18,7 +18,6 @@ from meanfield_bridge.observables import (
     RATE,
 )
 from meanfield_bridge.predictors.diffusion.geometry import Geometry
-from meanfield_bridge.predictors.diffusion.statistics import no_number
 from meanfield_bridge.predictors.diffusion.translation import Translation
 from meanfield_bridge.theory.diffusion import (
     Dynamics,
@@ -134,7 +133,7 @@ class Collective:
             elif self.stable is not False:
                 status = Status.NOT_CONVERGED
             missing = set(OBSERVABLES[:-1]) - {each.observable for each in given}
-            yield from (no_number(name, e, note, status) for e in OBSERVABLES if e in missing)
+            yield from (Value.missing(name, e, note, status) for e in OBSERVABLES if e in missing)
 
     def _values(self, index: int, share: float) -> Iterator[Value]:
         """Variances go with the rate, which differs by this `share` from one graph to the next."""

@@ -65,7 +65,7 @@ class Statistics:
         yield value(observable=RATE, value=neurons.rate, graph_sd=rate_sd)
         if neurons.silent:
             for observable in _OF_SPIKES[:1] if brief else _OF_SPIKES:
-                yield no_number(population, observable, "the neurons are silent")
+                yield Value.missing(population, observable, "the neurons are silent")
         else:
             yield value(observable=CV, value=neurons.cv, graph_sd=graph_sd(lambda one: one.cv))
         if brief:
@@ -84,7 +84,7 @@ class Statistics:
             fano_sd = graph_sd(lambda one: self._once(FANO, one, _fano_factor))
             yield value(observable=FANO, value=fano, stderr=error, graph_sd=fano_sd)
         except ArithmeticError as failure:
-            yield no_number(population, FANO, str(failure), Status.NOT_CONVERGED)
+            yield Value.missing(population, FANO, str(failure), Status.NOT_CONVERGED)
         yield self._spike_contrast(population, neurons, stable=stable)
         for observable in _CURVES:
             yield self._curve(population, observable, neurons)
@@ -109,13 +109,13 @@ class Statistics:
             potentials, density = self._once(V_DENSITY, neurons, Ensemble.potential_density)
             yield value(observable=V_DENSITY, value=density, x=potentials)
         else:
-            yield no_number(population, V_DENSITY, "the potential is constant")
+            yield Value.missing(population, V_DENSITY, "the potential is constant")
 
     def _spike_contrast(self, population: str, neurons: Ensemble, *, stable: bool) -> Value:
         if not stable:
-            return no_number(population, SPIKE_CONTRAST, "the state is unstable")
+            return Value.missing(population, SPIKE_CONTRAST, "the state is unstable")
         if neurons.rate < _SURROGATE_RATE:
-            return no_number(population, SPIKE_CONTRAST, "the neurons are almost silent")
+            return Value.missing(population, SPIKE_CONTRAST, "the neurons are almost silent")
         return self._context.independent_spike_contrast(
             population, rate=neurons.rate, cv=neurons.cv
         )
@@ -123,11 +123,11 @@ class Statistics:
     def _curve(self, population: str, observable: Observable, neurons: Ensemble) -> Value:
         if neurons.periodic:
             note = f"firing is periodic at {neurons.rate:.4g} Hz, so the curve consists of lines"
-            return no_number(population, observable, note)
+            return Value.missing(population, observable, note)
         try:
             x, curve = self._once(observable, neurons, _CURVES[observable])
         except ArithmeticError as failure:
-            return no_number(population, observable, str(failure), Status.NOT_CONVERGED)
+            return Value.missing(population, observable, str(failure), Status.NOT_CONVERGED)
         note = ""
         if observable is ISI_DENSITY and neurons.immediate_share >= 0.001:
             note = f"leaves out the {neurons.immediate_share:.1%} of intervals that equal the "
@@ -158,9 +158,3 @@ def _graph_sd(
             mean, sigma = train.mean + sign * mean_step, max(train.sigma + sign * sigma_step, 0)
             changes.append(of(replace(train, mean=float(mean), sigma=float(sigma))) - of(train))
     return math.hypot(*changes) / math.sqrt(2)
-
-
-def no_number(
-    population: str, observable: Observable, note: str, status: Status = Status.UNDEFINED
-) -> Value:
-    return Value(population=population, observable=observable, value=None, status=status, note=note)

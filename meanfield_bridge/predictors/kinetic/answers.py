@@ -54,7 +54,7 @@ def _warnings(search: StateSearch) -> Iterator[str]:
 
 def _without_numbers(tissue: Tissue, observable: Observable, note: str, status: Status) -> State:
     names = [each.name for each in tissue.model.populations]
-    return State(values=[values.no_number(each, observable, note, status) for each in names])
+    return State(values=[Value.missing(each, observable, note, status) for each in names])
 
 
 def _values(tissue: Tissue, state: SteadyState) -> list[Value]:

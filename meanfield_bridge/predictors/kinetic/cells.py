@@ -136,7 +136,7 @@ class Cells:
     def cumulants(self, drive: PoissonDrive | Stimulus, times: Floats) -> Floats:
         """A row for each time of the script. A stimulus has only the first column."""
         if isinstance(drive, Stimulus):
-            return _alike(drive.name, drive.course.values(times))[:, None] * np.eye(3)[0]
+            return np.outer(_alike(drive.name, drive.course.values(times)), np.eye(3)[0])
         rates, moments = np.full(times.size, drive.rate.mean), self.moments(drive)
         if drive.rate_course:
             sent = np.maximum(times - drive.delay.mean, times.min())

@@ -102,8 +102,9 @@ class _Hierarchy(ABC):
 def _check_jumps(model: NetworkModel) -> None:
     for each in (*model.projections, *model.drives):
         if isinstance(each, Connection) and each.weight.mean > _LARGEST_WEIGHT:
+            share = -math.expm1(-each.weight.mean)
             raise Decline(
-                f"one spike of {each.name} takes the potential {-math.expm1(-each.weight.mean):.0%} of "
+                f"one spike of {each.name} takes the potential {share:.0%} of "
                 "the way to its reversal, so the conductance is nothing like Gaussian noise"
             )
 

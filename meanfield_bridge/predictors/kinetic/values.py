@@ -6,8 +6,8 @@ from dataclasses import replace
 import numpy as np
 
 from meanfield_bridge.arrays import Floats
-from meanfield_bridge.extension import Status, Value
-from meanfield_bridge.observables import RATE, RATE_PROFILE, V_DENSITY, V_MEAN, V_SD, Observable
+from meanfield_bridge.extension import Value
+from meanfield_bridge.observables import RATE, RATE_PROFILE, V_DENSITY, V_MEAN, V_SD
 from meanfield_bridge.predictors.kinetic.tissue import Tissue
 from meanfield_bridge.theory.kinetic import Neuron, Response
 
@@ -59,7 +59,9 @@ def _moments(neuron: Neuron, response: Response, held: float) -> Floats:
 def _density(name: str, responses: Sequence[Response], weights: Floats, error: float) -> Value:
     """`error` is how far the quantiles may be off, as a share of the potential's range."""
     if any(each.faces[0] == each.faces[-1] for each in responses):
-        return no_number(name, V_DENSITY, "Without noise, silent neurons all have one potential.")
+        return Value.missing(
+            name, V_DENSITY, "Without noise, silent neurons all have one potential."
+        )
     faces = max((each.faces for each in responses), key=np.ptp)
     faces = faces[:: max(faces.size // 256, 1)]
     below = [np.interp(faces, each.faces, np.cumsum([0, *each.shares])) for each in responses]
@@ -97,12 +99,6 @@ def _profiles(tissue: Tissue, number: int, rates: Floats, errors: Floats) -> Ite
                 stderr=float(errors @ shares),
                 axis=axis,
             )
-
-
-def no_number(
-    population: str, observable: Observable, note: str, status: Status = Status.UNDEFINED
-) -> Value:
-    return Value(population=population, observable=observable, value=None, status=status, note=note)
 
 
 def widened(values: Sequence[Value], rougher: Sequence[Value]) -> Iterator[Value]:

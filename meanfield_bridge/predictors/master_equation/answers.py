@@ -33,7 +33,7 @@ def in_time(layout: Layout, method: Method) -> Prediction:
         course, errors = method.course(stable[0] if stable else None)
     except ArithmeticError as failure:
         status, note = Status.NOT_CONVERGED, str(failure)
-        values = [statistics.no_number(name, RATE_TRACE, note, status) for name in layout.names]
+        values = [Value.missing(name, RATE_TRACE, note, status) for name in layout.names]
         return Prediction(states=[State(values=values)], warnings=warnings)
     values = [
         Value(

@@ -28,12 +28,6 @@ _LAGS = np.arange(-6, 7)
 _FREQUENCIES = 101
 
 
-def no_number(
-    population: str, observable: Observable, note: str, status: Status = Status.UNDEFINED
-) -> Value:
-    return Value(population=population, observable=observable, value=None, status=status, note=note)
-
-
 def rates(layout: Layout, state: StationaryState, spread: RateSpread) -> Iterator[Value]:
     moments = state.moments
     means, errors, note = state.first_order, state.first_order_stderr, "to first order"
@@ -42,7 +36,7 @@ def rates(layout: Layout, state: StationaryState, spread: RateSpread) -> Iterato
     for index, name in enumerate(layout.names):
         if state.stable and not moments:
             note = "the fluctuations are so large that the second-order equations have no solution"
-            yield no_number(name, RATE, note, Status.NOT_CONVERGED)
+            yield Value.missing(name, RATE, note, Status.NOT_CONVERGED)
         else:
             yield Value(
                 population=name,
@@ -71,7 +65,7 @@ def fluctuations(layout: Layout, moments: Moments, spread: RateSpread) -> Iterat
     for index, name in enumerate(layout.names):
         if saturated:
             note = "a rate exceeds 1/T; shorten master-equation.time_scale"
-            yield from (no_number(name, each, note) for each in OBSERVABLES[1:-1])
+            yield from (Value.missing(name, each, note) for each in OBSERVABLES[1:-1])
             continue
         rate = moments.rates[index]
         value = partial(_value, name, float(spread.over_graphs[index] / rate) if rate else 0.0)
@@ -79,7 +73,7 @@ def fluctuations(layout: Layout, moments: Moments, spread: RateSpread) -> Iterat
         yield replace(sd, graph_sd=sd.graph_sd / 2)
         if not sd.value:
             yield from (
-                no_number(name, each, "the neurons are silent") for each in OBSERVABLES[2:-1]
+                Value.missing(name, each, "the neurons are silent") for each in OBSERVABLES[2:-1]
             )
             continue
         if np.isfinite([each[index] for each in correlations]).all():
@@ -114,7 +108,7 @@ def lifetimes(layout: Layout, moments: Moments, note: str = "") -> Iterator[Valu
             text = f"{note}qualitative: it can be wrong by orders of magnitude"
             yield Value(population=name, observable=LIFETIME, value=time, stderr=error, note=text)
         else:
-            yield no_number(name, LIFETIME, "it is beyond the floating-point range")
+            yield Value.missing(name, LIFETIME, "it is beyond the floating-point range")
 
 
 def details(layout: Layout, state: StationaryState) -> Iterator[Detail]:

@@ -11,6 +11,7 @@ from meanfield_bridge.theory.kinetic.level import FAINT, Evolver, Level, Respond
 from meanfield_bridge.theory.kinetic.network import Neuron, means_and_powers
 
 _CELLS, _NEURONS = 200, 1024
+_FAR = 0.2  # of the way from reset to threshold
 _ROUNDING = 1e-5  # of the corner at which firing sets in, so that a branch can be followed round it
 _STEEPNESS, _TILT = 10.0, 1e-5
 
@@ -45,7 +46,11 @@ def _mismatch(neuron: Neuron, goal: float, time_constant: float, height: float) 
     short = neuron.threshold - goal + max(goal - neuron.reset, 0) * left
     # Low rates all need the same input. The tilt tells them apart, as like populations require.
     short = short * _STEEPNESS / (neuron.threshold - neuron.reset) + _TILT * height
-    return (math.hypot(height - short, _ROUNDING) - height - short) / 2
+    near = (math.hypot(height - short, _ROUNDING) - height - short) / 2
+    # Well above the threshold that hardly depends on a low rate, and the plain form is better.
+    far = min(max((goal - neuron.threshold) / (neuron.threshold - neuron.reset) / _FAR, 0.0), 1.0)
+    rate = float(noiseless_rate(neuron, np.array(goal), np.array(time_constant))) if far else 0.0
+    return near + far**2 * (3 - 2 * far) * (math.asinh(rate / FAINT) - height - near)
 
 
 def noiseless_rate(neuron: Neuron, goals: Floats, time_constants: Floats) -> Floats:
