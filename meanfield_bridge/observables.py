@@ -17,6 +17,8 @@ __all__ = [
     "FANO_WINDOW",
     "ISI_DENSITY",
     "LIFETIME",
+    "MEAN_SPIKE_CONTRAST",
+    "MEDIAN_FREQUENCY",
     "NEURON_SPECTRUM",
     "NOISE_PROFILE",
     "OBSERVABLES",
@@ -31,6 +33,7 @@ __all__ = [
     "V_DENSITY",
     "V_MEAN",
     "V_SD",
+    "V_TRACE",
     "Observable",
 ]
 
@@ -243,6 +246,28 @@ ACTIVITY = Observable(
     floor=0.01,
     definition="The share of binary neurons that are on.",
 )
+MEAN_SPIKE_CONTRAST = Observable(
+    name="mean_spike_contrast",
+    label="spike-contrast, mean over bins",
+    unit="",
+    floor=0.5,
+    definition="Spike-contrast averaged over its bin sizes, in place of their maximum.",
+)
+MEDIAN_FREQUENCY = Observable(
+    name="median_frequency",
+    label="median frequency",
+    unit="Hz",
+    floor=0.5,
+    definition="Half the power of the mean potential lies below it.",
+)
+V_TRACE = Observable(
+    name="v_trace",
+    label="mean potential in time",
+    unit="V",
+    x_unit="s",
+    signed=True,
+    definition="The mean potential of all neurons of a pool, refractory ones too, in every step.",
+)
 
 STEADY = {
     observable.name: observable
@@ -279,6 +304,9 @@ _OTHERS = (
     LIFETIME,
     *IN_TIME,
     ACTIVITY,
+    MEAN_SPIKE_CONTRAST,
+    MEDIAN_FREQUENCY,
+    V_TRACE,
 )
 OBSERVABLES = STEADY | {observable.name: observable for observable in _OTHERS}
 """Every observable by name, in the order in which reports list them."""

@@ -219,6 +219,32 @@ class DetailRecord(Record):
     epoch: str | None
 
 
+class AgeDensityRecord(Record):
+    predictor: str
+    state: int
+    population: str
+    times: list[float]
+    ages: list[float]
+    values: list[list[float]]
+    simulator: str | None
+    epoch: str | None
+
+
+class Likeness(Record):
+    simulator: str
+    predictor: str
+    population: str
+    correlation: float
+    stderr: float
+    lag: float
+    p_value: float
+    samples: float
+    spectral_distance: float
+    lags: list[float]
+    correlations: list[float]
+    epoch: str | None
+
+
 class Declined(Record):
     predictor: str
     reason: str
@@ -316,10 +342,12 @@ class Result(Record):
     corrections: list[CorrectionRecord] | None = None
     explanations: list[ExplanationRecord] | None = None
     details: list[DetailRecord] | None = None
+    age_densities: list[AgeDensityRecord] | None = None
     branches: list[BranchPoint] | None = None
     bifurcations: list[Bifurcation] | None = None
     declined: list[Declined] | None = None
     comparisons: list[Comparison] | None = None
+    likenesses: list[Likeness] | None = None
     assumptions: list[AssumptionRecord] | None = None
     regimes: list[Regime] | None = None
     simulator_comparisons: list[SimulatorComparison] | None = None

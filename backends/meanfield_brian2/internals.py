@@ -2,7 +2,7 @@
 
 import inspect
 import re
-from typing import Any
+from typing import Any, Literal
 
 from brian2.core.functions import Function
 from brian2.core.network import Network
@@ -86,11 +86,14 @@ def replace_run_call(device: Any, network: Network, lines: list[str]) -> None:
     code[position : position + 1] = lines
 
 
-def insert_step(device: Any, runner: Any, function: str, *, instead: bool) -> None:
-    """In the latest run, call this C++ function before the runner's code object, or `instead`."""
+def insert_step(
+    device: Any, runner: Any, function: str, place: Literal["before", "instead", "after"]
+) -> None:
+    """In the latest run, call this C++ function in that `place` of the runner's code object."""
     code, own = _latest_run(device), f"_run_{runner.codeobj.name});"
     (position,) = (n for n, line in enumerate(code) if line.endswith(own))
-    code[position : position + instead] = [code[position].replace(own, f"{function});")]
+    line = code[position].replace(own, f"{function});")
+    code[position + (place == "after") : position + (place != "before")] = [line]
 
 
 def binomial_parameters(function: Any) -> tuple[bool, float, float]:

@@ -94,6 +94,7 @@ def simulate(
     realisations: o.Realisations = 1,
     threads: o.Threads = 1,
     simulator: o.Simulator = None,
+    means: o.Means = False,
     budget: o.Budget = "2min",
     tolerance: o.Tolerance = 0.1,
 ) -> None:
@@ -118,6 +119,7 @@ def validate(
     realisations: o.Realisations = 1,
     threads: o.Threads = 1,
     simulator: o.Simulator = None,
+    means: o.Means = False,
     budget: o.Budget = "2min",
     predictor: o.Predictor = None,
     option: o.Option = None,

@@ -65,6 +65,10 @@ Simulator = Annotated[
     list[str] | None,
     _option(_RUN, "NAME", "brian2 (default), brian2-stock or nest. Repeat it to compare."),
 ]
+Means = Annotated[
+    bool,
+    _option(_RUN, None, "Also record the mean potential and input in every step.", "--means"),
+]
 Budget = Annotated[
     str, _option(_RUN, "TIME", "CPU time for extension and costly predictors. Default: 2min.")
 ]

@@ -12,6 +12,7 @@ from meanfield_bridge.arrays import Floats
 from meanfield_bridge.compare.verdicts import Judgement, judge_distance
 from meanfield_bridge.estimators import Estimate
 from meanfield_bridge.estimators.repeats import mean_with_error
+from meanfield_bridge.estimators.uncertainty import variance_of_sum
 from meanfield_bridge.extension import Value
 from meanfield_bridge.observables import (
     ACTIVITY_COVARIANCE,
@@ -70,6 +71,26 @@ def judge_curve(
     if observable == RATE_TRACE and first.shared_noise_unknown:
         return _of_one_trial(judged, gaps[0].of(np.asarray(first.value)), lasting, tolerance)
     return judged
+
+
+def judge_potential(
+    pairs: Sequence[tuple[Value, Estimate]], tolerance: float, potential_range: float | None
+) -> Judgement | None:
+    """Of a driven model's trace, which should follow the network's noise too."""
+    if not potential_range:
+        return None
+    gaps = [
+        np.subtract(np.asarray(a.value), np.asarray(b.value)) / potential_range for a, b in pairs
+    ]
+    variances = [variance_of_sum(each**2) for each in gaps]
+    square, stderr, freedom = mean_with_error(
+        [float(np.mean(each**2)) for each in gaps],
+        [float(each.value) / gaps[0].size ** 2 for each in variances],
+        min(each.degrees_of_freedom for each in variances),
+    )
+    spread, lasting = float(stdtrit(freedom, 0.975)) * stderr, pairs[0][0].stderr / potential_range
+    note = "RMS gap over the range of the potential."
+    return judge_distance(square, spread, lasting, tolerance, note)
 
 
 def _mean_square(gap: _Gap, parts: Floats) -> tuple[float, float, int]:

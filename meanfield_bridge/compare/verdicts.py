@@ -120,6 +120,8 @@ def judge_spectrum(
     # An estimated power has a gamma distribution, whose logarithm has this bias and variance.
     shape = 1 / np.maximum(stderr[band] / power[band], 1e-6) ** 2
     bias, noise = digamma(shape) - np.log(shape), polygamma(1, shape)
+    own = float(np.mean([value.scatter**2 for value, _ in pairs])) / len(pairs)
+    bias, noise = bias + own / 2, noise + own
     ratios = np.log(np.maximum(theory[band], 1e-300) / power[band]) + bias
     excess = float(np.mean(ratios**2 - noise))
     # Welch's overlapping windows make neighbouring frequencies about half as informative.

@@ -13,14 +13,15 @@ from meanfield_bridge.arrays import Floats
 from meanfield_bridge.estimators import by_arrays
 from meanfield_bridge.estimators.measurement import Estimate
 from meanfield_bridge.estimators.plain import statistics_for
-from meanfield_bridge.estimators.spikes import Sample, Window, too_short
+from meanfield_bridge.estimators.spikes import PopulationSpikes, Sample, Window, too_short
 from meanfield_bridge.estimators.surrogates import renewal_trains, shifted_trains
 from meanfield_bridge.estimators.uncertainty import Variance
-from meanfield_bridge.observables import SPIKE_CONTRAST
+from meanfield_bridge.observables import MEAN_SPIKE_CONTRAST, SPIKE_CONTRAST
 
 NEURONS = 50
 LONGEST = 5.0
 SMALLEST_BIN = 1e-3
+_MANY_NEURONS = 500
 _SHRINK = 0.9
 _SHORTEST = 0.1
 _MIN_SPIKES = 20
@@ -70,6 +71,39 @@ def spike_contrast(sample: Sample, generator: np.random.Generator) -> Estimate:
         f" {bins[0] * 1e3:.4g} ms down to {bins[-1] * 1e3:.3g} ms (limit {SMALLEST_BIN * 1e3:g}"
         f" ms); largest at {best_bin * 1e3:.4g} ms.",
     )
+
+
+def of_many_neurons(spikes: PopulationSpikes, generator: np.random.Generator) -> list[Estimate]:
+    """The maximum and the mean over bin sizes, of 500 evenly spaced neurons and the whole record.
+
+    That is how Deschle et al. (2021) measure it. The error is from four pieces of the record.
+    """
+    size, kinds = min(spikes.size, _MANY_NEURONS), (SPIKE_CONTRAST, MEAN_SPIKE_CONTRAST)
+    trains = spikes.chosen(np.arange(size) * spikes.size // size)
+    length = trains.window.length // _PIECES
+    pieces = [trains.during(index * length, length) for index in range(_PIECES)]
+    if size < 2 or pieces[0].window.duration < _SHORTEST / 2 or not _has_enough_spikes(trains):
+        reason = f"This needs two neurons, {_MIN_SPIKES} spikes and {2 * _SHORTEST:g} s."
+        return [Estimate.missing(each, reason) for each in kinds]
+
+    def both(sample: Sample, shortest: float | None = None) -> Floats:
+        values = by_arrays.contrasts(sample, SMALLEST_BIN, _SHRINK, shortest)[1]
+        return np.array([values.max(), values.mean()] if values.size else [0.0, 0.0])
+
+    parts = np.array([both(e) if _has_enough_spikes(e) else np.zeros(2) for e in pieces])
+    chance = both(shifted_trains(trains, generator), by_arrays.shortest_interval(trains))
+    return [
+        Estimate(
+            observable=kind,
+            value=float(value),
+            stderr=_scatter(own, of_mean=True).stderr,
+            neurons=size,
+            degrees_of_freedom=_PIECES - 1,
+            independent=float(independent),
+            note=f"{size} neurons over {trains.window.duration:.3g} s.",
+        )
+        for kind, value, own, independent in zip(kinds, both(trains), parts.T, chance, strict=True)
+    ]
 
 
 def independent_spike_contrast(

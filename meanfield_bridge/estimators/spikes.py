@@ -189,9 +189,12 @@ class PopulationSpikes(Spikes):
 
     def sample(self, size: int, generator: np.random.Generator) -> Sample:
         """`size` neurons drawn without replacement, silent ones too, or all if there are fewer."""
-        size = min(size, self.size)
+        return self.chosen(generator.choice(self.size, min(size, self.size), replace=False))
+
+    def chosen(self, neurons: Integers) -> Sample:
+        size = neurons.size
         place = np.full(self.size, size, dtype=np.min_scalar_type(size))
-        place[generator.choice(self.size, size, replace=False)] = np.arange(size)
+        place[neurons] = np.arange(size)
         places = place[self.neurons]
         drawn = np.flatnonzero(places < size)
         drawn = drawn[np.argsort(places[drawn], kind="stable")]

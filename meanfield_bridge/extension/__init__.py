@@ -17,6 +17,7 @@ from meanfield_bridge.extension.backend import (
 from meanfield_bridge.extension.conformance import check_backend, check_predictor
 from meanfield_bridge.extension.contract import ConformanceError
 from meanfield_bridge.extension.prediction import (
+    AgeDensity,
     Assumption,
     Correction,
     Detail,
@@ -33,6 +34,7 @@ from meanfield_bridge.extension.predictor import (
     Options,
     Plan,
     Predictor,
+    Received,
     SteadyEquations,
 )
 from meanfield_bridge.extension.probe import Copies, Probe, ProbeDesign, Rates, Stimulation, Trains
@@ -50,6 +52,7 @@ from meanfield_bridge.script.worker import (
 from meanfield_bridge.units import quantity
 
 __all__ = [
+    "AgeDensity",
     "Assumption",
     "Backend",
     "Capture",
@@ -77,6 +80,7 @@ __all__ = [
     "Progress",
     "Rates",
     "Reader",
+    "Received",
     "Request",
     "Script",
     "Simulation",

@@ -80,6 +80,7 @@ class Request:
 
     `seed` is for the noise; the capture has the network. The run stops at `spike_limit`.
     Potentials are wanted of `sampled_neurons` of each population, every `sampling_interval`.
+    With `means`, so are each population's Means; a simulator that cannot give them leaves them out.
     """
 
     duration: float
@@ -88,6 +89,7 @@ class Request:
     spike_limit: int = 50_000_000
     sampled_neurons: int = 100
     sampling_interval: float = 0.001
+    means: bool = False
 
 
 class Outcome(StrEnum):

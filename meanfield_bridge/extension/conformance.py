@@ -11,6 +11,7 @@ from typing import NoReturn
 
 import numpy as np
 
+from meanfield_bridge.arrays import Floats
 from meanfield_bridge.extension.backend import Capture, Choice, Reader, Request, Simulator
 from meanfield_bridge.extension.contract import (
     ConformanceError,
@@ -22,10 +23,10 @@ from meanfield_bridge.extension.contract import (
     uncovered,
 )
 from meanfield_bridge.extension.prediction import Prediction, Value
-from meanfield_bridge.extension.predictor import Decline, Options, Predictor
+from meanfield_bridge.extension.predictor import Decline, Options, Predictor, Received
 from meanfield_bridge.extension.samples import sample_models
-from meanfield_bridge.model import NetworkModel
-from meanfield_bridge.observables import SPIKE_CONTRAST
+from meanfield_bridge.model import Connection, NetworkModel
+from meanfield_bridge.observables import SPIKE_CONTRAST, V_MEAN
 from meanfield_bridge.recording import Recording
 from meanfield_bridge.script.host import execute_script
 from meanfield_bridge.script.script import Script
@@ -35,6 +36,7 @@ from meanfield_bridge.script.worker import no_progress
 @dataclass(frozen=True, kw_only=True)
 class _Context:
     options: Options
+    model: NetworkModel
     seed: int = 1
     analysed: float = 1.0
 
@@ -55,6 +57,20 @@ class _Context:
 
     def consult(self, *_: object, **__: object) -> NoReturn:
         raise Decline("a predictor is checked alone")
+
+    def received(self, population: str) -> Received:
+        """Each receptor gets the input of sources that fire at 5 Hz, with noise."""
+        rates = 5 * np.random.default_rng(0).gamma(
+            10, 0.1, round(self.analysed / self.model.time_step)
+        )
+        inputs = {each.name: 0 * rates for each in self.model.population(population).receptors}
+        for each in (*self.model.projections, *self.model.drives):
+            if isinstance(each, Connection) and each.target == population:
+                inputs[each.receptor] += each.in_degree.mean * each.weight.mean * rates
+        return Received(steps=rates.size, inputs=inputs, mean_potential=-0.055, rate=5.0)
+
+    def measure_course(self, pool: str, potentials: Floats) -> list[Value]:
+        return [Value(population=pool, observable=V_MEAN, value=float(np.mean(potentials)))]
 
     measure = measure_trials = probe
 
@@ -98,7 +114,7 @@ def _ask(predictor: Predictor, model: NetworkModel, options: Options) -> Predict
         require(
             plan == predictor.plan(model, options), "its plan differs from one call to the next"
         )
-        prediction = predictor.predict(model, _Context(options=options))
+        prediction = predictor.predict(model, _Context(options=options, model=model))
     except Decline as reason:
         require(str(reason), "it declined without a reason")
         return None

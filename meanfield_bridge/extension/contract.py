@@ -7,6 +7,7 @@ from numbers import Real
 import numpy as np
 
 from meanfield_bridge.extension.prediction import (
+    AgeDensity,
     Assumption,
     Correction,
     Detail,
@@ -77,12 +78,13 @@ def check_prediction(prediction: Prediction, plan: Plan, model: NetworkModel) ->
     )
     require(prediction.states or warnings, "it gave no state and no reason")
     populations = {population.name for population in model.populations}
+    subjects = populations | (model.pools.keys() if plan.kind is Kind.DRIVEN else set())
     for state in prediction.states:
         require(isinstance(state, State), "one of its states is not a State")
         require(state.stable in (True, False, None), f"a state's stability is {state.stable!r}")
         for value in (*state.values, *state.average_neuron):
             require(isinstance(value, Value), "one of its values is not a Value")
-            require(value.population in populations, f"{value.population!r} is no population")
+            require(value.population in subjects, f"{value.population!r} is no population")
             require(value.observable in plan.observables, f"{value.observable!r} was not planned")
             _check_value(value)
             _check_references(value, model)
@@ -108,11 +110,21 @@ def check_prediction(prediction: Prediction, plan: Plan, model: NetworkModel) ->
         for detail in state.details:
             require(isinstance(detail, Detail), "a detail is not a Detail")
             require(_is_finite(detail.value), f"the detail {detail.name!r} is {detail.value}")
+        for density in state.densities:
+            require(isinstance(density, AgeDensity), "a density is not an AgeDensity")
+            require(density.population in populations, f"{density.population!r} is no population")
+            shape = (np.size(density.times), np.size(density.ages))
+            require(
+                np.shape(density.values) == shape
+                and min(shape)
+                and np.isfinite(density.values).all(),
+                f"the density of {density.population} has no number for each time and age",
+            )
 
 
 def _check_references(value: Value, model: NetworkModel) -> None:
     partners = [each.name for each in model.populations]
-    axes = ["in_degree", *model.population(value.population).properties]
+    axes = ["in_degree", *model.members(value.population)[0].properties]
     for field, observables, choices in (
         ("partner", [ACTIVITY_COVARIANCE], partners),
         ("axis", list(PROFILES), axes),
@@ -139,7 +151,7 @@ def _check_value(value: Value) -> None:
     require(not np.isnan(numbers).any(), f"{what} is NaN")
     require(np.isfinite(numbers).all(), f"{what} is infinite")
     require(value.observable.signed or (numbers >= 0).all(), f"{what} is negative")
-    for error in (value.stderr, value.graph_sd):
+    for error in (value.stderr, value.graph_sd, value.scatter):
         require(_is_finite(error) and error >= 0, f"the error of {what} is {error}")
     if not value.observable.is_curve:
         require(numbers.ndim == 0, f"{what} is not a single number")

@@ -15,6 +15,8 @@ class Status(StrEnum):
     NOT_CONVERGED = "not converged"
     UNDEFINED = "undefined"
     """The theory has no such number here: a silent neuron has no CV."""
+    DIVERGED = "diverged"
+    """The theory's own equation grows without bound."""
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -30,6 +32,8 @@ class Value:
 
     `shared_bias` is the part of `stderr` that comes from measuring a record as short as the
     simulation's, in the same way. Both then have that bias, so a verdict leaves it out.
+    A spectrum that is itself an estimate has the relative standard deviation `scatter` at each
+    frequency. `population` may also name one of the model's `pools`, for a driven predictor.
     """
 
     population: str
@@ -43,6 +47,7 @@ class Value:
     partner: str | None = None
     axis: str | None = None
     shared_bias: float = 0.0
+    scatter: float = 0.0
 
     @classmethod
     def missing(
@@ -96,6 +101,19 @@ class Assumption:
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
+class AgeDensity:
+    """`values[n, k]` is the density in 1/s of neurons that last fired `ages[k]` before `times[n]`.
+
+    Both are evenly spaced. It is drawn, and not compared.
+    """
+
+    population: str
+    times: Floats
+    ages: Floats
+    values: Floats
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
 class State:
     """One self-consistent state of the network. `stable` is None if the theory cannot tell.
 
@@ -110,6 +128,7 @@ class State:
     details: Sequence[Detail] = ()
     origin: str = "the textbook formula"
     average_neuron: Sequence[Value] = ()
+    densities: Sequence[AgeDensity] = ()
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

@@ -74,8 +74,21 @@ class Plan:
     explains: bool = False
 
 
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Received:
+    """What a population got in each of so many `steps`, from the start of the model's run.
+
+    `inputs` is as in a recording's Means. `mean_potential` and `rate` are over the analysed time.
+    """
+
+    steps: int
+    inputs: Mapping[str, Floats]
+    mean_potential: float
+    rate: float
+
+
 class Context(Protocol):
-    """The services that a predictor may call. None of them reveals the simulation."""
+    """The services that a predictor may call. Only `received` reveals any of the simulation."""
 
     @property
     def options(self) -> Options: ...
@@ -117,6 +130,12 @@ class Context(Protocol):
 
         Each set of so many consecutive copies is one neuron's `trials`.
         """
+
+    def received(self, population: str) -> Received:
+        """In the first trial, for the kind DRIVEN. Raises Decline if there is no such record."""
+
+    def measure_course(self, pool: str, potentials: Floats) -> Sequence[Value]:
+        """`v_mean`, `median_frequency` and `v_trace` of a potential in each received step."""
 
     def consult(
         self,

@@ -8,6 +8,7 @@ import numpy as np
 from meanfield_bridge.model import (
     ConnectionRule,
     Edges,
+    EscapeNoiseNeuron,
     Kernel,
     LeakyNeuron,
     NetworkModel,
@@ -39,6 +40,7 @@ def _population(name: str, size: int, rest: float, *receptors: Receptor) -> Popu
         receptors=receptors,
         group=name,
         indices=np.arange(size),
+        inlets={e.name: {e.name: 1.0} for e in receptors if e.kernel is not Kernel.DELTA},
     )
 
 
@@ -116,6 +118,12 @@ def sample_models() -> dict[str, NetworkModel]:
             populations=(cells,), drives=drives, time_step=_STEP, duration=_DURATION
         )
 
+    escaping = EscapeNoiseNeuron(
+        hazard="20*exp((potential + 0.06)/0.004)",
+        **{k: v for k, v in vars(_population("", 1, -0.07).neuron).items() if k != "threshold"},
+    )
+    weak = _balanced(fast, slow, (1e-4, -3e-4))
+    soft = tuple(replace(each, neuron=escaping) for each in weak.populations)
     noise = WhiteNoise(name="xi", target="cells", receptor="v", sigma=Spread.of(0.005))
     return {
         "silent neurons": alone(-0.07),
@@ -124,4 +132,5 @@ def sample_models() -> dict[str, NetworkModel]:
         "delta synapses": _balanced(delta, delta, (2e-4, -1e-3)),
         "exponential currents": _balanced(fast, slow, (2e-4, -1e-3)),
         "conductances": _balanced(*conductances, (4e-3, 4e-2)),
+        "escape noise": replace(weak, populations=soft),
     }

@@ -9,6 +9,7 @@ from meanfield_bridge.model.listing import input_features, population_features
 from meanfield_bridge.model.populations import Population
 from meanfield_bridge.model.projections import Projection
 
+_USUAL_THRESHOLD = -0.05
 _NOT_STATIONARY = {
     Feature.TIME_VARYING_DRIVE,
     Feature.SPIKE_INPUT,
@@ -50,6 +51,34 @@ class NetworkModel:
 
     def population(self, name: str) -> Population:
         return {population.name: population for population in self.populations}[name]
+
+    @property
+    def pools(self) -> dict[str, tuple[str, ...]]:
+        """The populations of "all neurons"; and of the "excitatory neurons", if only some are."""
+        names = tuple(each.name for each in self.populations)
+        excitatory = tuple(
+            name
+            for name in names
+            if {self._excites(each) for each in self.projections if each.source == name} == {True}
+        )
+        found = {"all neurons": names}
+        if 0 < len(excitatory) < len(names):
+            found["excitatory neurons"] = excitatory
+        return {name + " together" * (name in names): own for name, own in found.items()}
+
+    def members(self, name: str) -> tuple[Population, ...]:
+        """The populations of a pool, or the one of this name."""
+        return tuple(each for each in self.populations if each.name == name) or tuple(
+            map(self.population, self.pools[name])
+        )
+
+    def _excites(self, projection: Projection) -> bool:
+        target = self.population(projection.target)
+        reversal = target.receptor(projection.receptor).reversal_potential
+        level = getattr(target.neuron, "onset", None) or getattr(target.neuron, "threshold", None)
+        if reversal is None:
+            return projection.weight.mean > 0
+        return reversal.mean > (level.mean if level else _USUAL_THRESHOLD)
 
     def simulated_refractory_period(self, written: float, *, clamped: bool) -> float:
         """From the end of a spike's step, until the potential moves or is next tested."""

@@ -92,7 +92,10 @@ class EscapeNoiseNeuron:
     """Fires at random, at the rate `hazard`: an expression in `potential` and `age`, in SI units.
 
     `age` is the time since the last spike. The potential is that of a LeakyNeuron; it has no
-    `reset` if spikes leave it alone. If the hazard reads no potential, there are no parameters.
+    `reset` if spikes leave it alone. Without a `time_constant` it is at every moment the `rest`
+    plus the input, and weights are areas under it. If the hazard reads none, there is no `rest`.
+    An adaptive threshold is subtracted from the potential. The chance of a spike in a step is
+    1 - exp(-hazard dt), or with `linear_chance`, hazard dt.
     """
 
     hazard: str
@@ -102,6 +105,7 @@ class EscapeNoiseNeuron:
     refractory_period: Spread
     clamped: bool
     adaptation: tuple[Adaptation, ...] = ()
+    linear_chance: bool = False
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -16,8 +16,9 @@ class Population:
     variable that the threshold tests, if there is one, and `potential_unit` is its SI unit,
     empty if it has none. Thresholds, weights and noise are all in that unit. `properties` has
     each fixed variable of the script that differs among these neurons, such as a position.
-    `rests` has each neuron's `rest`, if these differ and are known. `place` is the file
-    and line that created the group.
+    `rests` has each neuron's `rest`, if these differ and are known. `inlets` has, for each
+    receptor whose input a simulator can sum, the variables that spikes step and the weight of a
+    step of 1. `place` is the file and line that created the group.
     """
 
     name: str
@@ -30,6 +31,9 @@ class Population:
     potential_unit: str = "V"
     properties: Mapping[str, Floats] = field(default_factory=dict, compare=False, repr=False)
     rests: Floats | None = field(default=None, compare=False, repr=False)
+    inlets: Mapping[str, Mapping[str, float]] = field(
+        default_factory=dict, compare=False, repr=False
+    )
     equations: str = ""
     method: str = ""
     place: str = ""

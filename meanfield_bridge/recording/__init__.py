@@ -3,11 +3,12 @@
 Simulator processes import this package, so neo and h5py are imported only where they are used.
 """
 
-from meanfield_bridge.recording.arrays import PopulationRecording, Potentials, Recording
+from meanfield_bridge.recording.arrays import Means, PopulationRecording, Potentials, Recording
 from meanfield_bridge.recording.storage import load_recording, save_recording
 from meanfield_bridge.recording.trains import spike_trains
 
 __all__ = [
+    "Means",
     "PopulationRecording",
     "Potentials",
     "Recording",

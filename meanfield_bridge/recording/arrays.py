@@ -1,5 +1,6 @@
 """Spikes and membrane potentials as flat arrays, in SI units."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 from meanfield_bridge.arrays import Floats, Integers
@@ -16,6 +17,22 @@ class Potentials:
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
+class Means:
+    """Means over all neurons of a population, with an entry for each step of the recording.
+
+    `potential` is as the step begins. `inputs` has, by receptor, the summed weights of the spikes
+    that have arrived since the step before, per second.
+    """
+
+    potential: Floats
+    inputs: Mapping[str, Floats]
+
+    def during(self, steps: slice) -> "Means":
+        inputs = {name: each[steps] for name, each in self.inputs.items()}
+        return Means(potential=self.potential[steps], inputs=inputs)
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
 class PopulationRecording:
     """Every spike of `size` neurons, silent ones included, ordered by time.
 
@@ -27,6 +44,7 @@ class PopulationRecording:
     neurons: Integers
     times: Floats
     potentials: Potentials | None = None
+    means: Means | None = None
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

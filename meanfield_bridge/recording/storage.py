@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from meanfield_bridge.errors import InputError
-from meanfield_bridge.recording.arrays import PopulationRecording, Potentials, Recording
+from meanfield_bridge.recording.arrays import Means, PopulationRecording, Potentials, Recording
 
 FORMAT = 1
 _CONTENT = "meanfield-bridge recording"
@@ -77,6 +77,9 @@ def _write(file: Any, recording: Recording) -> None:
             group.create_group("potentials").attrs["unit"] = potentials.unit
             for name in ("neurons", "times", "values"):
                 arrays[f"potentials/{name}"] = getattr(potentials, name)
+        if (means := population.means) is not None:
+            group.create_group("means").attrs["receptors"] = json.dumps(list(means.inputs))
+            arrays["means/values"] = np.array([means.potential, *means.inputs.values()])
         for name, array in arrays.items():
             group.create_dataset(name, data=array, fletcher32=bool(np.size(array)))
 
@@ -113,6 +116,12 @@ def _read_population(group: Any) -> PopulationRecording:
         )
         if potentials.values.shape != (potentials.times.size, potentials.neurons.size):
             raise ValueError(f"the potentials of {name!r} do not match their times and neurons")
+    means = None
+    if "means" in group:
+        receptors, rows = json.loads(group["means"].attrs["receptors"]), group["means/values"][...]
+        if rows.ndim != 2 or len(rows) != 1 + len(receptors):
+            raise ValueError(f"the means of {name!r} do not match their receptors")
+        means = Means(potential=rows[0], inputs=dict(zip(receptors, rows[1:], strict=True)))
     return PopulationRecording(
-        name=name, size=size, neurons=neurons, times=times, potentials=potentials
+        name=name, size=size, neurons=neurons, times=times, potentials=potentials, means=means
     )

@@ -53,6 +53,7 @@ def _of_simulation(result: Result) -> str:
     parts = (
         outside,
         _of_verdicts(own),
+        _of_driving(result, first.predictor),
         _of_instability(result, own),
         _of_assumptions(result, first.predictor) * (disagrees and not outside),
         summary(result) or _of_textbook(result, own) or _of_next_theory(result, first.predictor),
@@ -60,6 +61,15 @@ def _of_simulation(result: Result) -> str:
         activity,
     )
     return " ".join(filter(None, parts))
+
+
+def _of_driving(result: Result, predictor: str) -> str:
+    own = [each for each in result.likenesses or () if each.predictor == predictor]
+    return "".join(
+        f"It is driven by the network's input, and correlates at {each.correlation:+.2f} with the "
+        f"mean potential of {each.population}."
+        for each in own[:1]
+    )
 
 
 def _of_synchrony(result: Result, predictor: str) -> str:
@@ -117,6 +127,8 @@ def _span(rates: Sequence[float]) -> str:
 
 
 def _why_no_theory(result: Result) -> str:
+    if diverged := {e.predictor: None for e in result.predicted or () if e.status == "diverged"}:
+        return f"Under its input, {listed(list(diverged))} diverges."
     if result.predicted:
         return "Theory and simulation have no number in common to compare."
     if not result.declined:

@@ -7,7 +7,7 @@ from jinja2 import Environment, PackageLoader, StrictUndefined, Template
 
 from meanfield_bridge.estimators import PopulationMeasurement
 from meanfield_bridge.recording import Recording
-from meanfield_bridge.report import tables, theory_tables
+from meanfield_bridge.report import courses, tables, theory_tables
 from meanfield_bridge.report.activity import raster, rate_in_time
 from meanfield_bridge.report.diagram import bifurcation_table, hysteresis_table
 from meanfield_bridge.report.figures import SIMULATION_COLOUR, Painter, Picture
@@ -88,6 +88,10 @@ def render(result: Result, measurements: Measurements) -> str:
         episodes=tables.episode_table(result),
         hysteresis=hysteresis_table(result),
         loops=list(loops(painter)),
+        likenesses=courses.likeness_table(result),
+        potentials=list(courses.potentials(painter)),
+        correlations=list(courses.correlations(painter)),
+        densities=list(courses.densities(painter)),
         average=theory_tables.predicted_table(result, average=True),
         details=theory_tables.detail_table(result),
         regimes=tables.regime_table(result),

@@ -10,6 +10,7 @@ from rich.text import Text
 
 from meanfield_bridge.observables import RATE
 from meanfield_bridge.report import tables, theory_tables
+from meanfield_bridge.report.courses import likeness_table
 from meanfield_bridge.report.diagram import bifurcation_table, hysteresis_table
 from meanfield_bridge.report.network import network_tables
 from meanfield_bridge.report.steps import explanation_table
@@ -55,14 +56,16 @@ def _brief(result: Result) -> Result:
     records = [*(result.comparisons or ()), *(result.predicted or ())]
     first = max(records, key=lambda e: (e.recommended, e.observable == RATE.name), default=None)
     leader = first and first.predictor
+    driven = {each.predictor for each in result.predicted or () if each.kind == "driven"}
+    shown = driven if leader in driven else {leader}
     return result.model_copy(
         update={
             "comparisons": result.comparisons
             and [
-                e for e in result.comparisons if e.predictor == leader or e.observable == RATE.name
+                e for e in result.comparisons if e.predictor in shown or e.observable == RATE.name
             ],
             "predicted": result.predicted
-            and [e for e in result.predicted if e.observable in _CHIEF],
+            and [e for e in result.predicted if e.observable in _CHIEF or e.kind == "driven"],
             "details": [
                 e for e in result.details or () if e.predictor == leader and not e.population
             ],
@@ -98,6 +101,7 @@ def _tables(result: Result) -> list[Table]:
         tables.episode_table(result),
         hysteresis_table(result),
         tables.verdict_table(result),
+        likeness_table(result),
         tables.simulator_table(result),
         explanation_table(result),
         theory_tables.correction_table(result),

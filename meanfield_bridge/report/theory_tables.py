@@ -7,6 +7,7 @@ from typing import TypeVar
 from meanfield_bridge.observables import OBSERVABLES
 from meanfield_bridge.report.text import Table, capitalised, topic, with_error
 from meanfield_bridge.result import (
+    AgeDensityRecord,
     AssumptionRecord,
     CorrectionRecord,
     DetailRecord,
@@ -15,7 +16,7 @@ from meanfield_bridge.result import (
 )
 
 _CONTEXT = ("Simulator", "Epoch", "State", "Realisation")
-_OfState = TypeVar("_OfState", AssumptionRecord, CorrectionRecord, DetailRecord)
+_OfState = TypeVar("_OfState", AgeDensityRecord, AssumptionRecord, CorrectionRecord, DetailRecord)
 
 
 def _predicted_text(record: Predicted) -> str:

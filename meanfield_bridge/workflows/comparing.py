@@ -1,16 +1,17 @@
-"""Sets each answer beside each observation, and checks what the user requires."""
+"""Sets each answer beside each observation."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from meanfield_bridge import result
 from meanfield_bridge.compare import verdicts
-from meanfield_bridge.compare.curves import judge_curve
+from meanfield_bridge.compare.curves import judge_curve, judge_potential
 from meanfield_bridge.compare.regime import ASYNCHRONY, SYNCHRONY_LIMIT
-from meanfield_bridge.estimators import Estimate
+from meanfield_bridge.estimators import Estimate, cross_correlation, spectral_distance
+from meanfield_bridge.estimators.mean_potential import is_constant
 from meanfield_bridge.extension import Assumption, State, Status, Value
 from meanfield_bridge.model.epochs import Epoch
 from meanfield_bridge.observables import (
@@ -19,12 +20,14 @@ from meanfield_bridge.observables import (
     POPULATION_SPECTRUM,
     RATE,
     RATE_TRACE,
+    V_TRACE,
 )
 from meanfield_bridge.workflows.measuring import Observation, Topic
 from meanfield_bridge.workflows.predicting import Answer
-from meanfield_bridge.workflows.settings import Required, Settings
+from meanfield_bridge.workflows.settings import Settings
 
 _MOST_UNFORGOTTEN = 0.05
+_MOST_LAGS = 250
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -109,10 +112,38 @@ class Confrontation:
             return None
         if topic.observable in (NEURON_SPECTRUM, POPULATION_SPECTRUM):
             return verdicts.judge_spectrum(pairs, tolerance, self._level_error(topic.population))
+        span = self._observation.potential_range(topic.population)
+        if topic.observable == V_TRACE:
+            return judge_potential(pairs, tolerance, span)
         if topic.observable.is_curve:
             return judge_curve(pairs, tolerance, self._level_error(topic.population))
-        ranges = {each.name: each.potential_range for each in self._observation.pooled}
-        return verdicts.judge_number(pairs, tolerance, ranges.get(topic.population))
+        return verdicts.judge_number(pairs, tolerance, span)
+
+    def likenesses(self) -> Iterator[result.Likeness]:
+        """Of each mean potential that changes in both theory and simulation."""
+        for topic in (each for each in self._values[0] if each.observable == V_TRACE):
+            if not (pairs := self._pairs(topic)):
+                continue
+            courses = [(np.asarray(own.value), np.asarray(value.value)) for value, own in pairs]
+            step = float(np.diff(np.asarray(pairs[0][1].x)).mean())
+            if any(is_constant(each) for pair in courses for each in pair):
+                continue
+            found = cross_correlation(courses, step)
+            every = slice(None, None, -(-found.lags.size // _MOST_LAGS))
+            yield result.Likeness(
+                simulator=self._observation.simulator,
+                predictor=self._theory.predictor,
+                population=topic.population,
+                correlation=found.value,
+                stderr=found.stderr,
+                lag=round(found.lag, 12),
+                p_value=found.p_value,
+                samples=found.samples,
+                spectral_distance=spectral_distance(courses, step),
+                lags=found.lags[every].round(12).tolist(),
+                correlations=found.values[every].round(5).tolist(),
+                epoch=self._theory.epoch.name,
+            )
 
     def _textbook(self, topic: Topic) -> float | None:
         """The published formula's value, in its state nearest to the one compared."""
@@ -134,12 +165,12 @@ class Confrontation:
         return float(np.mean(found))
 
     def comparisons(self) -> Iterator[result.Comparison]:
-        epoch, populations = self._theory.epoch, self._observation.populations
+        epoch, populations = self._theory.epoch, self._observation.subjects
         observables = list(OBSERVABLES.values())
         unstable = self._theory.answers[0].prediction.states[self.picked[0]].stable is False
         outside = "The network is synchronous: it is outside the theory. " * bool(self._synchronous)
         for topic in sorted(
-            self._values[0],
+            (each for each in self._values[0] if each.population in populations),
             key=lambda t: (populations.index(t.population), observables.index(t.observable)),
         ):
             if (judged := self._judge(topic)) is None:
@@ -274,34 +305,3 @@ def between_simulators(
                     verdict=judged.verdict,
                     epoch=reference.epoch.name,
                 )
-
-
-def check_requirement(
-    required: Required,
-    comparisons: Sequence[result.Comparison],
-    declined: Sequence[result.Declined],
-    expected: Sequence[tuple[str, str | None, str]],
-) -> result.Requirement:
-    """`expected` has each simulator, epoch and population. All that match must agree."""
-    # Where one population has several, such as covariances, one that does not agree stands.
-    found = {
-        (each.simulator, each.epoch, each.population): each
-        for each in sorted(comparisons, key=lambda each: each.verdict != "agrees")
-        if (each.predictor, each.observable) == (required.predictor, required.observable)
-    }
-    failures = [] if expected else ["nothing was measured"]
-    for key in (each for each in expected if required.population in (None, each[2])):
-        where = key[2] + (f" in {key[1]}" if key[1] else "")
-        if key not in found:
-            reasons = [
-                e.reason for e in declined if (e.predictor, e.epoch) == (required.predictor, key[1])
-            ]
-            failures.append(
-                reasons[0] if reasons else f"theory or simulation has no such number for {where}"
-            )
-        elif found[key].verdict != "agrees":
-            error, (low, high) = found[key].relative_error, found[key].interval
-            size = f"{error:+.1%} ({low:+.1%} to {high:+.1%})"
-            failures.append(f"{where}: {found[key].verdict}, {size}")
-    reason = "; ".join(dict.fromkeys(failures)) or "agrees"
-    return result.Requirement(requirement=required.text, met=not failures, reason=reason)

@@ -1,4 +1,4 @@
-"""The services that a predictor gets. None of them reveals the simulation."""
+"""The services that a predictor gets. Only a driven one learns anything of the simulation."""
 
 import math
 from collections.abc import Callable, Collection, Mapping, Sequence
@@ -12,11 +12,22 @@ from meanfield_bridge import observables
 from meanfield_bridge.arrays import Floats
 from meanfield_bridge.estimators import Estimate, independent_spike_contrast
 from meanfield_bridge.estimators.ensemble import of_ensemble
+from meanfield_bridge.estimators.mean_potential import of_course
 from meanfield_bridge.estimators.profile import fano_profile, rate_profile
 from meanfield_bridge.estimators.repeats import pool
 from meanfield_bridge.estimators.spikes import PopulationSpikes, Window
 from meanfield_bridge.estimators.trials import count_variance, fano_trials
-from meanfield_bridge.extension import Kind, Options, Prediction, Probe, ProbeDesign, Status, Value
+from meanfield_bridge.extension import (
+    Decline,
+    Kind,
+    Options,
+    Prediction,
+    Probe,
+    ProbeDesign,
+    Received,
+    Status,
+    Value,
+)
 from meanfield_bridge.extension.contract import require
 from meanfield_bridge.model import NetworkModel
 from meanfield_bridge.observables import Observable
@@ -45,6 +56,25 @@ class Services:
     _kind: Kind
     _open: Callable[[NetworkModel, ProbeDesign], Probe]
     _consult: Callable[["Services", str, bool, Settings], Prediction]
+    _received: Callable[[str], Received] | None
+
+    def received(self, population: str) -> Received:
+        require(self._kind is Kind.DRIVEN, "it did not plan to be driven, but asks for the input")
+        if self._received is None:
+            raise Decline(
+                "it is driven by the simulated network, so it needs a complete run of `validate`"
+            )
+        return self._received(population)
+
+    def measure_course(self, pool: str, potentials: Floats) -> list[Value]:
+        model, stop = self._model, self._model.start + self._model.duration
+        window = Window.between(stop - self.analysed, stop, model.time_step)
+        return [
+            Value.missing(pool, each.observable, each.note)
+            if each.value is None
+            else Value(population=pool, observable=each.observable, value=each.value, x=each.x)
+            for each in of_course(potentials[-window.length :], window.start, window.tick, 0)
+        ]
 
     def probe(self, design: ProbeDesign) -> Probe:
         require(self._kind is not Kind.ANALYTIC, "it planned to be analytic, but asks for a probe")

@@ -20,6 +20,7 @@ from meanfield_bridge.model import NetworkModel
 from meanfield_bridge.model.epochs import Epoch
 from meanfield_bridge.recording import Recording
 from meanfield_bridge.script.seeds import derived_seed
+from meanfield_bridge.workflows.pools import Pools
 from meanfield_bridge.workflows.simulating import Trial
 
 _SAMPLING = 4
@@ -38,7 +39,7 @@ class Observation:
     """One epoch on one simulator, from all its `trials`, with the model of each realisation.
 
     `realisations` has the steady statistics of each, pooled over its trials, and `pooled` those of
-    all. Both are empty for an epoch that gets only a trace.
+    all. Both are empty for an epoch that gets only a trace. `pools` are of each first trial.
     """
 
     def __init__(self, trials: Sequence[Trial], models: Sequence[NetworkModel], epoch: Epoch):
@@ -53,6 +54,19 @@ class Observation:
         ]
         self.pooled = _pooled(self.realisations)
         self._further: dict[Topic, list[Estimate]] = {}
+        self.pools = [
+            Pools(recording=own[0], model=model, epoch=epoch)
+            for own, model in zip(self._recordings, models, strict=True)
+        ]
+        seed = derived_seed(trials[0].seed, _SAMPLING)
+        of_pools = [{} if epoch.trace_only else each.measure(seed) for each in self.pools]
+        self.subjects = [
+            *self.populations,
+            *(n for n in of_pools[0] if all(n in e for e in of_pools)),
+        ]
+        for name in self.subjects[len(self.populations) :]:
+            for observable in of_pools[0][name]:
+                self._further[Topic(name, observable)] = [e[name][observable] for e in of_pools]
         for name in self.populations:
             self.measure(Topic(name, observables.RATE_TRACE))
             if len(groups[0]) > 1 and not epoch.trace_only:
@@ -61,12 +75,25 @@ class Observation:
     def estimates(self) -> Iterator[tuple[str, Estimate]]:
         """All that has been measured, pooled over realisations, with its population."""
         steady = {each.name: each.estimates.values() for each in self.pooled}
-        for name in self.populations:
-            further = (pool(e) for t, e in self._further.items() if t.population == name and e)
-            yield from ((name, estimate) for estimate in (*steady.get(name, ()), *further))
+        for name in self.subjects:
+            yield from ((name, estimate) for estimate in steady.get(name, ()))
+            for topic, own in self._further.items():
+                if topic.population == name and own:
+                    # The noise of one realisation is what a trace of the potential is about.
+                    yield name, own[0] if topic.observable == observables.V_TRACE else pool(own)
+
+    def potential_range(self, name: str) -> float | None:
+        """Of single neurons; for a pool, the mean over its neurons."""
+        ranges = {each.name: each.potential_range for each in self.pooled}
+        members = self._models[0].members(name)
+        known = [own for each in members if (own := ranges.get(each.name)) is not None]
+        sizes = [each.size for each in members]
+        return float(np.average(known, weights=sizes)) if len(known) == len(sizes) else None
 
     def measure(self, topic: Topic) -> list[Estimate]:
         """One estimate for each realisation, or one of all; none if the epoch cannot give it."""
+        if topic.population not in self.populations:
+            return self._further.get(topic, [])
         if topic.observable.name in observables.STEADY:
             position = self.populations.index(topic.population)
             return [each[position].estimates[topic.observable.name] for each in self.realisations]
@@ -158,7 +185,11 @@ def _window(recording: Recording, start: float, stop: float) -> Recording:
             )
         populations.append(
             replace(
-                each, neurons=each.neurons[spikes], times=each.times[spikes], potentials=potentials
+                each,
+                neurons=each.neurons[spikes],
+                times=each.times[spikes],
+                potentials=potentials,
+                means=None,
             )
         )
     return replace(recording, start=start, stop=stop, populations=tuple(populations))

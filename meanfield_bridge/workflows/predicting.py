@@ -21,6 +21,7 @@ from meanfield_bridge.extension import (
     Probe,
     ProbeDesign,
     Progress,
+    Received,
     State,
     SteadyEquations,
 )
@@ -116,6 +117,11 @@ class Panel:
         running = self._running(plans)
         return sum(plans[name].cost for name in running if self._is_unasked(name, plans[name]))
 
+    def has_driven(self, model: NetworkModel, only_of: Observable | None) -> bool:
+        """Whether one will be asked that needs the network's input recorded."""
+        plans, _ = self._plans(model, only_of)
+        return any(plans[name].kind is Kind.DRIVEN for name in self._running(plans))
+
     def ask(
         self,
         model: NetworkModel,
@@ -124,11 +130,12 @@ class Panel:
         progress: Progress,
         open_probe: Callable[[NetworkModel, ProbeDesign], Probe],
         only_of: Observable | None = None,
+        received: Callable[[str], Received] | None = None,
     ) -> tuple[list[Answer], list[Refusal]]:
         """The answers, with the most trusted first, and the refusals.
 
         `analysed` is the length of the record with which they will be compared. With `only_of`,
-        just the predictors that plan that observable are asked.
+        just the predictors that plan that observable are asked. Driven ones need `received`.
         """
         plans, refusals = self._plans(model, only_of)
         running, recommended, answers = self._running(plans), _recommended(plans), []
@@ -138,7 +145,7 @@ class Panel:
                     leads = name == next(iter(recommended.values()), None)
                     refusals.append(replace(too_costly(name, plan.cost), recommended=leads))
                 continue
-            stage = f"Asking {name}" + f" (about {_time(plan.cost)})" * (plan.cost > CHEAP)
+            stage = f"Asking {name}" + (f" (about {_time(plan.cost)})" if plan.cost > CHEAP else "")
             progress(stage, None)
             context = Services(
                 options=self._options[name],
@@ -149,6 +156,7 @@ class Panel:
                 _kind=plan.kind,
                 _open=open_probe,
                 _consult=partial(self._consult, model),
+                _received=received,
             )
             try:
                 prediction = self._prediction(name, plan, model, context)
@@ -204,7 +212,7 @@ class Panel:
             raise Decline(_not_covered(missing, model))
         plan = predictor.plan(model, options)
         check_plan(plan)
-        return plan
+        return replace(plan, cost=float(plan.cost), fidelity=float(plan.fidelity))
 
     def _prediction(
         self, name: str, plan: Plan, model: NetworkModel, context: Services
@@ -346,7 +354,9 @@ def _by_rate(prediction: Prediction, model: NetworkModel) -> Prediction:
     sizes = {each.name: each.size for each in model.populations}
     states = sorted(
         prediction.states,
-        key=lambda state: sum(sizes[name] * rate for name, rate in state_rates(state).items()),
+        key=lambda state: sum(
+            sizes.get(name, 0) * rate for name, rate in state_rates(state).items()
+        ),
     )
     return replace(prediction, states=states)
 

@@ -15,12 +15,13 @@ from meanfield_bridge.arrays import Floats
 from meanfield_bridge.compare.regime import regime
 from meanfield_bridge.estimators import Estimate, find_episodes, find_hysteresis
 from meanfield_bridge.estimators.episodes import EPISODE_GAP
-from meanfield_bridge.observables import Observable
+from meanfield_bridge.observables import V_TRACE, Observable
 from meanfield_bridge.workflows.comparing import Theory, variant
 from meanfield_bridge.workflows.measuring import Observation
 from meanfield_bridge.workflows.settings import Settings
 from meanfield_bridge.workflows.simulating import Trial
 
+_MOST_STEPS = 5000
 _KINDS = {
     network.LeakyNeuron: "leaky",
     network.ExponentialNeuron: "exponential",
@@ -84,8 +85,15 @@ def _plain(value: Any) -> Any:
     return None if value is None else np.asarray(value, dtype=float).tolist()
 
 
+def _kept(observable: Observable, value: Any) -> Any:
+    """A trace of the potential has every step, so only its end is kept."""
+    if observable != V_TRACE or value is None:
+        return _plain(value)
+    return np.asarray(value)[-_MOST_STEPS:].round(9).tolist()
+
+
 def unit_of(observable: Observable, model: network.NetworkModel, population: str) -> str:
-    unit = model.population(population).potential_unit
+    unit = model.members(population)[0].potential_unit
     units = {"V": unit, "1/V": unit and f"1/{unit}", "V²/s": f"{unit}²/s" if unit else "1/s"}
     return units.get(observable.unit, observable.unit)
 
@@ -103,19 +111,22 @@ def measured(
         if isinstance(estimate.value, float) and isinstance(estimate.stderr, float):
             reach = estimate.coverage_factor * estimate.stderr
             interval = (estimate.value - reach, estimate.value + reach)
+        cover = covered_in_each if realisation else covered
+        if population not in observation.populations and settings.realisations == 1:
+            cover = "time"
         return result.Measured(
             simulator=observation.simulator,
             population=population,
             observable=estimate.observable.name,
-            value=_plain(estimate.value),
+            value=_kept(estimate.observable, estimate.value),
             stderr=_plain(estimate.stderr),
             unit=unit_of(estimate.observable, model, population),
             neurons=estimate.neurons,
             epoch=observation.epoch.name,
             realisation=realisation,
             interval=interval,
-            errors_cover=covered_in_each if realisation else covered,
-            x=_plain(estimate.x),
+            errors_cover=cover,
+            x=_kept(estimate.observable, estimate.x),
             uncorrected=estimate.uncorrected,
             independent=estimate.independent,
             note=estimate.note,
@@ -213,12 +224,12 @@ def predicted(
                         population=value.population,
                         observable=value.observable.name,
                         status=value.status.value,
-                        value=_plain(value.value),
+                        value=_kept(value.observable, value.value),
                         stderr=value.stderr if known else None,
                         unit=unit_of(value.observable, model, value.population),
                         recommended=not beside and value.observable.name in answer.recommended,
                         graph_sd=value.graph_sd if known else None,
-                        x=_plain(value.x),
+                        x=_kept(value.observable, value.x),
                         simulator=theory.simulator,
                         epoch=theory.epoch.name,
                         realisation=realisation if settings.realisations > 1 else None,
@@ -247,4 +258,15 @@ def details(theory: Theory) -> Iterator[result.DetailRecord]:
         for each in state.details:
             yield result.DetailRecord.model_validate(
                 {**vars(each), **theory.labels, "state": number}
+            )
+
+
+def densities(theory: Theory) -> Iterator[result.AgeDensityRecord]:
+    """Of the first realisation."""
+    for number, state in enumerate(theory.answers[0].prediction.states):
+        for each in state.densities:
+            arrays = {name: getattr(each, name).round(9).tolist() for name in ("times", "ages")}
+            own = {"population": each.population, "values": each.values.round(2).tolist()}
+            yield result.AgeDensityRecord.model_validate(
+                {**own, **arrays, **theory.labels, "state": number}
             )

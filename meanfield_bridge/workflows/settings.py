@@ -50,6 +50,7 @@ class Settings:
         realisations: int = 1,
         threads: int = 1,
         simulator: Names = (),
+        means: bool = False,
         predictor: Names = (),
         option: Pairs = (),
         textbook: bool = False,
@@ -79,6 +80,7 @@ class Settings:
         self.simulators = list(dict.fromkeys(_names(simulator)))
         self.predictors = list(dict.fromkeys(_names(predictor)))
         self.options = _pairs(option, "--option", "PREDICTOR.KEY=VALUE")
+        self.means = bool(means)
         self.textbook = bool(textbook)
         self.explain = bool(explain)
         self.tolerance = tolerance
@@ -123,7 +125,8 @@ class Settings:
             *(("require", each.text) for each in self.required),
         ]
         flags = [word for name, value in given for word in (f"--{name}", value)]
-        return [*flags, *["--textbook"] * self.textbook, *["--explain"] * self.explain]
+        switches = (name for name in ("means", "textbook", "explain") if getattr(self, name))
+        return [*flags, *(f"--{name}" for name in switches)]
 
 
 def _names(given: str | Iterable[object]) -> list[str]:

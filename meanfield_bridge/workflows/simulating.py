@@ -76,8 +76,13 @@ def run_trials(
     settings: Settings,
     budget: float,
     progress: Progress,
+    *,
+    means: bool,
 ) -> tuple[list[Trial], float]:
-    """Every trial of every realisation on every simulator, and their common duration."""
+    """Every trial of every realisation on every simulator, and their common duration.
+
+    With `means`, each first trial records those.
+    """
     planned = [
         (name, number, trial)
         for name in simulators
@@ -93,6 +98,7 @@ def run_trials(
             seed=derived_seed(capture.seed, _NOISE, trial),
             threads=settings.threads,
             sampling_interval=_SAMPLING_INTERVAL * math.ceil(duration / _FULLY_SAMPLED),
+            means=means and trial == 1,
         )
         label += f" ({position + 1} of {len(planned)})" if len(planned) > 1 else ""
         simulation = simulators[name].simulate(

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from meanfield_bridge import result
-from meanfield_bridge.errors import InputError, suggestion
+from meanfield_bridge.errors import InputError
 from meanfield_bridge.extension import (
     LiveNetwork,
     Outcome,
@@ -18,9 +18,9 @@ from meanfield_bridge.extension import (
 )
 from meanfield_bridge.extension.discovery import find_backends, find_predictors
 from meanfield_bridge.model import Feature, NetworkModel, epochs
-from meanfield_bridge.observables import IN_TIME, OBSERVABLES, RATE_TRACE, Observable
+from meanfield_bridge.observables import RATE_TRACE, Observable
 from meanfield_bridge.script.seeds import derived_seed
-from meanfield_bridge.workflows import comparing, explaining, records, simulating
+from meanfield_bridge.workflows import comparing, explaining, records, requiring, simulating
 from meanfield_bridge.workflows.capturing import Realisation, open_probe, realise
 from meanfield_bridge.workflows.measuring import Observation
 from meanfield_bridge.workflows.predicting import Panel, in_time
@@ -59,7 +59,7 @@ class Study:
         )
         first = capture(origin)
         self.model = first.model
-        self._check_populations()
+        requiring.check_populations(settings, self.model)
         self._realisations = [first]
         for number in range(1, settings.realisations):
             assert isinstance(origin, Script)
@@ -90,13 +90,6 @@ class Study:
                 "The script builds the same network for every seed, so the realisations differ "
                 "only as trials do, and the errors do not cover other networks."
             )
-
-    def _check_populations(self) -> None:
-        names = [each.name for each in self.model.populations]
-        for each in self._settings.required:
-            if each.population not in (None, *names):
-                offer = suggestion(each.population or "", names)
-                raise InputError(f"--require {each.text}: there is no such population. {offer}")
 
     def _add(self, realisation: Realisation) -> None:
         names = [
@@ -136,8 +129,12 @@ class Study:
             self._panel.unasked_cost(self._seen(name, model, epoch), _only_of(epoch))
             for name, epoch in self._questions()
         )
+        means = settings.means or any(
+            self._panel.has_driven(self._seen(name, model, epoch), _only_of(epoch))
+            for name, epoch in self._questions()
+        )
         self.trials, self._duration = simulating.run_trials(
-            self._realisations, self._simulators, settings, budget, self._progress
+            self._realisations, self._simulators, settings, budget, self._progress, means=means
         )
         for trial in self.trials:
             self._warnings += [
@@ -225,6 +222,12 @@ class Study:
                 "The drive is never constant for 200 ms, so only the rate in time is measured. "
                 "To average over a window all the same, name it with --epoch."
             )
+        for each in (each for each in self.observations if self._settings.means):
+            if each.subjects == each.populations and not each.epoch.trace_only:
+                yield (
+                    f"--means gives nothing on {each.simulator}. It needs Brian2, and neurons "
+                    "whose potential has an equation and one unit."
+                )
         counts = [
             [each.times.size for each in t.simulation.recording.populations] for t in self.trials
         ]
@@ -255,6 +258,8 @@ class Study:
     def _ask(
         self, panel: Panel, simulator: str | None, epoch: epochs.Epoch
     ) -> tuple[list[comparing.Theory], list[result.Declined]]:
+        seen = (each for each in self.observations if each.simulator == simulator)
+        pools = next((each.pools for each in seen if each.epoch == epoch), None)
         asked = [
             panel.ask(
                 self._seen(simulator, each.model, epoch),
@@ -263,8 +268,9 @@ class Study:
                 self._progress,
                 partial(open_probe, self._backends, self._progress, each.capture),
                 _only_of(epoch),
+                pools[number].received if pools else None,
             )
-            for each in self._realisations
+            for number, each in enumerate(self._realisations)
         ]
         theories = []
         for predictor in (answer.predictor for answer in asked[0][0]):
@@ -320,6 +326,7 @@ class Study:
             or None,
             "corrections": [r for t in self._theories for r in records.corrections(t, self.model)],
             "details": [r for each in self._theories for r in records.details(each)],
+            "age_densities": [r for t in self._theories for r in records.densities(t)] or None,
             "declined": list(dict.fromkeys(declined)),
             "assumptions": [
                 r for each in self._theories for r in comparing.assumptions(each, None, None)
@@ -349,35 +356,33 @@ class Study:
 
     def compare(self) -> None:
         comparisons: list[result.Comparison] = []
+        likenesses: list[result.Likeness] = []
         assumptions: list[result.AssumptionRecord] = []
         for theory in self._theories:
             observation, picked = self._observation(theory), None
             if observation and all(answer.prediction.states for answer in theory.answers):
                 confrontation = comparing.Confrontation(theory, observation, self._settings)
                 comparisons += confrontation.comparisons()
+                likenesses += confrontation.likenesses()
                 self._warnings += confrontation.warnings()
                 picked = confrontation.picked[0]
             assumptions += comparing.assumptions(theory, observation, picked)
+        scope = self._settings, self.model, list(self._simulators), self._epochs
         requirements = [
-            comparing.check_requirement(
-                each, comparisons, self._sections["declined"], self._expected(each.observable)
+            requiring.check_requirement(
+                each,
+                comparisons,
+                self._sections["declined"],
+                requiring.places(each, *scope, self._sections["predicted"]),
             )
             for each in self._settings.required
         ]
         self._sections |= {
             "comparisons": comparisons,
+            "likenesses": likenesses or None,
             "assumptions": assumptions,
             "requirements": requirements,
         }
-
-    def _expected(self, observable: str) -> list[tuple[str, str | None, str]]:
-        """Each simulator, epoch and population in which a requirement must be met."""
-        names = [each.name for each in self._epochs if not each.trace_only]
-        changes = len(self._epochs) > 1 or not names
-        if OBSERVABLES[observable] in IN_TIME and changes and not self._settings.epochs:
-            names = [None]
-        populations = [each.name for each in self.model.populations]
-        return list(itertools.product(self._simulators, names, populations))
 
     def result(self, command: str) -> result.Result:
         capture = self._realisations[0].capture

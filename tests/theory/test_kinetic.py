@@ -120,7 +120,8 @@ def test_the_folds_and_the_states_of_set_b(level, folds, stable):
     )
     assert curve.complete and curve.drives.size >= 40
     assert curve.drives[list(curve.folds)] == approx(drives, rel=5e-4)
-    assert curve.rates[list(curve.folds), 0] == approx(rates, rel=0.01, abs=0.15)
+    # A fold is flat: drives that the reference cannot tell apart have rates 0.3 Hz apart.
+    assert curve.rates[list(curve.folds), 0] == approx(rates, rel=0.01, abs=0.3)
     search = k.steady_states(cai(0.22, **SET_B), level)
     assert search.settled and not search.runaway
     assert [each.rates[0] for each in search.states if not each.saddle] == approx(stable, rel=0.01)

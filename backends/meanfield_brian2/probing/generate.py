@@ -51,7 +51,9 @@ def _generate(directory: Path, project: str, drawing: Drawing) -> dict[str, str]
     for number, each in enumerate(drawing.emitters):
         group, sums = rebuilt.named[each.group], bool(each.pathway)
         runner = rebuilt.named[each.operation] if sums else group.thresholder[each.output]
-        internals.insert_step(device, runner, f"probe::emit<{number}>", instead=not sums)
+        internals.insert_step(
+            device, runner, f"probe::emit<{number}>", "before" if sums else "instead"
+        )
     after = [*_answering(recorders, rebuilt.arrays), 'probe::send("done", nullptr, 0);', "}"]
     device.insert_code("main", "\n".join(after))
     headers = (Path(__file__).with_name(name) for name in ("sources.h", "sums.h", "server.h"))

@@ -1,6 +1,6 @@
 """Parts of the model whose numbers are still arrays over a whole group."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from typing import Any, Generic, TypeVar
 
@@ -16,7 +16,7 @@ T = TypeVar("T")
 class Draft(Generic[T]):
     """The arguments of a model class. Floats and arrays among them will become a Spread."""
 
-    def __init__(self, kind: type[T], /, **fields: Any) -> None:
+    def __init__(self, kind: Callable[..., T], /, **fields: Any) -> None:
         self.kind, self.fields = kind, fields
 
     def __getitem__(self, name: str) -> Any:

@@ -8,9 +8,11 @@ import sympy
 
 from meanfield_brian2 import bundle
 from meanfield_brian2.reading import binary, kernels, membrane, selfcheck, spiking
+from meanfield_brian2.reading.adaptation import read_adaptation
 from meanfield_brian2.reading.drafts import Draft, Notes, Port
-from meanfield_brian2.reading.expressions import ZERO, Expr, Unreadable, Values, linear_form, tidy
+from meanfield_brian2.reading.expressions import ZERO, Expr, Unreadable, Values, tidy
 from meanfield_brian2.reading.filters import read_filters, resting_values
+from meanfield_brian2.reading.hazards import INPUT, hazard_text
 from meanfield_brian2.reading.relaxation import unsettled
 from meanfield_brian2.reading.schedules import Course, Schedule
 from meanfield_brian2.reading.scope import TIME, Captured, Scope
@@ -62,7 +64,11 @@ class GroupReading:
         self.influential = kernels.closure(scope.changing(condition + timing), self._causes)
         self._trigger = spiking.read_trigger(condition, scope, self._derivatives, self.resets)
         self.potential = self._trigger.potential
-        self.binary = binary.read_rule(scope, self._trigger.hazard, self.resets)
+        hazard = self._trigger.hazard
+        if hazard and hazard.combination is not None:
+            # As a membrane with a time constant of 1 s, it has the same rest and the same weights.
+            self._derivatives[INPUT] = hazard.combination - INPUT
+        self.binary = binary.read_rule(scope, hazard and hazard.rate, self.resets)
         if self.binary:
             self.neuron, self.potential = self.binary.neuron, self.binary.state
         else:
@@ -73,6 +79,8 @@ class GroupReading:
     def potential_name(self) -> str | None:
         """That of a neuron without an equation for it too, such as one that only counts input."""
         scope = self.scope
+        if self.potential == INPUT:
+            return None
         if self.potential is not None:
             return scope.states[self.potential].name
         tested = [
@@ -171,6 +179,8 @@ class GroupReading:
     def _read_neuron(self) -> None:
         scope, potential, trigger = self.scope, self.potential, self._trigger
         self._unexplained = scope.changing(trigger.condition) - {potential}
+        if potential == INPUT:
+            self._unexplained = set()
         if potential is None:
             if trigger.hazard is not None:
                 self._adopt(Draft(LeakyNeuron, time_constant=None, rest=None), {})
@@ -188,7 +198,9 @@ class GroupReading:
             else:
                 self.couplings[symbol] = found
         self._unexplained |= scope.changing(remainder) - {potential}
-        adaptation = self._read_adaptation()
+        adaptation = read_adaptation(
+            scope, self._filters, self.couplings, trigger.level, self._rest, self._leave
+        )
         intrinsic = parts.intrinsic
         for symbol in self.couplings.keys() & self._rest.keys():
             intrinsic += self._rest[symbol] * parts.factors[symbol]
@@ -207,6 +219,9 @@ class GroupReading:
             self._leave(potential, f"its dependence on {scope.names(involved)} is of no known form")
         elif not self._passes_check(parts.stimulus):
             self._leave(potential, "the equation rebuilt from what was read differs from it")
+        if potential == INPUT:
+            subtracted = (each.but(kind=AdaptationKind.THRESHOLD) for each in adaptation.values())
+            self.neuron = self.neuron.but(time_constant=None, adaptation=tuple(subtracted))
 
     def _is_input_only(self, symbol: Expr) -> bool:
         """Whether a variable has no equation and no reset, so that only synapses can change it."""
@@ -218,59 +233,12 @@ class GroupReading:
             and self.scope.equation(symbol) is not None
         )
 
-    def _read_adaptation(self) -> dict[Expr, Draft[Adaptation]]:
-        """Also moves the resting value of each to where it has no effect on average."""
-        scope, found = self.scope, {}
-        level = self._trigger.level
-        form = None if level is None else linear_form(level, scope.changing(level))
-        on_threshold = form[1] if form else {}
-        for symbol, entry in self._filters.items():
-            coupling = self.couplings.get(symbol)
-            adapts = entry.from_potential != 0 or entry.jump != 0
-            if (
-                symbol in on_threshold
-                and coupling is None
-                and not entry.noises
-                and entry.stimulus == 0
-            ):
-                kind, scale = AdaptationKind.THRESHOLD, scope.values(on_threshold[symbol])
-            elif coupling is None or not adapts or symbol in on_threshold:
-                continue
-            elif coupling.reversal is None:
-                kind, scale = AdaptationKind.CURRENT, -coupling.scale
-            elif coupling.block is None:
-                kind, scale = AdaptationKind.CONDUCTANCE, coupling.scale
-            else:
-                self._leave(symbol, "it is an adaptation that depends on the potential")
-                continue
-            decay = entry.slopes[symbol]
-            if set(entry.slopes) != {symbol} or not np.all(scope.values(decay) < 0):
-                self._leave(symbol, "it is an adaptation that does not simply decay")
-                continue
-            reference = ZERO
-            if entry.from_potential != 0 and kind is not AdaptationKind.THRESHOLD:
-                ratio = sympy.cancel(-entry.constant / entry.from_potential)
-                if np.isfinite(scope.values(ratio)).all():
-                    reference, self._rest[symbol] = ratio, ZERO
-            found[symbol] = Draft(
-                Adaptation,
-                name=scope.names({symbol}),
-                kind=kind,
-                time_constant=scope.values(-1 / decay),
-                jump=scale * scope.values(entry.jump) + 0.0,
-                coupling=scale * scope.values(-entry.from_potential / decay) + 0.0,
-                reference=scope.values(reference),
-                reversal_potential=coupling.reversal if coupling else None,
-                clamped=entry.clamped and bool(self.spec.refractory),
-            )
-        return found
-
     def _adopt(self, subthreshold: Draft[Any], adaptation: dict[Expr, Draft[Adaptation]]) -> None:
         """Add the spiking to a known subthreshold equation, if that is known too."""
         scope, potential, trigger, spec = self.scope, self.potential, self._trigger, self.spec
         reset = self.resets.get(potential)
         if reset is not None and scope.changing(reset):
-            if trigger.level is None:
+            if trigger.level is None or trigger.hazard:
                 return
             self._notes.leave(
                 spec.name, spec.event_codes["spike"], "the reset is not to a fixed potential"
@@ -278,12 +246,14 @@ class GroupReading:
             reset = sympy.nan
         fields: dict[str, Any] = {"adaptation": tuple(adaptation.values())}
         if trigger.hazard is not None and subthreshold.kind is LeakyNeuron:
+            rate = trigger.hazard.rate.xreplace({s: self._rest[s] for s in adaptation})
             try:
-                fields["hazard"] = spiking.hazard_text(trigger.hazard, potential, scope)
+                fields["hazard"] = hazard_text(rate, potential, scope)
             except Unreadable:
                 return
+            fields["linear_chance"] = trigger.hazard.linear_chance
             neuron: Draft[Any] = Draft(EscapeNoiseNeuron, **subthreshold.fields)
-        elif trigger.level is not None and reset is not None:
+        elif trigger.level is not None and reset is not None and not trigger.hazard:
             level = tidy(trigger.level.xreplace({s: self._rest[s] for s in adaptation}))
             if moving := scope.changing(level):
                 reason = f"the threshold moves with {scope.names(moving)} in no known way"
@@ -377,7 +347,9 @@ class GroupReading:
             }
             if outside:
                 self._leave(symbol, f"it depends on {scope.names(outside)} in no known way")
-        if self.is_general and (self._trigger.hazard or self._trigger.condition).has(TIME):
+        hazard = self._trigger.hazard
+        tested = self._trigger.condition if hazard is None else hazard.rate
+        if self.is_general and tested.has(TIME):
             self._notes.leave(self.spec.name, self.spec.events["spike"], "it depends on time")
 
     def _passes_check(self, stimulus: Expr) -> bool:
@@ -407,9 +379,11 @@ class GroupReading:
                 uniform = symbol in scope.draws and scope.draws[symbol].kind == "uniform"
                 given[symbol] += scope.values(self._rest.get(symbol, ZERO)) + uniform / 2
             direct = selfcheck.Direct(scope, given, self.schedule.values)
-            if equation is None or not selfcheck.agree(
-                direct.value(equation.expression or ""), rebuilt
-            ):
+            if equation is None:
+                written = scope.values(self._derivatives[potential], given)
+            else:
+                written = direct.value(equation.expression or "")
+            if not selfcheck.agree(written, rebuilt):
                 return False
         return True
 

@@ -1,16 +1,27 @@
 """Makes the populations of a group, once it is divided, and names them."""
 
-from collections.abc import Iterable
+from collections import Counter
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from meanfield_brian2 import bundle
-from meanfield_brian2.reading.drafts import Draft
+from meanfield_brian2.reading.drafts import Draft, pick
+from meanfield_brian2.reading.expressions import Unreadable
 from meanfield_brian2.reading.neurons import GroupReading
 from meanfield_brian2.reading.scope import Captured
-from meanfield_bridge.model import BinaryNeuron, GeneralNeuron, Neuron, Population, Receptor
+from meanfield_bridge.model import (
+    BinaryNeuron,
+    GeneralNeuron,
+    Kernel,
+    Neuron,
+    Population,
+    Receptor,
+    Spread,
+)
 
+_FILTERED = (Kernel.EXPONENTIAL, Kernel.ALPHA, Kernel.TWO_STAGE)
 _UNITS = {(2, 1, -3, -1, 0, 0, 0): "V", (0, 0, 0, 1, 0, 0, 0): "A", (0, 0, -1, 0, 0, 0, 0): "Hz"}
 
 
@@ -51,22 +62,43 @@ def population(
         if (key := f"{spec.name}.{each}") in captured.run.arrays and key not in captured.changing
         if captured.constant(key) is None
     }
-    rests = group.neuron["rest"]
+    rests, own = group.neuron["rest"], tuple(each.of(neurons) for each in receptors)
     return Population(
         name=name,
         size=neurons.size,
         neuron=_without_idle_adaptation(group.neuron.of(neurons)),
-        receptors=tuple(each.of(neurons) for each in receptors),
+        receptors=own,
         group=spec.name,
         indices=neurons,
         potential=group.potential_name,
         potential_unit=_UNITS.get(dimensions, ""),  # type: ignore[arg-type]
         properties={each: values for each, values in fixed.items() if np.ptp(values) > 0},
         rests=rests[neurons] if np.ndim(rests) else None,
+        inlets=_inlets(group, own, neurons),
         equations=_equations(captured, spec),
         method=spec.method if isinstance(spec.method, str) else "chosen by Brian2",
         place=captured.bundle.place(spec.name),
     )
+
+
+def _inlets(
+    group: GroupReading, receptors: Sequence[Receptor], neurons: np.ndarray
+) -> dict[str, dict[str, float]]:
+    """Two exponentials that were merged into one receptor are named by their difference."""
+    filtered = (each for each in receptors if each.kernel in _FILTERED)
+    variables = {each.name: each.name.split(" - ") for each in filtered}
+    uses, found = Counter(name for names in variables.values() for name in names), {}
+    for receptor, names in variables.items():
+        symbols = list(map(group.symbol, names))
+        if any(s not in group.scope.states or group.scope.states[s].route for s in symbols):
+            continue
+        try:
+            gains = [Spread.of(pick(group.port(each).gain, neurons)) for each in symbols]
+        except Unreadable:
+            continue
+        if not any(each.varies for each in gains) and all(uses[name] == 1 for name in names):
+            found[receptor] = {name: each.mean for name, each in zip(names, gains, strict=True)}
+    return found
 
 
 def _without_idle_adaptation(neuron: Neuron) -> Neuron:

@@ -31,22 +31,29 @@ def summed_equations(captured: Captured, synapses: bundle.Synapses) -> list[bund
 
 
 @lru_cache(maxsize=2)
-def written_by_events(captured: Captured, regular: bool = False) -> set[str]:
-    """What spikes, sums and Poisson input change; and `run_regularly` too, with `regular`."""
+def written_by_input(captured: Captured) -> set[str]:
+    """What synapses, sums and Poisson input change."""
     network = captured.network
     keys = {
         f"{source.target.group}.{source.variable}"
         for source in network.inputs.values()
         if captured.is_active(source.name)
     }
-    for group in network.groups.values():
-        codes = getattr(group, "event_codes", {}).values()
-        keys |= {f"{group.name}.{name}" for code in codes for name in assigned_names(code)}
     for synapses in network.synapses.values():
         codes = [each.code for each in synapses.pathways if captured.is_active(each.name)]
         names = [name for code in codes for name in assigned_names(code)]
         names += [each.name for each in summed_equations(captured, synapses)]
         keys |= {synaptic_key(captured, synapses, name) for name in names}
+    return keys
+
+
+@lru_cache(maxsize=2)
+def written_by_events(captured: Captured, regular: bool = False) -> set[str]:
+    """That, and what resets change; and `run_regularly` too, with `regular`."""
+    network, keys = captured.network, set(written_by_input(captured))
+    for group in network.groups.values():
+        codes = getattr(group, "event_codes", {}).values()
+        keys |= {f"{group.name}.{name}" for code in codes for name in assigned_names(code)}
     for operation in network.operations.values() if regular else ():
         names = list(assigned_names(operation.code))
         if isinstance(operation.owner, bundle.Part):

@@ -36,6 +36,8 @@ def run_binary(
             (inputs / f"{number}.{name}").symlink_to(array.path(directory))
     durations = [d or run.duration for d, run in zip(job.durations, captured.runs, strict=True)]
     save_output(inputs, "durations", durations, np.float64)
+    for number, spans in enumerate(job.spans):
+        save_output(inputs, f"spans.{number}", spans, np.int32)
     save_output(inputs, "seed", [job.seed], np.int64)
     save_output(inputs, "spike_limit", [job.spike_limit], np.int64)
     save_output(inputs, "threads", [threads], np.int64)

@@ -75,9 +75,13 @@ def _generate(
                     device,
                     f"meanfield::spike_counts.push_back({array_name(spikes.variables['N'])});",
                 )
+            for line in _summing(monitors, rebuilt.named):
+                _insert(device, line)
         network.run(run.duration * brian2.second, namespace={})
         call = f"meanfield::run({network.name}, {clock.name}, {number});"
         internals.replace_run_call(device, network, [*_aligning(network), call])
+        if run is captured.analysed:
+            _insert_sums(device, monitors, network)
         fingerprints.append(objects.fingerprint(network.sorted_objects, {}))
         shuffled = shuffled or any(map(_draws_differ, objects.runners(network.sorted_objects)))
     for line in _saving(recorders, {key: rebuilt.arrays[key] for key in captured.analysed.written}):
@@ -104,6 +108,26 @@ def _insert(device: Any, line: str) -> None:
 def array_name(variable: Any) -> str:
     whole = isinstance(variable, DynamicArrayVariable)
     return str(brian2.get_device().get_array_name(variable, access_data=not whole))
+
+
+def _summing(monitors: list[Monitor], named: dict[str, Any]) -> Iterator[str]:
+    for number, monitor in enumerate(monitors):
+        sums, variables = f"meanfield::sums<{number}>()", named[monitor.group].variables
+        yield f'meanfield::load({sums}.spans, "spans.{number}");'
+        yield from (f"{sums}.add({array_name(variables[name])});" for name in monitor.summed)
+
+
+def _insert_sums(device: Any, monitors: list[Monitor], network: Any) -> None:
+    """Around each group's update; and saves them once the run has ended."""
+    runners = {each.name: each for each in network.sorted_objects}
+    for number, monitor in ((n, each) for n, each in enumerate(monitors) if each.summed):
+        updater, found = runners[monitor.updater], f"meanfield::sums<{number}>().found"
+        internals.insert_step(device, updater, f"meanfield::take_sums<{number}, 0>", "before")
+        internals.insert_step(device, updater, f"meanfield::take_sums<{number}, 1>", "after")
+        element = f"[](size_t k) {{ return {found}[k]; }}"
+        _insert(
+            device, f'meanfield::save<double>("sums.{monitor.group}", {found}.size(), {element});'
+        )
 
 
 def _aligning(network: Any) -> Iterator[str]:

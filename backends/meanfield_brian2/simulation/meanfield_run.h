@@ -79,6 +79,56 @@ static const Network* running;
 static int reported_percent = -1;
 static double run_seconds;
 
+// Sums over each population of a group, of some variables before its update and after it.
+struct Sums {
+    struct Variable {
+        const void* values;
+        double (*total)(const void*, int, int);
+    };
+    std::vector<Variable> variables;
+    std::vector<int32_t> spans;  // a population, a start and a stop, and so on
+    std::vector<double> found;
+
+    // Separate partial sums let the compiler use vectors.
+    template <typename T>
+    static double total(const void* array, int k, int stop) {
+        const T* values = static_cast<const T*>(array);
+        double parts[16] = {}, sum = 0;
+        for (; k + 16 <= stop; k += 16)
+            for (int lane = 0; lane < 16; lane++) parts[lane] += values[k + lane];
+        for (; k < stop; k++) sum += values[k];
+        for (const double part : parts) sum += part;
+        return sum;
+    }
+
+    template <typename T>
+    void add(const T* values) {
+        variables.push_back({values, total<T>});
+    }
+
+    void take(size_t first) {
+        if (spans.empty()) return;
+        for (size_t n = first; n < variables.size(); n++) {
+            const size_t row = found.size();
+            found.resize(row + spans[spans.size() - 3] + 1);
+            for (size_t k = 0; k < spans.size(); k += 3)
+                found[row + spans[k]] +=
+                    variables[n].total(variables[n].values, spans[k + 1], spans[k + 2]);
+        }
+    }
+};
+
+template <int group>
+Sums& sums() {
+    static Sums own;
+    return own;
+}
+
+template <int group, int first>
+void take_sums() {
+    sums<group>().take(first);
+}
+
 // Runs at the end of every step.
 static void watch() {
     double total = 0;

@@ -7,27 +7,36 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from meanfield_brian2 import bundle
+from meanfield_bridge.arrays import Floats
 from meanfield_bridge.extension import Request
 from meanfield_bridge.model import BinaryNeuron, NetworkModel, Population
-from meanfield_bridge.recording import PopulationRecording, Potentials, Recording
+from meanfield_bridge.recording import Means, PopulationRecording, Potentials, Recording
 
 CHECKED_STEPS = 300
 """Steps of each run over which the rebuilt network is compared with the script's own."""
 
 
 class Monitor(bundle.Data):
-    """Every spike of `group`, and the `potential` of its neurons `sampled` every `interval`."""
+    """Every spike of `group`, and the `potential` of its neurons `sampled` every `interval`.
+
+    A job may ask for sums of the variables `summed`, before and after the code object `updater`.
+    The first is the potential, which is summed only before.
+    """
 
     group: str
     potential: str | None
     sampled: tuple[int, ...]
     interval: float
+    summed: tuple[str, ...] = ()
+    updater: str = ""
 
 
 class Job(bundle.Data):
     """One execution of the capture in `directory`, which leaves its files in `output`.
 
     There is a duration for each run up to the analysed one; None keeps the script's own.
+    For each monitor, `spans` has the neurons that are summed: a population's number within the
+    group, a start and a stop, and so on.
     """
 
     directory: str
@@ -36,6 +45,7 @@ class Job(bundle.Data):
     seed: int
     spike_limit: int
     monitors: tuple[Monitor, ...]
+    spans: tuple[tuple[int, ...], ...]
 
 
 def plan_monitors(network: bundle.Network, model: NetworkModel, request: Request) -> list[Monitor]:
@@ -43,16 +53,43 @@ def plan_monitors(network: bundle.Network, model: NetworkModel, request: Request
     for group in dict.fromkeys(population.group for population in model.populations):
         members = [each for each in model.populations if each.group == group]
         sampled = [index for each in members for index in _sample(each, request.sampled_neurons)]
-        step = network.time_step(group)
+        step, updater = network.time_step(group), _updater(network, group)
+        inlets = {name for each in members for own in each.inlets.values() for name in own}
+        potential = members[0].potential
         monitors.append(
             Monitor(
                 group=group,
-                potential=members[0].potential,
+                potential=potential,
                 sampled=tuple(sorted(sampled)),
                 interval=step * max(1, round(request.sampling_interval / step)),
+                summed=(potential, *sorted(inlets)) if potential and updater else (),
+                updater=updater,
             )
         )
     return monitors
+
+
+def _updater(network: bundle.Network, group: str) -> str:
+    """What advances the group by a step, if anything does and no other group has a finer one."""
+    spec, slots = network.groups[group], network.slots
+    names = [name for name, each in network.operations.items() if _owner(each) == group]
+    if any(each.kind == "differential equation" for each in getattr(spec, "equations", ())):
+        names = [f"{group}_stateupdater"]
+    step = min(map(network.time_step, network.groups))
+    running = (e for e in names if e in slots and slots[e].active and slots[e].when == "groups")
+    return next((each for each in running if network.clocks[slots[each].clock] == step), "")
+
+
+def _owner(operation: bundle.Operation) -> str:
+    return operation.owner if isinstance(operation.owner, str) else operation.owner.group
+
+
+def plan_spans(monitor: Monitor, model: NetworkModel) -> tuple[int, ...]:
+    members, spans = [each for each in model.populations if each.group == monitor.group], []
+    for number, population in enumerate(members if monitor.summed else ()):
+        runs = np.split(population.indices, np.flatnonzero(np.diff(population.indices) != 1) + 1)
+        spans += [value for each in runs for value in (number, int(each[0]), int(each[-1]) + 1)]
+    return tuple(spans)
 
 
 def _sample(population: Population, count: int) -> list[int]:
@@ -91,7 +128,9 @@ def read_recording(
         neurons = np.fromfile(folder / f"neurons.{monitor.group}", np.int32)
         times = np.fromfile(folder / f"times.{monitor.group}")
         members = [each for each in model.populations if each.group == monitor.group]
-        for population in members:
+        sums = np.fromfile(folder / f"sums.{monitor.group}") if monitor.summed else np.zeros(0)
+        sums = sums.reshape(-1, max(2 * len(monitor.summed) - 1, 1), len(members))
+        for position, population in enumerate(members):
             numbers = np.full(sum(each.size for each in members), -1, np.int32)
             numbers[population.indices] = np.arange(population.size)
             own = numbers[neurons]
@@ -101,6 +140,7 @@ def read_recording(
                 neurons=own[own >= 0],
                 times=times[own >= 0],
                 potentials=_potentials(folder, monitor, population, numbers),
+                means=_means(sums[..., position], monitor, population, model.time_step),
             )
     return Recording(
         start=start,
@@ -108,6 +148,20 @@ def read_recording(
         time_step=model.time_step,
         populations=tuple(populations[each.name] for each in model.populations),
     )
+
+
+def _means(sums: Floats, monitor: Monitor, population: Population, step: float) -> Means | None:
+    """What a variable gains from one update to the next, spikes have brought."""
+    if not sums.size:
+        return None
+    means, count = sums / population.size, len(monitor.summed)
+    gained = np.zeros((len(means), count))
+    gained[1:, 1:] = (means[1:, 1:count] - means[:-1, count:]) / step
+    inputs = {
+        receptor: np.sum([gain * gained[:, monitor.summed.index(n)] for n, gain in own.items()], 0)
+        for receptor, own in population.inlets.items()
+    }
+    return Means(potential=means[:, 0].copy(), inputs=inputs)
 
 
 def _potentials(

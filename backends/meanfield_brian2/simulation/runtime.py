@@ -1,7 +1,7 @@
 """Runs a network in Brian2's runtime mode, and leaves the same files as the C++ would."""
 
 import time
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -11,7 +11,7 @@ import numpy as np
 from meanfield_brian2 import bundle, internals, objects
 from meanfield_brian2.capture.hooks import PLAIN_RUN, Interceptor, NoiseStream
 from meanfield_brian2.capture.live import numpy_target
-from meanfield_brian2.simulation.plan import Job, changed_arrays, save_output
+from meanfield_brian2.simulation.plan import Job, Monitor, changed_arrays, save_output
 from meanfield_brian2.simulation.rebuild import Rebuilt, make_monitors
 from meanfield_bridge.extension import Host, LiveNetwork, Progress
 
@@ -131,6 +131,9 @@ def _record(
     ours = {each for pair in recorders.values() for each in pair if each is not None}
     step = job.monitors[0].interval * brian2.second
     ours.add(brian2.NetworkOperation(watch, dt=step, when="end", name="meanfield_watch"))
+    named, sums = {each.name: each for each in live}, {e.group: list[Any]() for e in job.monitors}
+    for monitor, spans in zip(job.monitors, job.spans, strict=True):
+        ours.update(_summing(monitor, spans, named, sums[monitor.group]) if spans else ())
     # The script's monitors would only cost memory, unless a callback reads them.
     idle = [] if captured.foreign else [o for o in live if isinstance(o, objects.MONITORS)]
     active = [each.active for each in idle]
@@ -148,7 +151,27 @@ def _record(
     # After `stop()`, Brian2 leaves a view of the clock's time here.
     network.t_ = np.asarray(network.t_).item()
     save_output(folder, "summary", [network.t_, time.process_time() - began], np.float64)
+    for group, found in sums.items():
+        save_output(folder, f"sums.{group}", found, np.float64)
     _save(folder, recorders, objects.arrays(live), captured.analysed.written)
+
+
+def _summing(
+    monitor: Monitor, spans: Sequence[int], named: Mapping[str, Any], found: list[Any]
+) -> Iterator[Any]:
+    """Operations that add to `found`. Their names put them right around the group's update."""
+    group, updater = named[monitor.group], named[monitor.updater]
+    owners = np.zeros(len(group), int)
+    for number, start, stop in np.reshape(spans, (-1, 3)):
+        owners[start:stop] = number
+
+    def taking(variables: Sequence[str]) -> Callable[[], None]:
+        arrays = [group.variables[name] for name in variables]
+        return lambda: found.extend(np.bincount(owners, each.get_value()) for each in arrays)
+
+    for first, name in enumerate((updater.name[:-1], f"{updater.name}_")):
+        slot = {"clock": updater.clock, "when": updater.when, "order": updater.order}
+        yield brian2.NetworkOperation(taking(monitor.summed[first:]), name=name, **slot)
 
 
 def _save(

@@ -99,6 +99,10 @@ class _Attempt:
             seed=self._request.seed,
             spike_limit=self._request.spike_limit,
             monitors=tuple(self._monitors),
+            spans=tuple(
+                plan.plan_spans(each, self._model) if self._request.means else ()
+                for each in self._monitors
+            ),
         )
 
     def _run_original(self, job: plan.Job, progress: Progress) -> bool:

@@ -37,7 +37,12 @@ def effect(kind: CellType, suffix: str, size: str) -> str:
     """What a spike of this size does to its target."""
     if kind.kernel is Kernel.DELTA:
         return f"v_post += free_post * {size}"
-    return f"{'rise' if kind.kernel is Kernel.ALPHA else 'syn'}_{suffix}_post += {size}"
+    return f"{inlet(kind, suffix)}_post += {size}"
+
+
+def inlet(kind: CellType, suffix: str) -> str:
+    """The variable that spikes step, unless that is the potential."""
+    return f"{'rise' if kind.kernel is Kernel.ALPHA else 'syn'}_{suffix}"
 
 
 def scheme(kind: CellType, parameters: Values, step: float) -> Scheme:

@@ -13,9 +13,11 @@ from meanfield_bridge.extension import (
     Simulation,
     execute_script,
 )
-from meanfield_bridge.model import NetworkModel, PoissonDrive
+from meanfield_bridge.model import NetworkModel, PoissonDrive, Population
 from meanfield_bridge.recording import PopulationRecording
+from meanfield_pynn.cells import SUFFIXES
 from meanfield_pynn.description import Description
+from meanfield_pynn.in_brian2.membranes import inlet
 
 _SCRIPT = """\
 import sys
@@ -36,7 +38,10 @@ def in_brian2(model: NetworkModel, description: Description) -> NetworkModel:
     names = group_names(description)
     return replace(
         model,
-        populations=tuple(replace(each, group=names[each.group]) for each in model.populations),
+        populations=tuple(
+            replace(each, group=names[each.group], inlets=_inlets(each, description))
+            for each in model.populations
+        ),
         drives=tuple(
             replace(each, group=names[each.group])
             if isinstance(each, PoissonDrive) and each.group
@@ -44,6 +49,14 @@ def in_brian2(model: NetworkModel, description: Description) -> NetworkModel:
             for each in model.drives
         ),
     )
+
+
+def _inlets(population: Population, description: Description) -> dict[str, dict[str, float]]:
+    kind = description.cells[population.group].type
+    return {
+        name: {inlet(kind, SUFFIXES[name]): gains[name]}
+        for name, gains in population.inlets.items()
+    }
 
 
 class InBrian2:
@@ -114,4 +127,9 @@ def in_volts(population: PopulationRecording) -> PopulationRecording:
     if population.potentials is None:
         return population
     values = population.potentials.values / 1000
-    return replace(population, potentials=replace(population.potentials, values=values))
+    means = population.means and replace(
+        population.means, potential=population.means.potential / 1000
+    )
+    return replace(
+        population, potentials=replace(population.potentials, values=values), means=means
+    )

@@ -55,6 +55,12 @@ def population(part: Part, receptors: Collection[str]) -> Population:
         group=cells.name,
         indices=part.indices,
         properties={name: each for name, each in properties.items() if np.ptp(each) > 0},
+        inlets={
+            name: {name: gain.mean}
+            for name in SUFFIXES
+            if name in receptors and cells.type.kernel is not Kernel.DELTA
+            if not (gain := Spread.of(weight_factors(part, name))).varies
+        },
         equations=cells.model,
         method=_method(part),
         place=cells.place,

@@ -19,7 +19,7 @@ from meanfield_bridge.theory.diffusion.sensitivity import (
     sensitivities,
 )
 from meanfield_bridge.theory.diffusion.spatial import Profile, boxcar, pattern_stability
-from meanfield_bridge.theory.diffusion.stability import Mode, Stability, stability
+from meanfield_bridge.theory.diffusion.stability import stability
 from meanfield_bridge.theory.diffusion.states import (
     StateSearch,
     SteadyState,
@@ -27,6 +27,7 @@ from meanfield_bridge.theory.diffusion.states import (
     steady_states,
 )
 from meanfield_bridge.theory.diffusion.stationary import firing_rate, interval_cv, rate_slope
+from meanfield_bridge.theory.modes import Mode, Stability
 
 __all__ = [
     "Delay",

@@ -16,9 +16,9 @@ from meanfield_bridge.theory.diffusion.network import Network
 from meanfield_bridge.theory.diffusion.neuron import Neuron, Points
 from meanfield_bridge.theory.diffusion.renewal import SpikeTrain
 from meanfield_bridge.theory.diffusion.response import respond
-from meanfield_bridge.theory.diffusion.sampling import refine
 from meanfield_bridge.theory.diffusion.states import SteadyState
 from meanfield_bridge.theory.diffusion.transfer import Drive, Transfer, even_rule, moments
+from meanfield_bridge.theory.sampling import refine
 
 _MOST_MEMBERS = 49
 

@@ -14,8 +14,8 @@ from meanfield_bridge.theory.diffusion.laplace import Transform, invert
 from meanfield_bridge.theory.diffusion.neuron import Neuron, Points
 from meanfield_bridge.theory.diffusion.passage import passage, starting_points
 from meanfield_bridge.theory.diffusion.response import log_sum, respond
-from meanfield_bridge.theory.diffusion.sampling import refine
 from meanfield_bridge.theory.diffusion.stationary import firing_rate, interval_cv
+from meanfield_bridge.theory.sampling import refine
 
 _SILENT_RATE = 1e-250  # Hz. Intervals any longer come close to overflowing.
 _PERIODIC_CV = 1e-4

@@ -13,7 +13,8 @@ from numpy.typing import ArrayLike
 from meanfield_bridge.arrays import Complexes, Floats
 from meanfield_bridge.theory.diffusion.delays import SteppedDelay
 from meanfield_bridge.theory.diffusion.dynamics import Dynamics
-from meanfield_bridge.theory.diffusion.stability import Stability, analyse
+from meanfield_bridge.theory.diffusion.stability import analyse
+from meanfield_bridge.theory.modes import Stability
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

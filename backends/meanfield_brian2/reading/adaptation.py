@@ -1,0 +1,62 @@
+"""Reads the linear variables that a neuron's own spikes or potential drive."""
+
+from collections.abc import Callable, Mapping
+
+import numpy as np
+import sympy
+
+from meanfield_brian2.reading.drafts import Draft
+from meanfield_brian2.reading.expressions import ZERO, Expr, linear_form
+from meanfield_brian2.reading.filters import Filter
+from meanfield_brian2.reading.membrane import Coupling
+from meanfield_brian2.reading.scope import Scope
+from meanfield_bridge.model import Adaptation, AdaptationKind
+
+
+def read_adaptation(
+    scope: Scope,
+    filters: Mapping[Expr, Filter],
+    couplings: Mapping[Expr, Coupling],
+    level: Expr | None,
+    rests: dict[Expr, Expr],
+    leave: Callable[[Expr, str], None],
+) -> dict[Expr, Draft[Adaptation]]:
+    """Also moves each one's entry of `rests` to where it has no effect on average."""
+    found, refractory = {}, bool(getattr(scope.captured.spec(scope.owner), "refractory", None))
+    form = None if level is None else linear_form(level, scope.changing(level))
+    on_threshold = form[1] if form else {}
+    for symbol, entry in filters.items():
+        coupling = couplings.get(symbol)
+        adapts = entry.from_potential != 0 or entry.jump != 0
+        if symbol in on_threshold and coupling is None and not entry.noises and entry.stimulus == 0:
+            kind, scale = AdaptationKind.THRESHOLD, scope.values(on_threshold[symbol])
+        elif coupling is None or not adapts or symbol in on_threshold:
+            continue
+        elif coupling.reversal is None:
+            kind, scale = AdaptationKind.CURRENT, -coupling.scale
+        elif coupling.block is None:
+            kind, scale = AdaptationKind.CONDUCTANCE, coupling.scale
+        else:
+            leave(symbol, "it is an adaptation that depends on the potential")
+            continue
+        decay = entry.slopes[symbol]
+        if set(entry.slopes) != {symbol} or not np.all(scope.values(decay) < 0):
+            leave(symbol, "it is an adaptation that does not simply decay")
+            continue
+        reference = ZERO
+        if entry.from_potential != 0 and kind is not AdaptationKind.THRESHOLD:
+            ratio = sympy.cancel(-entry.constant / entry.from_potential)
+            if np.isfinite(scope.values(ratio)).all():
+                reference, rests[symbol] = ratio, ZERO
+        found[symbol] = Draft(
+            Adaptation,
+            name=scope.names({symbol}),
+            kind=kind,
+            time_constant=scope.values(-1 / decay),
+            jump=scale * scope.values(entry.jump) + 0.0,
+            coupling=scale * scope.values(-entry.from_potential / decay) + 0.0,
+            reference=scope.values(reference),
+            reversal_potential=coupling.reversal if coupling else None,
+            clamped=entry.clamped and refractory,
+        )
+    return found

@@ -1,0 +1,144 @@
+"""The field equation's loop over time. Only ages that some neuron has are visited."""
+
+import math
+from collections.abc import Callable, Sequence
+
+import numpy as np
+from numba import njit
+
+from meanfield_bridge.arrays import Floats, Integers
+from meanfield_bridge.theory.refractory_density.network import Network
+from meanfield_bridge.theory.refractory_density.states import SteadyState
+
+OPEN, FREE, THRESHOLD, EARLIER, CURRENT = range(COLUMNS := 5)
+_SIZE, _TIME_CONSTANT, _REST, _RESET, _LINEAR, _KEPT, _ADAPTING = range(7)
+_TARGET, _SOURCE, _WEIGHT, _LAG, _REVERSAL, _FILTERS = range(6)
+_BINOMIAL, _GAUSSIAN = range(2)
+_NEGLIGIBLE = 1e-13  # of a population
+
+
+def neuron_table(network: Network, kept: Sequence[int], adapting: Sequence[int]) -> Floats:
+    rows = [
+        (size, e.time_constant, e.rest, math.nan if e.reset is None else e.reset, e.linear_chance)
+        for size, e in zip(network.sizes, network.neurons, strict=True)
+    ]
+    return np.column_stack([np.array(rows, float), kept, adapting])
+
+
+def input_table(start: SteadyState, lags: Sequence[float]) -> Floats:
+    """A drive's source is -1, -2 and so on. Each filter has its state, and two shares of that.
+
+    They are what is left after a step, and on average during it.
+    """
+    network, rows, drives = start.network, [], 0
+    for each, lag in zip(network.inputs, lags, strict=True):
+        drives += each.source is None
+        rate = each.rate if each.source is None else start.rates[each.source]
+        reversal = math.nan if each.reversal_potential is None else each.reversal_potential
+        rows.append([each.target, -drives if each.source is None else each.source, each.weight])
+        # The input between two tests comes from the spikes half a step before its middle.
+        rows[-1] += [max(lag + 0.5, 1.0), reversal]
+        for time in (each.rise, each.decay):
+            fading = network.step / max(time, 1e-300)
+            rows[-1] += [rate, math.exp(-fading), -math.expm1(-fading) / fading]
+    return np.array(rows, float).reshape(-1, _FILTERS + 6)
+
+
+@njit(cache=True)
+def _receive(
+    inputs: Floats, neurons: Floats, history: Floats, now: int, drives: Floats, received: Floats
+) -> None:
+    """Each population's input at a potential of 0, and its conductance."""
+    received[:] = 0
+    for row in inputs:
+        target, source, whole = int(row[_TARGET]), int(row[_SOURCE]), int(row[_LAG])
+        if source < 0:
+            rate = drives[-1 - source]
+        else:
+            rate = history[source, now - whole]
+            rate += (row[_LAG] - whole) * (history[source, now - whole - 1] - rate)
+        for first in (_FILTERS, _FILTERS + 3):
+            gap = row[first] - rate
+            row[first] = rate + gap * row[first + 1]
+            rate += gap * row[first + 2]
+        size = row[_WEIGHT] * (rate if neurons[target, _TIME_CONSTANT] else row[_FILTERS + 3])
+        if math.isnan(row[_REVERSAL]):
+            received[target, 0] += size
+        else:
+            received[target, 0] += size * row[_REVERSAL]
+            received[target, 1] += size
+
+
+@njit(cache=True, fastmath=True)
+def _adapt(by_age: Floats, count: int, step: float, rates: Floats, found: Floats) -> None:
+    """The threshold and the current at each age. `rates` ends with the latest step."""
+    threshold = current = 0.0
+    for k in range(count - 1, -1, -1):
+        found[0, k], found[1, k] = by_age[THRESHOLD, k] + threshold, by_age[CURRENT, k] + current
+        threshold += by_age[EARLIER, k] * rates[rates.size - 1 - k]
+        current += by_age[CURRENT, k] * step * rates[rates.size - 1 - k]
+
+
+@njit(cache=True, error_model="numpy")
+def run(
+    hazard: Callable[[int, float, float], float],
+    random: np.random.Generator,
+    scheme: int,
+    step: float,
+    neurons: Floats,
+    inputs: Floats,
+    drives: Floats,
+    by_age: Floats,
+    members: Floats,
+    potentials: Floats,
+    history: Floats,
+    past: int,
+    frames: Integers,
+    counts: Floats,
+    transient: int,
+    intervals: Floats,
+) -> None:
+    """Cohorts go from the oldest, which takes in all that reach its age, to the youngest."""
+    size, frame = len(neurons), 0
+    received, adapted = np.zeros((size, 2)), np.zeros((size, 2, by_age.shape[2]))
+    ages, alive = np.zeros(members.shape, np.int64), neurons[:, _KEPT].astype(np.int64)
+    for p in range(size):
+        ages[p, : alive[p]] = np.arange(alive[p])[::-1]
+    for n in range(history.shape[1] - past):
+        _receive(inputs, neurons, history, past + n, drives[min(n, len(drives) - 1)], received)
+        for p in range(size):
+            own, age, potential, table = members[p], ages[p], potentials[p], by_age[p]
+            time_constant, reset = neurons[p, _TIME_CONSTANT], neurons[p, _RESET]
+            leak = 1 / time_constant + received[p, 1] if time_constant else 1.0
+            goal = (neurons[p, _REST] / (time_constant or 1.0) + received[p, 0]) / leak
+            kept, oldest = math.exp(-leak * step) if time_constant else 0.0, age[0]
+            linear, least = neurons[p, _LINEAR], _NEGLIGIBLE * neurons[p, _SIZE]
+            _adapt(table, int(neurons[p, _ADAPTING]), step, history[p, : past + n], adapted[p])
+            fired, left = 0.0, 0
+            for c in range(alive[p]):
+                k, count, level = age[c], own[c], potential[c]
+                aim, free = goal - adapted[p, 1, k] / leak, table[FREE, k]
+                level = aim + (level - aim) * (kept if free == step else math.exp(-leak * free))
+                risk = hazard(p, level - adapted[p, 0, k], (k + 1) * step) * table[OPEN, k]
+                if risk > 0:
+                    chance = min(risk, 1.0) if linear else -math.expm1(-risk)
+                    spikes = count * chance
+                    if scheme == _BINOMIAL:
+                        spikes = random.binomial(int(count), chance)
+                    elif scheme == _GAUSSIAN:
+                        spikes += math.sqrt(max(spikes, 0.0)) * random.standard_normal()
+                    count, fired = count - spikes, fired + spikes
+                    intervals[p, k] += spikes * (n >= transient)
+                if c and (k + 1 >= oldest or abs(count) < least):
+                    own[0] += count
+                else:
+                    own[left], age[left], potential[left] = count, min(k + 1, oldest), level
+                    left += 1
+            own[left], age[left] = fired, 0
+            potential[left] = potential[0] if math.isnan(reset) else reset
+            alive[p], history[p, past + n] = left + 1, fired / neurons[p, _SIZE] / step
+        while frame < frames.size and frames[frame] == n:
+            for p in range(size):
+                for c in range(alive[p]):
+                    counts[p, frame, ages[p, c]] += members[p, c]
+            frame += 1
