@@ -58,6 +58,8 @@ def _brief(result: Result) -> Result:
     leader = first and first.predictor
     driven = {each.predictor for each in result.predicted or () if each.kind == "driven"}
     shown = driven if leader in driven else {leader}
+    chief = [e for e in result.predicted or () if e.observable in _CHIEF or e.kind == "driven"]
+    listed = {each.predictor for each in chief}
     return result.model_copy(
         update={
             "comparisons": result.comparisons
@@ -65,7 +67,7 @@ def _brief(result: Result) -> Result:
                 e for e in result.comparisons if e.predictor in shown or e.observable == RATE.name
             ],
             "predicted": result.predicted
-            and [e for e in result.predicted if e.observable in _CHIEF or e.kind == "driven"],
+            and [*chief, *(e for e in result.predicted if e.predictor not in listed)],
             "details": [
                 e for e in result.details or () if e.predictor == leader and not e.population
             ],

@@ -10,6 +10,7 @@ import pytest
 
 from meanfield_bridge.errors import InputError
 from meanfield_bridge.recording import (
+    Means,
     PopulationRecording,
     Potentials,
     Recording,
@@ -50,6 +51,12 @@ def test_everything_comes_back(path, time_step):
     np.testing.assert_equal(vars(active.potentials), vars(POTENTIALS))
     np.testing.assert_equal(vars(replace(active, potentials=POTENTIALS)), vars(ACTIVE))
     np.testing.assert_equal(vars(silent), vars(SILENT))
+
+
+def test_means_come_back_under_any_receptors_names(path):
+    means = Means(potential=np.array([-0.06, -0.05]), inputs={"g/e": np.ones(2), "": np.zeros(2)})
+    save_recording(replace(RECORDING, populations=(replace(SILENT, means=means),)), path)
+    np.testing.assert_equal(vars(load_recording(path).populations[0].means), vars(means))
 
 
 def test_names_are_any_text_and_keep_their_order(path):

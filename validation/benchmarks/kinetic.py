@@ -15,7 +15,6 @@ from device import judged
 import meanfield_bridge
 from meanfield_bridge.theory import kinetic as k
 
-REPEATS = 7
 SETTLING = 0.1  # Seconds that a simulation needs before it counts.
 
 
@@ -37,9 +36,9 @@ def seconds(work: Callable[[], object]) -> float:
     return time.process_time() - began
 
 
-def medians(*timers: Callable[[], float]) -> list[float]:
+def medians(*timers: Callable[[], float], repeats: int = 7) -> list[float]:
     """Of alternating runs, after one that loads the compiled code."""
-    rounds = [[each() for each in timers] for _ in range(1 + REPEATS)][1:]
+    rounds = [[each() for each in timers] for _ in range(1 + repeats)][1:]
     return [statistics.median(each) for each in zip(*rounds, strict=True)]
 
 

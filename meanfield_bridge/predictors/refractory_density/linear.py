@@ -10,7 +10,6 @@ import numpy as np
 from meanfield_bridge import observables as o
 from meanfield_bridge.extension import Detail, Value
 from meanfield_bridge.theory.refractory_density import Linearised, Network, SteadyState, hopf_point
-from meanfield_bridge.theory.spectra import peak_frequencies
 
 LAGS = np.arange(-6, 7)
 SILENT = 1e-3  # Hz
@@ -55,13 +54,12 @@ def of_populations(names: Sequence[str], linear: Linearised, step: float) -> Ite
     """`step` is the simulator's, of which bins are made."""
     width, frequencies = bin_steps(step) * step, linear.frequencies
     spectra, covariances = linear.spectra(frequencies), linear.covariances(width, LAGS)
-    active = np.flatnonzero(linear.state.rates >= SILENT)
+    active, peaks = np.flatnonzero(linear.state.rates >= SILENT), linear.peak_frequencies()
     for index in active:
         value, power = partial(Value, population=names[index]), spectra[:, index].clip(0)
         yield value(observable=o.POPULATION_SPECTRUM, x=frequencies, value=power)
-        peaks = peak_frequencies(frequencies, power)
-        if peaks.size:
-            yield value(observable=o.PEAK_FREQUENCY, value=float(peaks[0]))
+        if peaks[index].size:
+            yield value(observable=o.PEAK_FREQUENCY, value=float(peaks[index][0]))
         variance = max(covariances[LAGS.size // 2, index, index], 0)
         yield value(observable=o.ACTIVITY_SD, value=math.sqrt(variance))
         for other in active[active >= index]:

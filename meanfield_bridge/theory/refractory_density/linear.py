@@ -9,7 +9,7 @@ from meanfield_bridge.arrays import Complexes, Floats
 from meanfield_bridge.theory.modes import Stability, find_modes
 from meanfield_bridge.theory.refractory_density.states import SteadyState
 from meanfield_bridge.theory.sampling import refine
-from meanfield_bridge.theory.spectra import binned_covariances
+from meanfield_bridge.theory.spectra import binned_covariances, peak_frequencies
 
 _HIGHEST, _MOST_FREQUENCIES = 5000.0, 40_000
 
@@ -78,6 +78,10 @@ class Linearised:
         """Up to 5 kHz, so many that the spectra are straight between them."""
         grid = self._grid(_HIGHEST)
         return refine(self.spectra, grid, tolerance=0.004, most=_MOST_FREQUENCIES)[0]
+
+    def peak_frequencies(self) -> list[Floats]:
+        """Of each population's spectrum up to 500 Hz, the tallest first."""
+        return [peak_frequencies(self.frequencies, e) for e in self.spectra(self.frequencies).T]
 
     def covariances(self, width: float, bins: ArrayLike = 0) -> Floats:
         """Of a's rate in a bin of `width` and b's so many `bins` later, indexed [..., a, b]."""

@@ -3,6 +3,8 @@
 import math
 from typing import ClassVar
 
+import numpy as np
+
 from meanfield_bridge.extension import Kind, Option, Plan, Prediction, State, Value
 from meanfield_bridge.model import Feature
 from meanfield_bridge.observables import RATE
@@ -37,7 +39,7 @@ class Tonic:
 
 class Costly(Tonic):
     def plan(self, model, options):
-        return Plan(kind=Kind.PROBE, observables={RATE}, cost=500.0, fidelity=2.0)
+        return Plan(kind=Kind.PROBE, observables={RATE}, cost=np.float64(500), fidelity=2.0)
 
 
 class Raises(Tonic):
