@@ -108,8 +108,8 @@ def test_the_prediction_never_sees_the_networks_spikes(result, monkeypatch):
     alone = meanfield_bridge.predict(NETWORK, **ONE_SOLVE)
     real = simulating.run_trials
 
-    def with_half_the_spikes(*arguments):
-        (trial,), duration = real(*arguments)
+    def with_half_the_spikes(*arguments, **keywords):
+        (trial,), duration = real(*arguments, **keywords)
         recording = trial.simulation.recording
         (cells,) = recording.populations
         thinned = (replace(cells, neurons=cells.neurons[::2], times=cells.times[::2]),)

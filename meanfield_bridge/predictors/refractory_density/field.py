@@ -8,9 +8,19 @@ from functools import partial
 import numpy as np
 from scipy.signal import spectrogram
 
-from meanfield_bridge import observables as o
 from meanfield_bridge.arrays import Floats
 from meanfield_bridge.extension import AgeDensity, Context, State, Value
+from meanfield_bridge.observables import (
+    ACTIVITY_COVARIANCE,
+    ACTIVITY_SD,
+    COUNT_BIN,
+    CV,
+    ISI_DENSITY,
+    PEAK_FREQUENCY,
+    POPULATION_SPECTRUM,
+    RATE,
+    RATE_TRACE,
+)
 from meanfield_bridge.predictors.refractory_density.linear import LAGS, SILENT, bin_steps
 from meanfield_bridge.predictors.refractory_density.translation import Translation
 from meanfield_bridge.theory.refractory_density import Field, Scheme, SteadyState, integrate
@@ -99,7 +109,7 @@ class _Run:
     def rate(self, index: int) -> Value:
         mean, stderr = _with_error(_in_blocks(self.rates[:, index]))
         return Value(
-            population=self.names[index], observable=o.RATE, value=max(mean, 0.0), stderr=stderr
+            population=self.names[index], observable=RATE, value=max(mean, 0.0), stderr=stderr
         )
 
     def of_fluctuations(
@@ -115,7 +125,7 @@ class _Run:
         if noisy:
             scatter = math.sqrt(1.06 / len(powers))
             yield value(
-                observable=o.POPULATION_SPECTRUM,
+                observable=POPULATION_SPECTRUM,
                 x=frequencies,
                 value=powers.mean(axis=0),
                 scatter=scatter,
@@ -126,7 +136,7 @@ class _Run:
             weights = _in_blocks(powers[:, near]) ** 2
             weights *= weights.mean(axis=0) > weights.mean(axis=0).max() / 50
             mean, stderr = _with_error(weights @ frequencies[near] / weights.sum(axis=1))
-            yield value(observable=o.PEAK_FREQUENCY, value=mean, stderr=stderr)
+            yield value(observable=PEAK_FREQUENCY, value=mean, stderr=stderr)
         yield from self._of_bins(index)
 
     def _of_bins(self, index: int) -> Iterator[Value]:
@@ -135,12 +145,12 @@ class _Run:
         binned -= binned.mean(axis=0)
         variance, stderr = _with_error(_in_blocks(binned[:, index] ** 2))
         sd = math.sqrt(variance)
-        yield value(observable=o.ACTIVITY_SD, value=sd, stderr=stderr / (2 * sd) if sd else 0.0)
+        yield value(observable=ACTIVITY_SD, value=sd, stderr=stderr / (2 * sd) if sd else 0.0)
         inner = np.arange(LAGS[-1], len(binned) - LAGS[-1])[:, None]
         for other in range(index, len(self.names)):
             blocks = _in_blocks(binned[inner, index] * binned[inner + LAGS, other])
             yield value(
-                observable=o.ACTIVITY_COVARIANCE,
+                observable=ACTIVITY_COVARIANCE,
                 x=LAGS * steps * self.step,
                 value=blocks.mean(axis=0),
                 stderr=math.sqrt(blocks.var(axis=0, ddof=1).mean() / len(blocks)),
@@ -151,15 +161,15 @@ class _Run:
 def _of_intervals(name: str, counts: Floats, step: float) -> Iterator[Value]:
     counts = counts.clip(0)
     if counts.sum() < 100 or counts[-1] > _MOST_TOO_OLD * counts.sum():
-        yield Value.missing(name, o.CV, "the field equation does not follow intervals so long")
+        yield Value.missing(name, CV, "the field equation does not follow intervals so long")
         return
     intervals, shares = np.arange(1, counts.size + 1) * step, counts / counts.sum()
     cv = math.sqrt(max(shares @ intervals**2 / (shares @ intervals) ** 2 - 1, 0))
-    yield Value(population=name, observable=o.CV, value=cv, stderr=cv / math.sqrt(counts.sum()))
+    yield Value(population=name, observable=CV, value=cv, stderr=cv / math.sqrt(counts.sum()))
     end = int(np.searchsorted(np.cumsum(shares), 0.999)) + 2
     group = -(-end // 500)
     x, density = (_in_bins(each[: end + group], group) for each in (intervals, shares / step))
-    yield Value(population=name, observable=o.ISI_DENSITY, x=x, value=density)
+    yield Value(population=name, observable=ISI_DENSITY, x=x, value=density)
 
 
 def _densities(
@@ -206,7 +216,7 @@ def in_time(
     values = []
     for index, name in enumerate(translation.names):
         own = rates[..., index]
-        coarse = _in_bins(own, min(max(round(o.COUNT_BIN / group / step), 1), len(own)))
+        coarse = _in_bins(own, min(max(round(COUNT_BIN / group / step), 1), len(own)))
         errors = [
             math.sqrt(each.var(axis=-1, ddof=1).mean() / runs) if runs > 1 else 0.0
             for each in (coarse, own[analysed].mean(axis=0))
@@ -214,7 +224,7 @@ def in_time(
         value = partial(Value, population=name)
         trace, mean = own[shown].mean(axis=1).clip(0), max(float(own[analysed].mean()), 0.0)
         values += [
-            value(observable=o.RATE_TRACE, x=times[shown], value=trace, stderr=errors[0]),
-            value(observable=o.RATE, value=mean, stderr=errors[1]),
+            value(observable=RATE_TRACE, x=times[shown], value=trace, stderr=errors[0]),
+            value(observable=RATE, value=mean, stderr=errors[1]),
         ]
     return State(values=values, densities=densities)

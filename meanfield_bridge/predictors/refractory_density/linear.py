@@ -7,8 +7,21 @@ from functools import partial
 
 import numpy as np
 
-from meanfield_bridge import observables as o
 from meanfield_bridge.extension import Detail, Value
+from meanfield_bridge.observables import (
+    ACTIVITY_COVARIANCE,
+    ACTIVITY_SD,
+    AUTOCORRELATION,
+    COUNT_BIN,
+    CV,
+    FANO,
+    FANO_WINDOW,
+    ISI_DENSITY,
+    NEURON_SPECTRUM,
+    PEAK_FREQUENCY,
+    POPULATION_SPECTRUM,
+    RATE,
+)
 from meanfield_bridge.theory.refractory_density import Linearised, Network, SteadyState, hopf_point
 
 LAGS = np.arange(-6, 7)
@@ -18,7 +31,7 @@ _MOST_MODES, _HOPF_REACH = 4, 20.0
 
 
 def bin_steps(step: float) -> int:
-    return max(round(o.COUNT_BIN / step), 1)
+    return max(round(COUNT_BIN / step), 1)
 
 
 def of_trains(
@@ -31,23 +44,23 @@ def of_trains(
     ):
         value = partial(Value, population=name)
         rate = 0.0 if cohort.rate < 1e-30 else cohort.rate
-        yield value(observable=o.RATE, value=rate, stderr=abs(cohort.rate - other.rate))
+        yield value(observable=RATE, value=rate, stderr=abs(cohort.rate - other.rate))
         if cohort.rate < SILENT:
-            yield Value.missing(name, o.CV, "the neurons are silent")
+            yield Value.missing(name, CV, "the neurons are silent")
             continue
-        yield value(observable=o.CV, value=cohort.cv, stderr=abs(cohort.cv - other.cv))
+        yield value(observable=CV, value=cohort.cv, stderr=abs(cohort.cv - other.cv))
         intervals, density = cohort.interval_density()
-        yield value(observable=o.ISI_DENSITY, x=intervals, value=density.clip(0))
+        yield value(observable=ISI_DENSITY, x=intervals, value=density.clip(0))
         if neuron.adaptation:
-            yield Value.missing(name, o.FANO, "adaptation correlates the intervals")
+            yield Value.missing(name, FANO, "adaptation correlates the intervals")
             continue
-        fano, before = (each.fano_factor(o.FANO_WINDOW) for each in (cohort, other))
-        yield value(observable=o.FANO, value=fano, stderr=abs(fano - before))
+        fano, before = (each.fano_factor(FANO_WINDOW) for each in (cohort, other))
+        yield value(observable=FANO, value=fano, stderr=abs(fano - before))
         lags, covariances = other.autocorrelation(_LONGEST_LAG)
         every = slice(None, None, -(-lags.size // _MOST_LAGS))
-        yield value(observable=o.AUTOCORRELATION, x=lags[every], value=covariances[every])
+        yield value(observable=AUTOCORRELATION, x=lags[every], value=covariances[every])
         frequencies = np.arange(1, min(1001, max(0.5 / state.network.step, 3)), dtype=np.float64)
-        yield value(observable=o.NEURON_SPECTRUM, x=frequencies, value=cohort.spectrum(frequencies))
+        yield value(observable=NEURON_SPECTRUM, x=frequencies, value=cohort.spectrum(frequencies))
 
 
 def of_populations(names: Sequence[str], linear: Linearised, step: float) -> Iterator[Value]:
@@ -57,14 +70,14 @@ def of_populations(names: Sequence[str], linear: Linearised, step: float) -> Ite
     active, peaks = np.flatnonzero(linear.state.rates >= SILENT), linear.peak_frequencies()
     for index in active:
         value, power = partial(Value, population=names[index]), spectra[:, index].clip(0)
-        yield value(observable=o.POPULATION_SPECTRUM, x=frequencies, value=power)
+        yield value(observable=POPULATION_SPECTRUM, x=frequencies, value=power)
         if peaks[index].size:
-            yield value(observable=o.PEAK_FREQUENCY, value=float(peaks[index][0]))
+            yield value(observable=PEAK_FREQUENCY, value=float(peaks[index][0]))
         variance = max(covariances[LAGS.size // 2, index, index], 0)
-        yield value(observable=o.ACTIVITY_SD, value=math.sqrt(variance))
+        yield value(observable=ACTIVITY_SD, value=math.sqrt(variance))
         for other in active[active >= index]:
             yield value(
-                observable=o.ACTIVITY_COVARIANCE,
+                observable=ACTIVITY_COVARIANCE,
                 x=LAGS * width,
                 value=covariances[:, index, other],
                 partner=names[other],

@@ -6,7 +6,6 @@ from typing import ClassVar
 
 import numpy as np
 
-from meanfield_bridge import observables as o
 from meanfield_bridge.extension import (
     Assumption,
     Context,
@@ -22,6 +21,20 @@ from meanfield_bridge.extension import (
     Value,
 )
 from meanfield_bridge.model import Feature, NetworkModel, drive_changes
+from meanfield_bridge.observables import (
+    ACTIVITY_COVARIANCE,
+    ACTIVITY_SD,
+    AUTOCORRELATION,
+    CV,
+    FANO,
+    ISI_DENSITY,
+    NEURON_SPECTRUM,
+    PEAK_FREQUENCY,
+    POPULATION_SPECTRUM,
+    RATE,
+    RATE_TRACE,
+    Observable,
+)
 from meanfield_bridge.predictors.refractory_density import field, linear
 from meanfield_bridge.predictors.refractory_density.assumptions import (
     SMALL_FLUCTUATIONS,
@@ -39,8 +52,8 @@ from meanfield_bridge.theory.refractory_density import (
 
 _MEMORY = 0.5  # Seconds before an epoch from which its course is followed.
 _STEADY = (
-    *(o.RATE, o.CV, o.FANO, o.ISI_DENSITY, o.AUTOCORRELATION, o.NEURON_SPECTRUM),
-    *(o.POPULATION_SPECTRUM, o.PEAK_FREQUENCY, o.ACTIVITY_SD, o.ACTIVITY_COVARIANCE),
+    *(RATE, CV, FANO, ISI_DENSITY, AUTOCORRELATION, NEURON_SPECTRUM),
+    *(POPULATION_SPECTRUM, PEAK_FREQUENCY, ACTIVITY_SD, ACTIVITY_COVARIANCE),
 )
 _APPROXIMATED = {
     *(Feature.ADAPTATION_CURRENT, Feature.ADAPTIVE_THRESHOLD, Feature.POISSON_DRIVE),
@@ -95,7 +108,7 @@ class RefractoryDensity:
         runs = changes or _wants_field(options)
         return Plan(
             kind=Kind.ANALYTIC,
-            observables=(o.RATE, o.RATE_TRACE) if changes else _STEADY,
+            observables=(RATE, RATE_TRACE) if changes else _STEADY,
             cost=max(6.0, count * model.duration * changes) if runs else 2.0 * count,
             fidelity=2.6 if dense and not _APPROXIMATED & model.features.keys() else 0.9,
             corrects=not runs,
@@ -137,7 +150,7 @@ def _wants_field(options: Options) -> bool:
     return solve == "field" or (solve == "auto" and _scheme(options) is not Scheme.BINOMIAL)
 
 
-def _without_numbers(translation: Translation, observable: o.Observable, why: object) -> State:
+def _without_numbers(translation: Translation, observable: Observable, why: object) -> State:
     missing = (
         Value.missing(each, observable, str(why), Status.NOT_CONVERGED)
         for each in translation.names
@@ -152,7 +165,7 @@ def _in_time(
     try:
         state = field.in_time(translation, starts[0], _scheme(context.options), context, begin)
     except ArithmeticError as failure:
-        state = _without_numbers(translation, o.RATE_TRACE, failure)
+        state = _without_numbers(translation, RATE_TRACE, failure)
         return Prediction(states=[state], warnings=[f"There is no rate in time: {failure}."])
     state = replace(state, assumptions=list(of_neurons(translation, starts[0])))
     return Prediction(states=[state], warnings=warnings * (len(starts) > 1))
@@ -174,7 +187,7 @@ class _Answer:
             )
         except ArithmeticError as failure:
             self.warnings.append(f"One state has no numbers: {failure}.")
-            return [_without_numbers(self._translation, o.RATE, failure)]
+            return [_without_numbers(self._translation, RATE, failure)]
         small = Linearised(state)
         steady = self._steady(small, coarser)
         mode = small.stability.leading if steady.stable is not None else None
@@ -185,7 +198,7 @@ class _Answer:
             steady.stable is False and not oscillates
         ):
             return [steady]
-        peaks = [e.value for e in steady.values if e.observable == o.PEAK_FREQUENCY]
+        peaks = [e.value for e in steady.values if e.observable == PEAK_FREQUENCY]
         frequency = float(np.asarray(peaks[0])) if peaks else None
         try:
             run = field.lasting(
@@ -221,7 +234,7 @@ class _Answer:
                 return found
             note = "of the mode that grows, before it saturates"
             peaks = [
-                Value(population=name, observable=o.PEAK_FREQUENCY, value=mode.frequency, note=note)
+                Value(population=name, observable=PEAK_FREQUENCY, value=mode.frequency, note=note)
                 for name in translation.names
             ]
             return replace(found, values=[*found.values, *peaks])
@@ -261,7 +274,7 @@ class _Answer:
             for name, old, new in zip(
                 self._translation.names, before.cohorts, after.cohorts, strict=True
             ):
-                for observable, change in ((o.RATE, new.rate - old.rate), (o.CV, new.cv - old.cv)):
+                for observable, change in ((RATE, new.rate - old.rate), (CV, new.cv - old.cv)):
                     if abs(change) > 1e-6 and new.rate >= linear.SILENT:
                         yield Correction(
                             cause=cause, population=name, observable=observable, change=change
