@@ -3,6 +3,8 @@ import textwrap
 
 import pytest
 
+from meanfield_bridge.script.warm import warm_workers
+
 
 @pytest.fixture(scope="session", autouse=True)
 def shared_build_cache(tmp_path_factory):
@@ -11,6 +13,13 @@ def shared_build_cache(tmp_path_factory):
     root = base.parent if "PYTEST_XDIST_WORKER" in os.environ else base
     with pytest.MonkeyPatch.context() as patch:
         patch.setenv("MEANFIELD_BRIDGE_CACHE", str(root / "builds"))
+        yield
+
+
+@pytest.fixture(scope="session", autouse=True)
+def warm():
+    """As in a sweep. Tests of the command line, in a process of their own, start workers cold."""
+    with warm_workers():
         yield
 
 

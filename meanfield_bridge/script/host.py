@@ -92,6 +92,7 @@ def execute_script(
             directory=directory,
             working_directory=script.working_directory,
             progress=progress,
+            libraries=[__name__, *(name.partition(":")[0] for name, _ in watchers)],
         )
     except WorkerError as error:
         if str(error).startswith("Traceback"):

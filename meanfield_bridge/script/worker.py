@@ -15,6 +15,7 @@ from pkgutil import resolve_name
 from typing import Any, NoReturn
 
 from meanfield_bridge.errors import InputError
+from meanfield_bridge.script.warm import Forked, forked
 
 Progress = Callable[[str, float | None], None]
 """Takes the name of the work under way and the fraction done, or None if that is unknown."""
@@ -60,31 +61,25 @@ def run_worker(
     directory: Path,
     working_directory: Path | None = None,
     progress: Progress = no_progress,
+    libraries: Sequence[str] = (),
 ) -> Any:
     """Call "module:name" with JSON keyword arguments in a new process; return its JSON answer.
 
     An InputError in the child is raised again here. The child's output goes to a file in
-    `directory`.
+    `directory`. In a sweep the process may be a fork of one that has imported `libraries`, so
+    name only modules that start no threads.
     """
     folder = Path(tempfile.mkdtemp(prefix="worker-", dir=directory))
-    request = folder / "request.json"
-    request.write_text(json.dumps({"function": function, "arguments": arguments}))
+    request = {
+        "function": function,
+        "arguments": arguments,
+        "libraries": libraries,
+        "directory": str((working_directory or folder).absolute()),
+        "environment": {**os.environ, **_ENVIRONMENT},
+    }
     log = folder / "output.txt"
     reading, writing = os.pipe()
-    with (
-        log.open("w") as output,
-        os.fdopen(reading) as channel,
-        child_process(
-            [sys.executable, "-P", "-c", f"import {__name__} as w; w.serve()", str(request)],
-            cwd=working_directory or folder,
-            env={**os.environ, **_ENVIRONMENT, _CHANNEL: str(writing)},
-            stdin=subprocess.PIPE,
-            stdout=output,
-            stderr=subprocess.STDOUT,
-            pass_fds=[writing],
-        ) as process,
-    ):
-        os.close(writing)
+    with os.fdopen(reading) as channel, _started(request, log, writing) as process:
         for line in channel:
             kind, content = json.loads(line)
             if kind == "progress":
@@ -96,6 +91,32 @@ def run_worker(
         status = process.wait()
     last_words = "\n".join(log.read_text(errors="replace").splitlines()[-10:])
     raise WorkerError(f"The process {describe_exit(status)}.\n{last_words}".strip())
+
+
+@contextlib.contextmanager
+def _started(
+    request: Mapping[str, Any], log: Path, channel: int
+) -> Iterator["Forked | subprocess.Popen[str]"]:
+    with contextlib.ExitStack() as stack:
+        with log.open("w") as output, os.fdopen(channel, "w"):
+            process: Forked | subprocess.Popen[str] | None = None
+            if request["libraries"]:
+                process = stack.enter_context(forked(request, output.fileno(), channel))
+            if process is None:
+                file = log.with_name("request.json").absolute()
+                file.write_text(json.dumps({**request, "environment": None}))
+                main = f"import {__name__} as w; w.serve()"
+                started = child_process(
+                    [sys.executable, "-P", "-c", main, str(file), str(channel)],
+                    cwd=request["directory"],
+                    env=request["environment"],
+                    stdin=subprocess.PIPE,
+                    stdout=output,
+                    stderr=subprocess.STDOUT,
+                    pass_fds=[channel],
+                )
+                process = stack.enter_context(started)
+        yield process
 
 
 def _send(kind: str, content: object) -> None:
@@ -132,8 +153,12 @@ def _end_with_parent() -> None:
     threading.Thread(target=wait, daemon=True).start()
 
 
+def perform(request: Mapping[str, Any], channel: int) -> NoReturn:
+    os.environ[_CHANNEL] = str(channel)
+    _end_with_parent()
+    conclude(lambda: resolve_name(request["function"])(**request["arguments"]))
+
+
 def serve() -> NoReturn:
     """The child's main program."""
-    _end_with_parent()
-    request = json.loads(Path(sys.argv[1]).read_text())
-    conclude(lambda: resolve_name(request["function"])(**request["arguments"]))
+    perform(json.loads(Path(sys.argv[1]).read_text()), int(sys.argv[2]))

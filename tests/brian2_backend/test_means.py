@@ -21,7 +21,8 @@ def test_the_sums_of_a_run(simulator, monkeypatch):
     name = simulator.replace("runtime", "brian2")
     result = meanfield_bridge.simulate(SCRIPT, means=True, simulator=name)
     assert result.simulations[0].compiled == (simulator != "runtime")
-    plain = build(SCRIPT.read_text())["potentials"].v_
+    built = build(SCRIPT.read_text().replace("run(60 * ms)", ""))
+    plain = eval("net.run(60 * ms) or potentials.v_", built)
     assert len(result.network.populations) > 1
     for population in result.network.populations:
         means = result.recordings[0].population(population.name).means

@@ -190,7 +190,7 @@ def test_a_live_network_is_compiled_and_left_as_it_was(tmp_path, monkeypatch):
 
     entry = cache_folder() / keys[0]
     with monkeypatch.context() as patch:
-        patch.setattr(builds, "compile_network", None)
+        patch.setattr(builds, "write_project", None)
         namespace["cells"].drive = 0 * namespace["mV"]
         assert not spikes(eval(command, namespace)), "arrays are data, so the build is used again"
     (entry / "main").write_bytes(b"damaged")

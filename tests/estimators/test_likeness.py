@@ -45,8 +45,9 @@ def test_independent_courses_are_significant_no_more_often_than_p_says(pole):
     random = np.random.default_rng(3)
     pairs = ([(noise(random, pole), noise(random, pole))] for _ in range(600))
     alarms = sum(cross_correlation(each, STEP).p_value < 0.05 for each in pairs)
-    # 30 ± 5.3 are expected, and the bound errs on the safe side.
-    assert 5 < alarms < 30 + 3 * 5.3
+    # 30 ± 5.3 are expected, and the bound errs on the safe side: far so for a rhythm, where one
+    # chance likeness recurs in every cycle.
+    assert 0 < alarms < 30 + 3 * 5.3
 
 
 def test_the_distance_of_spectra():

@@ -17,14 +17,6 @@ def errors(script, predictor, observable, **options):
     """The relative error in each population."""
     result = meanfield_bridge.validate(MODELS / script, predictor=predictor, **options)
     own = [each for each in result.comparisons if each.observable == observable]
-    print(
-        script,
-        options,
-        [
-            (e.predictor, e.theory, e.simulation, round(e.relative_error, 4), e.interval)
-            for e in own
-        ],
-    )
     assert own
     return [abs(each.relative_error) for each in own]
 
@@ -42,7 +34,6 @@ def test_the_loop_of_set_b_lies_at_the_folds():
     folds = meanfield_bridge.branches(script, vary="G=0.2:0.24", predictor="boltzmann").bifurcations
     # Each of ten sources fires at G/10f.
     jumps = [loop.falls_at * 1e-3, loop.rises_at * 1e-3]
-    print(jumps, [each.value for each in folds])
     assert jumps == approx([each.value for each in folds], rel=0.02)
 
 
@@ -82,5 +73,4 @@ def test_rate_against_in_degree(graph, form):
     gaps = (
         np.bincount(bins, np.interp(degrees, curve.x, curve.value)) / np.bincount(bins, rates) - 1
     )
-    print(graph, form, degrees.max(), gaps.round(3), np.bincount(bins))
     assert np.abs(gaps[np.bincount(bins) >= 5]).max() < 0.05

@@ -29,6 +29,8 @@ class Interceptor:
         self.host = host
         self.calls = 0
         host.offer_names(unit_names())
+        # Brian2 may have been imported in another folder, without this one's preferences.
+        brian2.prefs.load_preferences()
         _stay_in_runtime_mode()
 
         def run(

@@ -37,8 +37,8 @@ class Process:
             progress("Compiling a probe", None)
             project = folder / "project"
             arguments = {"directory": str(directory), "project": str(project), "drawing": text}
-            worker = "meanfield_brian2.probing.generate:generate"
-            answer = run_worker(worker, arguments, directory=folder)
+            home = "meanfield_brian2.probing.generate"
+            answer = run_worker(f"{home}:generate", arguments, directory=folder, libraries=[home])
             if "obstacle" in answer:
                 raise NoBuild(answer["obstacle"])
             compile_project(project)

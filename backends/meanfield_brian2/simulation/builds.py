@@ -16,8 +16,10 @@ from meanfield_brian2 import bundle
 from meanfield_brian2.cache import entry, existing, key_of
 from meanfield_brian2.compiler import NoBuild, identity, run_compiler
 from meanfield_brian2.simulation.plan import Monitor, changed_arrays
-from meanfield_brian2.tuned.toolchain import compile_project
-from meanfield_bridge.extension import Progress, run_worker
+from meanfield_brian2.tuned.toolchain import SOURCES, compile_project
+from meanfield_bridge.extension import run_worker
+
+_GENERATOR = "meanfield_brian2.simulation.generate"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -34,13 +36,14 @@ class Build:
 
     `draws_differ` if it uses random numbers in another order than numpy does. `check` says how
     it was shown to do what the script does, and is empty until it has been. `choices` have the
-    fields of a CodeChoice.
+    fields of a CodeChoice. `flags` are the compiler's, for stock code.
     """
 
     folder: Path
     fingerprints: list[dict[str, str]]
     draws_differ: bool
     choices: list[dict[str, Any]]
+    flags: Sequence[str] = ()
     check: str = ""
 
 
@@ -99,13 +102,11 @@ def keep(key: str, build: Build) -> None:
         pass
 
 
-def compile_network(
-    directory: Path, monitors: Sequence[Monitor], target: Target, progress: Progress
-) -> Build:
+def write_project(directory: Path, monitors: Sequence[Monitor], target: Target) -> Build:
+    """The C++ of a captured network, not yet compiled."""
     project = Path(tempfile.mkdtemp(prefix="project-", dir=directory))
-    progress("Generating C++", None)
     answer = run_worker(
-        "meanfield_brian2.simulation.generate:generate",
+        f"{_GENERATOR}:generate",
         {
             "directory": str(directory),
             "project": str(project),
@@ -113,12 +114,34 @@ def compile_network(
             **asdict(target),
         },
         directory=directory,
+        libraries=[_GENERATOR],
     )
     if "obstacle" in answer:
         raise NoBuild(answer["obstacle"])
-    progress("Compiling", None)
-    if target.tuned:
-        compile_project(project)
-    else:
-        run_compiler(project, [*answer.pop("flags"), "-I.", "all.cpp", "-o", "main"])
     return Build(folder=project, **answer)
+
+
+def compile_build(build: Build, target: Target) -> None:
+    if target.tuned:
+        compile_project(build.folder)
+    else:
+        run_compiler(build.folder, [*build.flags, "-I.", "all.cpp", "-o", "main"])
+
+
+def _check_key(build: Build) -> str:
+    texts = [(build.folder / name).read_text("utf-8") for name in SOURCES]
+    return key_of("check", identity(["-march=native"]), own_code(), texts)
+
+
+def earlier_check(build: Build) -> str:
+    """How the same tuned C++ was checked with other constants; empty if it has not been."""
+    with existing(_check_key(build)) as folder:
+        return (folder / "check").read_text() if folder else ""
+
+
+def keep_check(build: Build) -> None:
+    def store(folder: Path) -> None:
+        (folder / "check").write_text(build.check)
+
+    with contextlib.suppress(OSError), entry(_check_key(build), store):
+        pass

@@ -142,25 +142,28 @@ class _Attempt:
         if build := builds.find(key, self._capture.directory):
             self._compare_code(build)
             return build
-        durations = plan.checked_durations(self._bundle.runs)
-        original = self._job(durations)
-        with ThreadPoolExecutor(1) as pool:
-            compiling = pool.submit(
-                builds.compile_network,
-                self._capture.directory,
-                self._monitors,
-                target,
-                self._progress,
-            )
-            repeatable = self._run_original(original, _unwatched)
-            build = compiling.result()
+        self._progress("Generating C++", None)
+        build = builds.write_project(self._capture.directory, self._monitors, target)
         self._compare_code(build)
+        self._progress("Compiling", None)
+        if tuned and (check := builds.earlier_check(build)):
+            builds.compile_build(build, target)
+            build = dataclasses.replace(build, check=check)
+            builds.keep(key, build)
+            return build
+        original = self._job(plan.checked_durations(self._bundle.runs))
+        with ThreadPoolExecutor(1) as pool:
+            compiling = pool.submit(builds.compile_build, build, target)
+            repeatable = self._run_original(original, _unwatched)
+            compiling.result()
         if not repeatable:
             self._warnings.append(f"{_NOT_REPEATABLE} So --seed does not fix its numbers.")
             return build
         self._progress("Checking the C++ against the script", None)
         build = dataclasses.replace(build, check=self._compare_steps(build, original))
         builds.keep(key, build)
+        if tuned:
+            builds.keep_check(build)
         return build
 
     def _compare_code(self, build: builds.Build) -> None:
@@ -180,7 +183,8 @@ class _Attempt:
         if build.draws_differ:
             job = self._job(original.durations)
             arguments = {"job": job.model_dump()}
-            run_worker(f"{_RUNTIME}:run_rebuilt", arguments, directory=self._capture.directory)
+            folder = self._capture.directory
+            run_worker(f"{_RUNTIME}:run_rebuilt", arguments, directory=folder, libraries=[_RUNTIME])
             differing = self._first_difference(original, job)
         if differing is None:
             return (
