@@ -7,7 +7,11 @@ from meanfield_bridge.errors import InputError
 
 if TYPE_CHECKING:
     from meanfield_bridge.result import Result
-    from meanfield_bridge.workflows import branches, describe, plugins, predict, simulate, validate
+    from meanfield_bridge.workflows.branching import branches
+    from meanfield_bridge.workflows.commands import describe, predict, simulate, validate
+    from meanfield_bridge.workflows.inventory import plugins
+    from meanfield_bridge.workflows.suites.command import suite
+    from meanfield_bridge.workflows.sweeping.command import sweep
 
 __all__ = [
     "InputError",
@@ -17,15 +21,25 @@ __all__ = [
     "plugins",
     "predict",
     "simulate",
+    "suite",
+    "sweep",
     "validate",
 ]
+
+_HOMES = {
+    "Result": "result",
+    "branches": "workflows.branching",
+    "plugins": "workflows.inventory",
+    "suite": "workflows.suites.command",
+    "sweep": "workflows.sweeping.command",
+}
 
 
 def __getattr__(name: str) -> Any:
     # Imported on first use, so that --help and the child processes start quickly.
     if name not in __all__:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    home = "result" if name == "Result" else "workflows"
+    home = _HOMES.get(name, "workflows.commands")
     return getattr(import_module(f"{__name__}.{home}"), name)
 
 

@@ -1,13 +1,11 @@
 """What a command found: the schema of `result.json`. docs/results.md describes each field."""
 
-import json
-import math
 from pathlib import Path
 from typing import Any, Literal, Self
 
-from pydantic import BaseModel, ConfigDict, PrivateAttr, ValidationError
+from pydantic import BaseModel, ConfigDict, PrivateAttr
 
-from meanfield_bridge.errors import InputError
+from meanfield_bridge.documents import Packed, as_lines, read_document, strict
 from meanfield_bridge.model import NetworkModel
 from meanfield_bridge.recording import Recording
 
@@ -314,6 +312,23 @@ class Requirement(Record):
     reason: str
 
 
+class Axis(Record):
+    parameter: str
+    values: list[float | str]
+    unit: str
+
+
+class Expectation(Record):
+    model: str
+    kind: str
+    subject: str
+    predictor: str | None
+    status: Literal["passed", "failed", "inconclusive", "error"]
+    reason: str
+    extension: float = 1.0
+    report: str | None = None
+
+
 class PluginRecord(Record):
     group: Literal["backend", "predictor"]
     name: str
@@ -352,6 +367,9 @@ class Result(Record):
     regimes: list[Regime] | None = None
     simulator_comparisons: list[SimulatorComparison] | None = None
     requirements: list[Requirement] | None = None
+    grid: list[Axis] | None = None
+    points: "Packed[Point] | None" = None
+    expectations: list[Expectation] | None = None
     plugins: list[PluginRecord] | None = None
     warnings: list[str] = []
 
@@ -360,8 +378,12 @@ class Result(Record):
 
     @property
     def passed(self) -> bool:
-        """Whether everything that was required agrees."""
-        return all(each.met for each in self.requirements or ())
+        """Whether all that was required or expected holds, and every point is done."""
+        return (
+            all(each.met for each in self.requirements or ())
+            and all(each.status == "passed" for each in self.expectations or ())
+            and all(each.passed for each in self.points or ())
+        )
 
     @property
     def network(self) -> NetworkModel | None:
@@ -375,53 +397,36 @@ class Result(Record):
 
     def to_dict(self) -> dict[str, Any]:
         """Strict JSON: a number that is not finite is None."""
-        sections = self.model_dump()
-        return {name: _strict(section) for name, section in sections.items() if section is not None}
+        return {name: strict(each) for name, each in self.model_dump().items() if each is not None}
 
     def to_json(self) -> str:
         """With one record on each line."""
-        lines = []
-        for name, section in self.to_dict().items():
-            text = json.dumps(section, allow_nan=False)
-            if isinstance(section, list) and section:
-                text = "[\n" + ",\n".join(f"  {json.dumps(each)}" for each in section) + "\n ]"
-            lines.append(f" {json.dumps(name)}: {text}")
-        return "{\n" + ",\n".join(lines) + "\n}\n"
+        sections = self.model_copy(update={"points": None}).to_dict()
+        return as_lines(sections if self.points is None else {**sections, "points": self.points})
 
     @classmethod
     def load(cls, path: str | Path) -> Self:
         """Read a `result.json`, given the file or its folder."""
         file = Path(path, "result.json") if Path(path).is_dir() else Path(path)
-        try:
-            sections = json.loads(file.read_bytes())
-        except OSError as error:
-            raise InputError(f"{file}: cannot be read: {error.strerror}.") from None
-        except (ValueError, RecursionError) as error:
-            raise InputError(f"{file} is not JSON: {error}.") from None
-        number = sections.get("format") if isinstance(sections, dict) else None
-        if not isinstance(number, int):
-            raise InputError(
-                f"{file} is not a result of meanfield-bridge: it has no format number."
-            )
-        if number > FORMAT:
-            raise InputError(
-                f"{file} has format {number}, but this version reads up to {FORMAT}. "
-                "Upgrade meanfield-bridge."
-            )
-        try:
-            return cls.model_validate(sections)
-        except ValidationError as error:
-            first = error.errors()[0]
-            where = ".".join(map(str, first["loc"]))
-            raise InputError(f"{file} is damaged at {where}: {first['msg']}.") from None
+        return read_document(file, cls, "result", FORMAT)
 
     def __str__(self) -> str:
         return self.finding
 
 
-def _strict(value: Any) -> Any:
-    if isinstance(value, dict):
-        return {key: _strict(each) for key, each in value.items()}
-    if isinstance(value, list | tuple):
-        return [_strict(each) for each in value]
-    return None if isinstance(value, float) and not math.isfinite(value) else value
+class Point(Result):
+    """One point of a sweep. `files` has the SHA-256 of each that the script read."""
+
+    parameters: dict[str, float | str]
+    status: Literal["done", "failed"]
+    cause: str = ""
+    files: dict[str, str] = {}
+    stored: str | None = None
+    report: str | None = None
+
+    @property
+    def passed(self) -> bool:
+        return self.status == "done" and super().passed
+
+
+Result.model_rebuild()

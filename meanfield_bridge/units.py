@@ -13,6 +13,9 @@ _SECONDS = {
     **dict.fromkeys(("h", "hour", "hours"), 3600.0),
 }
 NUMBER = r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"
+PRODUCT = re.compile(rf"\s*({NUMBER})\s*(?:\*\s*(\w+(?:\s*\*\s*[^\W\d]\w*)*))?\s*")
+"""A number, and perhaps the units that it is multiplied by: 0.2*mV."""
+
 _TIME = re.compile(rf"\s*({NUMBER})\s*\*?\s*(\S*)\s*")
 _PREFIXES = {-12: "p", -9: "n", -6: "µ", -3: "m", 0: "", 3: "k", 6: "M"}
 _UNITS = {
@@ -33,7 +36,13 @@ _SCALED = {
 
 
 def si_unit(name: str, option: str) -> tuple[float, str]:
-    """The size and the SI unit of one of Brian2's, such as mV or nsiemens; 1 and none for ""."""
+    """The size and the SI unit of one of Brian2's, such as mV or nsiemens; 1 and none for "".
+
+    Several may be multiplied: mV*ms.
+    """
+    if "*" in name:
+        sizes, symbols = zip(*(si_unit(e.strip(), option) for e in name.split("*")), strict=True)
+        return math.prod(sizes), " ".join(symbols)
     if name and name not in _SCALED:
         raise InputError(f"{option} does not know the unit {name}. {suggestion(name, _SCALED)}")
     return _SCALED.get(name, (1.0, ""))
@@ -76,6 +85,8 @@ def display_scale(magnitude: float, unit: str) -> tuple[float, str]:
     """The factor by which to divide SI values of about this size, and the prefixed unit."""
     if unit == "V":
         return 1e-3, "mV"
+    if unit == "V s":
+        return 1e-6, "mV ms"
     if unit not in ("s", "A", "S", "F", "Hz") or not 0 < magnitude < math.inf:
         return 1.0, unit
     low, high = {"s": (-3, 0), "Hz": (0, 3)}.get(unit, (-12, 6))

@@ -127,10 +127,63 @@ def validate(
     explain: o.Explain = False,
     tolerance: o.Tolerance = 0.1,
     require: o.Require = None,
+    figures: o.Figures = None,
 ) -> None:
     """Simulate, predict and compare, and write report.html in meanfield-results/ or --out."""
     out = out or _RESULTS / script.stem
     _perform("validate", **locals())
+
+
+@app.command()
+def sweep(
+    context: typer.Context,
+    script: o.Script,
+    grid: o.Grid,
+    out: o.Out = None,
+    set: o.Set = None,
+    seed: o.Seed = None,
+    network: o.Network = None,
+    run: o.Run = None,
+    duration: o.Duration = None,
+    transient: o.Transient = None,
+    epoch: o.Epoch = None,
+    trials: o.Trials = 1,
+    realisations: o.Realisations = 1,
+    threads: o.Threads = 1,
+    simulator: o.Simulator = None,
+    means: o.Means = False,
+    budget: o.PointBudget = "0",
+    predictor: o.Predictor = None,
+    option: o.Option = None,
+    textbook: o.Textbook = False,
+    explain: o.Explain = False,
+    tolerance: o.Tolerance = 0.1,
+    require: o.Require = None,
+    figures: o.Figures = None,
+    workers: o.Workers = None,
+    scheduler: o.Scheduler = None,
+    include: o.Include = None,
+    timeout: o.Timeout = "1h",
+) -> None:
+    """Validate at each point of a grid, and map where each theory holds. Run again to resume."""
+    out = out or _RESULTS / f"{script.stem}-sweep"
+    _perform("sweep", **locals())
+
+
+@app.command()
+def suite(
+    context: typer.Context,
+    file: o.SuiteFile,
+    out: o.Out = None,
+    tier: o.Tier = None,
+    model: o.Model = None,
+    seed: o.Seed = None,
+    update_baseline: o.UpdateBaseline = False,
+    workers: o.Workers = None,
+) -> None:
+    """Hold many models to what a TOML file expects of them. Exit with 1 unless all is so."""
+    out = out or _RESULTS / f"{file.stem}-suite"
+    _perform("suite", **locals())
 
 
 @app.command()
@@ -147,6 +200,7 @@ def branches(
     predictor: o.Predictor = None,
     option: o.Option = None,
     textbook: o.Textbook = False,
+    figures: o.Figures = None,
 ) -> None:
     """Follow the theories' steady states along a parameter, and draw them with their folds."""
     out = out or _RESULTS / f"{script.stem}-branches"

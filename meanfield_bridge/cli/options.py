@@ -95,3 +95,35 @@ Require = Annotated[
         _VERDICT, "PREDICTOR:OBSERVABLE[:POPULATION]", "Exit with 1 unless this agrees. Repeatable."
     ),
 ]
+Figures = Annotated[
+    str | None,
+    typer.Option(metavar="pdf|svg|png", help="Also write each figure as a file for a paper."),
+]
+
+_WORK, _SUITE = "Execution", "The suite"
+
+Grid = Annotated[
+    list[str],
+    _option(_SCRIPT, "NAME=VALUES", "A list, g=3,4,5, or START:STOP:COUNT, eta=1:4:7. Repeatable."),
+]
+PointBudget = Annotated[
+    str,
+    _option(
+        _RUN, "TIME", "CPU time at each point for extension and costly predictors. Default: 0."
+    ),
+]
+Workers = Annotated[int | None, _option(_WORK, "N", "Local processes. Default: one for each core.")]
+Scheduler = Annotated[
+    str | None, _option(_WORK, "ADDRESS", "Of a Dask scheduler, whose workers then do the work.")
+]
+Include = Annotated[
+    list[Path] | None,
+    _option(_WORK, "PATH", "A file or folder that the script needs, if it is missed. Repeatable."),
+]
+Timeout = Annotated[str, _option(_WORK, "TIME", "After which a point has failed. Default: 1h.")]
+SuiteFile = Annotated[Path, typer.Argument(help="The suite's TOML file.", show_default=False)]
+Tier = Annotated[list[str] | None, _option(_SUITE, "NAME", "Only this tier's models. Repeatable.")]
+Model = Annotated[list[str] | None, _option(_SUITE, "NAME", "Only this model. Repeatable.")]
+UpdateBaseline = Annotated[
+    bool, _option(_SUITE, None, "Store this run's numbers as the baseline.", "--update-baseline")
+]

@@ -56,7 +56,8 @@ def cross_correlation(pairs: Pairs, step: float, longest: float = 0.05) -> Cross
     shifts = np.arange(-reach, reach + 1)
     sums = np.mean([correlate(late, early)[size - 1 + shifts] for early, late in scores], axis=0)
     values = np.clip(sums / (size - np.abs(shifts)), -1, 1)
-    best = int(np.abs(values).argmax())
+    # By the plain sums, which favour the shortest of the lags at which two rhythms match alike.
+    best = int(np.abs(sums).argmax())
     shift, value = int(shifts[best]), float(values[best])
     early = scores[:, 0, max(-shift, 0) : size - max(shift, 0)]
     late = scores[:, 1, max(shift, 0) : size - max(-shift, 0)]

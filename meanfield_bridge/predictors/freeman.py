@@ -91,7 +91,9 @@ class _Freeman:
             details.append(Detail(name="growth rate", value=growth, unit="1/s", population=pool))
             assumptions += [replace(e, population=pool) for m in masses for e in m.assumptions()]
             if any(each.potentials is None for each in finer):
-                note = f"the equation diverges, at {growth:.3g}/s"
+                note = "the equation diverges, " + (
+                    f"at {growth:.3g}/s" if growth > 0 else "in bursts"
+                )
                 values += [Value.missing(pool, e, note, Status.DIVERGED) for e in _OBSERVABLES]
                 diverging.append(pool)
                 continue

@@ -3,7 +3,7 @@
 import io
 import re
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from itertools import count
 
@@ -12,6 +12,7 @@ from markupsafe import Markup
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from meanfield_bridge.report.prints import Prints
 from meanfield_bridge.result import Predicted, Result
 
 POPULATION_COLOURS = (
@@ -48,8 +49,8 @@ _STYLE = {
     "axes.edgecolor": "#666666",
     "axes.formatter.useoffset": False,
 }
-WIDE, PANEL, STEPS, DIAGRAM = (10.0, 2.7), (3.3, 2.3), (5.0, 2.6), (5.0, 3.4)
-_LEFT_MARGINS = {WIDE: 0.95, PANEL: 0.76, STEPS: 1.6, DIAGRAM: 0.7}
+WIDE, PANEL, STEPS, DIAGRAM, MAP = (10.0, 2.7), (3.3, 2.3), (5.0, 2.6), (5.0, 3.4), (3.8, 2.9)
+_LEFT_MARGINS = {WIDE: 0.95, PANEL: 0.76, STEPS: 1.6, DIAGRAM: 0.7, MAP: 0.66}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -59,11 +60,16 @@ class Picture:
 
 
 class Painter:
-    """Draws the figures of one report. Their ids must differ, since they share a page."""
+    """Draws the figures of one report. Their ids must differ, since they share a page.
 
-    def __init__(self, result: Result) -> None:
-        self.result, self._numbers = result, count()
-        names = dict.fromkeys(each.predictor for each in result.predicted or result.branches or ())
+    `subject` is the heading under which the next figures stand. A printed one has no other.
+    """
+
+    def __init__(self, result: Result, prints: Prints | None, theories: Iterable[str] = ()) -> None:
+        self.result, self._prints, self._numbers = result, prints, count()
+        self.subject = ""
+        own = (each.predictor for each in result.predicted or result.branches or ())
+        names = dict.fromkeys((*own, *theories))
         self.theory_colours = {
             n: THEORY_COLOURS[k % len(THEORY_COLOURS)] for k, n in enumerate(names)
         }
@@ -82,13 +88,19 @@ class Painter:
             warnings.filterwarnings("ignore", "Glyph")
             figure = Figure(figsize=size)
             left, bottom = _LEFT_MARGINS[size] / size[0], 0.45 / size[1]
-            caption = draw(figure.add_axes((left, bottom, 1 - left - 0.2 / size[0], 0.97 - bottom)))
+            axes = figure.add_axes((left, bottom, 1 - left - 0.2 / size[0], 0.97 - bottom))
+            caption = draw(axes)
             figure.savefig(
                 buffer,
                 format="svg",
                 dpi=150,
                 metadata=dict.fromkeys(("Date", "Creator", "Format", "Type")),
             )
+            if self._prints is not None:
+                colours = {"simulation": SIMULATION_COLOUR, **self.theory_colours}
+                self._prints.add(
+                    axes, self.subject, caption, {**colours, **self.population_colours}
+                )
         svg, prefix = buffer.getvalue(), f"f{next(self._numbers)}-"
         svg = re.sub(r"<style.*?</style>", "", svg[svg.index("<svg") :], count=1, flags=re.DOTALL)
         svg = re.sub(

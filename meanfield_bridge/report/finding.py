@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from meanfield_bridge.compare.regime import ASYNCHRONY
-from meanfield_bridge.observables import OBSERVABLES, RATE, RATE_TRACE
+from meanfield_bridge.observables import OBSERVABLES, PEAK_FREQUENCY, RATE, RATE_TRACE
 from meanfield_bridge.report.steps import summary
 from meanfield_bridge.report.text import counted, listed, percent
 from meanfield_bridge.report.theory_tables import leading, relevant
@@ -206,10 +206,19 @@ def _of_activity(result: Result, regimes: Sequence[str]) -> str:
         and isinstance(each.value, float)
     ]
     if len(regimes) == 1 and regimes != ["undetermined"]:
-        return f"The network is {regimes[0]}, at {_span(rates)}."
+        return f"The network is {regimes[0]}, at {_span(rates)}.{_of_rhythm(result)}"
     return (
         f"The populations fire at {_span(rates)}." if rates else "The run is too short to measure."
     )
+
+
+def _of_rhythm(result: Result) -> str:
+    """Just beyond an instability, a rhythm is too weak to make the network synchronous."""
+    peaks = [e.value for e in result.measured or () if e.observable == PEAK_FREQUENCY.name]
+    if not (peaks and isinstance(peaks[0], float)):
+        return ""
+    unstable = any(e.stable is False for e in result.predicted or () if e.recommended)
+    return f" Its activity oscillates at {quantity(peaks[0], 'Hz', 3)}." * unstable
 
 
 def _of_assumptions(result: Result, predictor: str) -> str:

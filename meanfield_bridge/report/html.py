@@ -1,19 +1,20 @@
 """The report: one HTML file that needs no network and runs no script."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
 from jinja2 import Environment, PackageLoader, StrictUndefined, Template
 
 from meanfield_bridge.estimators import PopulationMeasurement
 from meanfield_bridge.recording import Recording
-from meanfield_bridge.report import courses, tables, theory_tables
+from meanfield_bridge.report import courses, expectations, tables, theory_tables
 from meanfield_bridge.report.activity import raster, rate_in_time
 from meanfield_bridge.report.diagram import bifurcation_table, hysteresis_table
 from meanfield_bridge.report.figures import SIMULATION_COLOUR, Painter, Picture
 from meanfield_bridge.report.gain_curves import diagrams, loops
 from meanfield_bridge.report.network import network_tables
 from meanfield_bridge.report.panels import across_trials, panels
+from meanfield_bridge.report.prints import Prints
 from meanfield_bridge.report.steps import explanation_table
 from meanfield_bridge.report.waterfall import charts
 from meanfield_bridge.result import Result
@@ -25,31 +26,35 @@ Measurements = Mapping[tuple[str, str | None], Sequence[PopulationMeasurement]]
 
 
 @dataclass(frozen=True, kw_only=True)
-class _Gallery:
+class Gallery:
     title: str
     pictures: list[Picture]
 
 
-def render(result: Result, measurements: Measurements) -> str:
+def gallery(painter: Painter, title: str, drawing: Iterator[Picture]) -> Gallery:
+    """`drawing` must not have begun, so that its figures are printed under this title."""
+    painter.subject = title
+    pictures = list(drawing)
+    painter.subject = ""
+    return Gallery(title=title, pictures=pictures)
+
+
+def _activity(painter: Painter, simulator: str, recording: Recording) -> Iterator[Picture]:
+    yield from filter(
+        None, (raster(painter, recording), rate_in_time(painter, simulator, recording))
+    )
+
+
+def render(result: Result, measurements: Measurements, prints: Prints | None = None) -> str:
     assert result.model is not None
-    painter = Painter(result)
+    painter = Painter(result, prints)
     first_runs: dict[str, Recording] = {}
     for run, recording in zip(result.simulations or (), result.recordings, strict=True):
         first_runs.setdefault(run.simulator, recording)
     several = len(first_runs) > 1
     activity = [
-        _Gallery(
-            title=simulator * several,
-            pictures=[
-                each
-                for each in (
-                    raster(painter, recording),
-                    rate_in_time(painter, simulator, recording),
-                )
-                if each
-            ],
-        )
-        for simulator, recording in first_runs.items()
+        gallery(painter, name * several, _activity(painter, name, recording))
+        for name, recording in first_runs.items()
     ]
     active = [
         (simulator, epoch, population)
@@ -58,22 +63,20 @@ def render(result: Result, measurements: Measurements) -> str:
         if population.rates.any()
     ]
     galleries = [
-        _Gallery(
-            title=", ".join(filter(None, (population.name, epoch, simulator * several))),
-            pictures=list(panels(painter, simulator, epoch, population)),
+        gallery(
+            painter,
+            ", ".join(filter(None, (population.name, epoch, simulator * several))),
+            panels(painter, simulator, epoch, population),
         )
         for simulator, epoch, population in active[:MOST_GALLERIES]
     ]
     not_drawn = len(active) - len(galleries)
-    galleries += [
-        _Gallery(
-            title=", ".join(filter(None, ("Across trials", name * several))), pictures=pictures
-        )
-        for name in first_runs
-        if (pictures := list(across_trials(painter, name)))
-    ]
+    for name in first_runs:
+        title = ", ".join(filter(None, ("Across trials", name * several)))
+        found = gallery(painter, title, across_trials(painter, name))
+        galleries += [found] if found.pictures else []
     compared = {each.predictor for each in result.comparisons or ()}
-    return _template("report").render(
+    return template("report").render(
         subject="Mean-field theory against simulation",
         result=result,
         summary=tables.run_summary(result),
@@ -110,10 +113,10 @@ def render(result: Result, measurements: Measurements) -> str:
     )
 
 
-def render_branches(result: Result) -> str:
+def render_branches(result: Result, prints: Prints | None = None) -> str:
     assert result.model is not None
-    painter = Painter(result)
-    return _template("branches").render(
+    painter = Painter(result, prints)
+    return template("branches").render(
         subject="Steady states of mean-field theory",
         result=result,
         summary="",
@@ -126,7 +129,22 @@ def render_branches(result: Result) -> str:
     )
 
 
-def _template(name: str) -> Template:
+def render_suite(result: Result) -> str:
+    found = result.expectations or []
+    columns, models = expectations.matrix(found)
+    return template("suite").render(
+        subject="Models against what is expected of them",
+        result=result,
+        summary="",
+        checks=(),
+        columns=columns,
+        models=models,
+        failures=expectations.expectation_table(found, passed=False),
+        passes=expectations.expectation_table(found, passed=True),
+    )
+
+
+def template(name: str) -> Template:
     environment = Environment(
         loader=PackageLoader(__package__, "."),
         autoescape=True,

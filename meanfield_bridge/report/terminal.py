@@ -1,6 +1,7 @@
 """A Result in the terminal."""
 
 import sys
+from dataclasses import replace
 from pathlib import Path
 
 from rich import box
@@ -12,17 +13,19 @@ from meanfield_bridge.observables import RATE
 from meanfield_bridge.report import tables, theory_tables
 from meanfield_bridge.report.courses import likeness_table
 from meanfield_bridge.report.diagram import bifurcation_table, hysteresis_table
+from meanfield_bridge.report.expectations import expectation_table
 from meanfield_bridge.report.network import network_tables
 from meanfield_bridge.report.steps import explanation_table
+from meanfield_bridge.report.sweep.summary import Summary
 from meanfield_bridge.report.text import Table, printable
 from meanfield_bridge.result import Result
 
 _STYLES = {
-    **dict.fromkeys(("agrees", "holds", "met", "loaded"), "green"),
-    **dict.fromkeys(("disagrees", "fails", "not met", "failed"), "red"),
+    **dict.fromkeys(("agrees", "holds", "met", "loaded", "passed"), "green"),
+    **dict.fromkeys(("disagrees", "fails", "not met", "failed", "error"), "red"),
     "inconclusive": "yellow",
 }
-_WIDTH_OF_A_LOG = 160
+_WIDTH_OF_A_LOG, _MOST_FAILURES = 160, 20
 _CHIEF = ("rate", "rate_sd", "cv", "fano", "activity_sd", "peak_frequency", "lifetime", "activity")
 
 
@@ -34,19 +37,21 @@ def show(result: Result, out: Path | None) -> None:
     def say(text: str, style: str = "") -> None:
         console.print(Text(printable(text), style), soft_wrap=True)
 
-    for table in _tables(_brief(result)):
+    sweep = None if result.points is None else Summary(result)
+    for table in _of_sweep(sweep) if sweep else _tables(_brief(result)):
         if table.rows:
             say(table.title, "bold")
             console.print(_grid(table))
             for note in table.notes:
                 say(note, "dim")
             console.print()
-    for warning in result.warnings:
+    for warning in [*result.warnings, *(sweep.common_warnings() if sweep else ())]:
         say(f"Warning: {warning}", "yellow")
     if summary := tables.run_summary(result):
         say(summary)
     say(result.finding, "bold")
-    has_report = result.comparisons is not None or result.branches is not None
+    drawn = result.comparisons, result.branches, result.points, result.expectations
+    has_report = any(each is not None for each in drawn)
     if out is not None:
         say(f"Wrote {out / ('report.html' if has_report else 'result.json')}")
 
@@ -77,7 +82,17 @@ def _brief(result: Result) -> Result:
     )
 
 
+def _of_sweep(summary: Summary) -> list[Table]:
+    failures = summary.failure_table()
+    more = [f"The report has {len(failures.rows) - _MOST_FAILURES} more."]
+    notes = [*more * (len(failures.rows) > _MOST_FAILURES), *failures.notes]
+    shortened = replace(failures, rows=failures.rows[:_MOST_FAILURES], notes=notes)
+    return [summary.validity_table(brief=True), shortened]
+
+
 def _tables(result: Result) -> list[Table]:
+    if result.expectations is not None:
+        return [expectation_table(result.expectations, passed=each) for each in (True, False)]
     if result.model is None:
         return [tables.plugin_table(result)]
     if result.branches is not None:

@@ -90,6 +90,18 @@ class Assignments:
         ]
 
 
+def has_fixed_value(target: str, pieces: Sequence[Piece]) -> bool:
+    """Whether the script gives this target a value in which no call, item or attribute appears."""
+    statements = (each for piece in pieces for block in _blocks(piece.tree) for each in block)
+    looked_up = ast.Call | ast.Subscript | ast.Attribute
+    return any(
+        target in map(ast.unparse, targets)
+        and value is not None
+        and not any(isinstance(node, looked_up) for node in ast.walk(value))
+        for targets, value in map(_sides, statements)
+    )
+
+
 def _parse(target: str, value: str) -> _Assignment:
     try:
         ast.parse(value.strip(), mode="eval")

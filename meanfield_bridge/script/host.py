@@ -21,6 +21,7 @@ from meanfield_bridge.script.assignments import HOOK, Assignments
 from meanfield_bridge.script.files import FileGuard
 from meanfield_bridge.script.outlook import runs_again
 from meanfield_bridge.script.pools import work_in_this_process
+from meanfield_bridge.script.reads import Reads
 from meanfield_bridge.script.script import Script
 from meanfield_bridge.script.seeds import Seeds
 from meanfield_bridge.script.worker import (
@@ -65,7 +66,8 @@ class Watcher(Protocol):
 class Execution:
     """The answer of each watcher. Executing `script` again repeats the same random draws.
 
-    `cut_short_at` is the line at which it was stopped, if its source has further runs.
+    `cut_short_at` is the line at which it was stopped, if its source has further runs. `files` are
+    the user's own that it read, itself and its modules among them.
     """
 
     answers: tuple[Any, ...]
@@ -73,6 +75,7 @@ class Execution:
     seed: int
     warnings: tuple[str, ...]
     cut_short_at: str
+    files: tuple[Path, ...] = ()
 
 
 def execute_script(
@@ -104,12 +107,14 @@ def execute_script(
         seed=answer["seed"],
         warnings=tuple(answer["warnings"]),
         cut_short_at=answer["cut_short_at"],
+        files=tuple(map(Path, answer["files"])),
     )
 
 
 def host_script(fields: dict[str, Any], watchers: list[Any], directory: str) -> NoReturn:
     """The worker's side of `execute_script`."""
     script = Script(**{**fields, "path": Path(fields["path"])})
+    reads = Reads(script, Path(directory))
     pieces = source.read_script(script.path)
     assignments = Assignments(script.assignments)
     assignments.plant(pieces)
@@ -136,6 +141,7 @@ def host_script(fields: dict[str, Any], watchers: list[Any], directory: str) -> 
             warnings += [warning for piece in started for warning in piece.warnings]
             return {
                 "answers": answers,
+                "files": reads.files(),
                 "seed": seeds.seed,
                 "seeds": seeds.given,
                 "warnings": warnings,

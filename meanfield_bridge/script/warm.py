@@ -64,7 +64,7 @@ class _Warm:
                 [sys.executable, "-P", "-c", _MAIN],
                 cwd="/",
                 env=environment,
-                stdin=theirs,
+                stdin=theirs.fileno(),
                 stdout=subprocess.DEVNULL,
                 stderr=subprocess.DEVNULL,
                 start_new_session=True,

@@ -10,7 +10,7 @@ from meanfield_bridge.arrays import Floats
 
 __all__ = ["Mass", "MassCourse", "mass_course"]
 
-_LARGEST = 1e100
+_MOST_OVERSHOOT = 10
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -31,6 +31,7 @@ class MassCourse:
     """The `potentials` as each step begins, or None if the equation diverges.
 
     That is so if `growth_rate` is above 0: the rate in 1/s at which any two solutions part.
+    It is also so if the potential bursts, to ten times the farthest that its input pulls it to.
     """
 
     potentials: Floats | None
@@ -63,7 +64,8 @@ def mass_course(
         shunts, goals = np.zeros_like(shunts), goals - shunts * mean
     times = mass.time_constant, mass.synaptic_time
     found, growth = _euler(shunts, goals, sum(times), math.prod(times), step, substeps, mean)
-    diverges = growth > 0 or not np.abs(found).max() < _LARGEST
+    reach = max(np.abs(goals / np.maximum(1 + shunts, 1)).max(), abs(mean))
+    diverges = growth > 0 or not np.abs(found).max() <= _MOST_OVERSHOOT * reach
     return MassCourse(potentials=None if diverges else found, growth_rate=growth)
 
 

@@ -43,6 +43,7 @@ def branches(
     option: Pairs = (),
     textbook: bool = False,
     budget: Time = DEFAULT_BUDGET,
+    figures: str | None = None,
     out: Folder = None,
     progress: bool = True,
 ) -> result.Result:
@@ -75,7 +76,7 @@ def branches(
         with output.writing_to(settings.out):
             settings.out.mkdir(parents=True, exist_ok=True)
             output.write_text(settings.out / "result.json", found.to_json())
-            output.write_text(settings.out / "report.html", render_branches(found))
+            output.write_report(settings.out, partial(render_branches, found), settings.figures)
     return found
 
 

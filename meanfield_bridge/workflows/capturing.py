@@ -36,10 +36,11 @@ _BRIEF_SHARE = 0.1
 
 @dataclass(frozen=True, kw_only=True)
 class Realisation:
-    """One draw of the network."""
+    """One draw of the network, and the user's `files` that its script read."""
 
     capture: Capture
     model: NetworkModel
+    files: tuple[Path, ...] = ()
 
     def has_same_network(self, other: "Realisation") -> bool:
         if self.model != other.model:
@@ -96,11 +97,12 @@ def realise(
     folder = Path(tempfile.mkdtemp(prefix="capture-", dir=workspace))
     for name in readers:
         (folder / name).mkdir()
+    files: list[Path] = []
     if isinstance(origin, LiveNetwork):
         capture, warnings = _of_live(origin, settings, readers, folder), list[str]()
     else:
         choice = Choice(network=settings.network, run=settings.run, rules=only_rules)
-        capture, warnings = _of_script(origin, choice, readers, folder, progress)
+        capture, warnings = _of_script(origin, choice, readers, folder, progress, files)
     if capture is None:
         failed = "".join(
             f" The backend {b.name} failed to load: {b.error}." for b in backends if b.error
@@ -121,7 +123,7 @@ def realise(
             f"{quantity(model.start, 's')} of earlier runs. To analyse one of those, add --run."
         )
     model = dataclasses.replace(model, warnings=(*warnings, *model.warnings))
-    return Realisation(capture=capture, model=model)
+    return Realisation(capture=capture, model=model, files=tuple(files))
 
 
 def open_probe(
@@ -153,6 +155,7 @@ def _of_script(
     readers: Mapping[str, Reader],
     folder: Path,
     progress: Progress,
+    files: list[Path],
 ) -> tuple[Capture | None, list[str]]:
     while True:
         progress(f"Running {script.path.name} up to its simulation", None)
@@ -164,6 +167,7 @@ def _of_script(
             for name, reader in readers.items()
         ]
         execution = execute_script(script, watchers, directory=folder, progress=progress)
+        files += execution.files
         answers = {
             name: each
             for name, each in zip(readers, execution.answers, strict=True)

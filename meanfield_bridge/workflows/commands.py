@@ -4,9 +4,11 @@ import os
 import sys
 import tempfile
 from collections.abc import Sequence
+from functools import partial
 from pathlib import Path
 from typing import Any
 
+from meanfield_bridge.extension import LiveNetwork, Progress, Script
 from meanfield_bridge.recording import save_recording
 from meanfield_bridge.report.finding import finding
 from meanfield_bridge.result import Result
@@ -117,6 +119,7 @@ def validate(
     tolerance: float = DEFAULT_TOLERANCE,
     budget: Time = DEFAULT_BUDGET,
     require: Names = (),
+    figures: str | None = None,
     out: Folder = None,
     progress: bool = True,
 ) -> Result:
@@ -134,16 +137,24 @@ def _perform(command: str, script: Target, progress: bool, **options: Any) -> Re
     origin = origin_of(script, settings, {**caller.f_globals, **caller.f_locals})
     if settings.out is not None:
         output.check_writable(settings.out)
-    with (
-        tempfile.TemporaryDirectory(prefix="meanfield-bridge-") as workspace,
-        progress_bar(progress) as show,
-    ):
+    with progress_bar(progress) as show:
+        result, study = conduct(command, origin, settings, show)
+        if settings.out is not None:
+            show("Writing the results", None)
+            _write(result, study, settings.out, settings.figures)
+    return result
+
+
+def conduct(
+    command: str, origin: Script | LiveNetwork, settings: Settings, progress: Progress
+) -> tuple[Result, Study]:
+    with tempfile.TemporaryDirectory(prefix="meanfield-bridge-") as workspace:
         with_theory = command in ("predict", "validate")
         study = Study(
             origin,
             settings,
             Path(workspace),
-            show,
+            progress,
             with_theory=with_theory,
             only_rules=command == "predict" and settings.textbook and not settings.explain,
         )
@@ -154,16 +165,13 @@ def _perform(command: str, script: Target, progress: bool, **options: Any) -> Re
         if command == "validate":
             study.compare()
         result = study.result(command)
-        result = result.model_copy(update={"finding": finding(result)})
-        result._network = study.model
-        result._recordings = tuple(trial.simulation.recording for trial in study.trials)
-        if settings.out is not None:
-            show("Writing the results", None)
-            _write(result, study, settings.out)
-    return result
+    result = result.model_copy(update={"finding": finding(result)})
+    result._network = study.model
+    result._recordings = tuple(trial.simulation.recording for trial in study.trials)
+    return result, study
 
 
-def _write(result: Result, study: Study, folder: Path) -> None:
+def _write(result: Result, study: Study, folder: Path, figures: str | None) -> None:
     with output.writing_to(folder):
         folder.mkdir(parents=True, exist_ok=True)
         for simulated, recording in zip(result.simulations or (), result.recordings, strict=True):
@@ -172,9 +180,4 @@ def _write(result: Result, study: Study, folder: Path) -> None:
         if result.comparisons is not None:
             from meanfield_bridge.report.html import render
 
-            measured = {
-                (each.simulator, each.epoch.name): each.pooled
-                for each in study.observations
-                if each.pooled
-            }
-            output.write_text(folder / "report.html", render(result, measured))
+            output.write_report(folder, partial(render, result, study.measurements), figures)

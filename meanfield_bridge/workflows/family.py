@@ -2,7 +2,6 @@
 
 import dataclasses
 import math
-import re
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cache, lru_cache
@@ -12,11 +11,10 @@ import numpy as np
 
 from meanfield_bridge.errors import InputError
 from meanfield_bridge.model import NetworkModel
-from meanfield_bridge.units import NUMBER, si_unit
+from meanfield_bridge.units import PRODUCT, si_unit
 
 _MOST_INTERVALS, _CLOSE = 16, 1e-4
-_USUAL_POINTS, _MOST_POINTS = 21, 1000
-_END = re.compile(rf"\s*({NUMBER})\s*(?:\*\s*(\w+))?\s*")
+_USUAL_POINTS, _COUNTS = 21, range(3, 1001)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -31,26 +29,28 @@ class Span:
     written: str
 
     @classmethod
-    def parse(cls, name: str, text: str) -> "Span":
+    def parse(cls, name: str, text: str, option: str = "--vary", counts: range = _COUNTS) -> "Span":
         *ends, count = [*text.split(":"), str(_USUAL_POINTS)][: max(text.count(":") + 1, 3)]
-        found = [_END.fullmatch(each) for each in ends]
+        found = [PRODUCT.fullmatch(each) for each in ends]
         if len(found) != 2 or not (found[0] and found[1]):
             raise InputError(
-                f"--vary {name} takes START:STOP or START:STOP:COUNT, such as 3:8 or "
+                f"{option} {name} takes START:STOP or START:STOP:COUNT, such as 3:8 or "
                 f"0.1*mV:0.3*mV:41, not {text!r}."
             )
-        if not count.strip().isdecimal() or not 3 <= int(count) <= _MOST_POINTS:
+        if not count.strip().isdecimal() or int(count) not in counts:
             raise InputError(
-                f"--vary {name} takes a count from 3 to {_MOST_POINTS}, not {count!r}."
+                f"{option} {name} takes a count from {counts[0]} to {counts[-1]}, not {count!r}."
             )
-        (first, unit), (second, other) = (si_unit(e[2] or "", f"--vary {name}") for e in found if e)
+        (first, unit), (second, other) = (
+            si_unit(e[2] or "", f"{option} {name}") for e in found if e
+        )
         if unit != other:
             raise InputError(
-                f"--vary {name} needs the same kind of unit at both ends, not {text!r}."
+                f"{option} {name} needs the same kind of unit at both ends, not {text!r}."
             )
         low, high = sorted((float(found[0][1]) * first, float(found[1][1]) * second))
         if not 0 < high - low < math.inf:
-            raise InputError(f"--vary {name} needs two different finite ends, not {text!r}.")
+            raise InputError(f"{option} {name} needs two different finite ends, not {text!r}.")
         return cls(
             name=name, low=low, high=high, points=int(count), unit=unit, written=found[0][2] or ""
         )
@@ -61,7 +61,8 @@ class Span:
     def expression(self, share: float) -> str:
         """For the script. A whole number stays one, since it may be a size."""
         number = self.value(share) / si_unit(self.written, "")[0]
-        return f"{number:.15g}" + f"*{self.written}" * bool(self.written)
+        number = 0.0 if abs(self.value(share)) < 1e-13 * (self.high - self.low) else number
+        return f"{number:.14g}" + f"*{self.written}" * bool(self.written)
 
 
 class Family:

@@ -2,11 +2,13 @@
 
 import contextlib
 import os
+import re
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
 
 from meanfield_bridge.errors import InputError
+from meanfield_bridge.report.prints import Prints
 
 
 @contextlib.contextmanager
@@ -28,9 +30,33 @@ def check_writable(folder: Path) -> None:
 
 
 def write_text(path: Path, text: str) -> None:
+    write_bytes(path, text.encode(errors="replace"))
+
+
+def write_bytes(path: Path, data: bytes) -> None:
     temporary = path.with_name(f".{path.name}.{os.getpid()}")
     try:
-        temporary.write_text(text, encoding="utf-8", errors="replace")
+        with temporary.open("wb") as file:
+            file.write(data)
+            file.flush()
+            os.fsync(file.fileno())
         temporary.replace(path)
     finally:
         temporary.unlink(missing_ok=True)
+
+
+def write_report(folder: Path, render: Callable[[Prints | None], str], figures: str | None) -> None:
+    """`report.html`, and each of its figures as a file of the format `figures`."""
+    prints = Prints(figures) if figures else None
+    write_text(folder / "report.html", render(prints))
+    if prints is None:
+        return
+    (folder := folder / "figures").mkdir(exist_ok=True)
+    captions = folder / f"captions-{figures}.txt"
+    # Figures of an earlier run would pass for this one's.
+    earlier = captions.read_text(errors="replace") if captions.exists() else ""
+    for name in re.findall(rf"^(\d+-[\w-]*\.{figures}): ", earlier, re.MULTILINE):
+        (folder / name).unlink(missing_ok=True)
+    write_text(captions, "".join(f"{each.name}: {each.caption}\n" for each in prints.files))
+    for each in prints.files:
+        write_bytes(folder / each.name, each.data)

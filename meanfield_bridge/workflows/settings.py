@@ -22,6 +22,7 @@ Pairs = Mapping[str, Any] | Names
 
 DEFAULT_TOLERANCE = 0.1
 DEFAULT_BUDGET = 120.0
+FIGURE_FORMATS = ("pdf", "svg", "png")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -59,40 +60,46 @@ class Settings:
         budget: Time = DEFAULT_BUDGET,
         require: Names = (),
         vary: Pairs = (),
+        figures: str | None = None,
         out: str | os.PathLike[str] | None = None,
     ) -> None:
-        self.arguments = tuple(_names(args))
+        self.arguments = tuple(as_names(args))
         self.assignments = {
             name: value if isinstance(value, str) else repr(value)
-            for name, value in _pairs(set, "--set", "NAME=VALUE").items()
+            for name, value in as_pairs(set, "--set", "NAME=VALUE").items()
         }
-        self.seed = None if seed is None else _integer(seed, "--seed", 0, 2**32 - 1)
-        self.network = None if network is None else _integer(network, "--network", 1)
-        self.run = None if run is None else _integer(run, "--run", 1)
+        self.seed = None if seed is None else as_integer(seed, "--seed", 0, 2**32 - 1)
+        self.network = None if network is None else as_integer(network, "--network", 1)
+        self.run = None if run is None else as_integer(run, "--run", 1)
         self.duration = None if duration is None else seconds(duration, "--duration")
         self.transient = None if transient is None else seconds(transient, "--transient")
         self.epochs = [
-            _epoch(*each) for each in _pairs(epoch, "--epoch", "NAME=START:STOP").items()
+            _epoch(*each) for each in as_pairs(epoch, "--epoch", "NAME=START:STOP").items()
         ]
-        self.trials = _integer(trials, "--trials", 1, 10_000)
-        self.realisations = _integer(realisations, "--realisations", 1, 10_000)
-        self.threads = _integer(threads, "--threads", 1, 1024)
-        self.simulators = list(dict.fromkeys(_names(simulator)))
-        self.predictors = list(dict.fromkeys(_names(predictor)))
-        self.options = _pairs(option, "--option", "PREDICTOR.KEY=VALUE")
+        self.trials = as_integer(trials, "--trials", 1, 10_000)
+        self.realisations = as_integer(realisations, "--realisations", 1, 10_000)
+        self.threads = as_integer(threads, "--threads", 1, 1024)
+        self.simulators = list(dict.fromkeys(as_names(simulator)))
+        self.predictors = list(dict.fromkeys(as_names(predictor)))
+        self.options = as_pairs(option, "--option", "PREDICTOR.KEY=VALUE")
         self.means = bool(means)
         self.textbook = bool(textbook)
         self.explain = bool(explain)
         self.tolerance = tolerance
         self.budget = seconds(budget, "--budget")
-        self.required = [_required(each) for each in _names(require)]
+        self.required = [parse_required(each) for each in as_names(require)]
         self.varied = {
             name: span
             if isinstance(span, str)
-            else ":".join(_names(span if isinstance(span, Iterable) else [span]))
-            for name, span in _pairs(vary, "--vary", "NAME=START:STOP").items()
+            else ":".join(as_names(span if isinstance(span, Iterable) else [span]))
+            for name, span in as_pairs(vary, "--vary", "NAME=START:STOP").items()
         }
         self.out = None if out is None else Path(out)
+        self.figures = figures
+        if figures not in (None, *FIGURE_FORMATS):
+            raise InputError(f"--figures takes pdf, svg or png, not {figures!r}.")
+        if figures and out is None:
+            raise InputError("figures= needs a folder to write to: give out= too.")
         if self.duration == 0:
             raise InputError("--duration must be longer than 0.")
         if not (isinstance(tolerance, Real) and 0 < tolerance < 1):
@@ -104,9 +111,25 @@ class Settings:
                 "A named epoch loses no transient. Start it later, and drop --transient."
             )
 
-    def flags(self) -> list[str]:
+    def plain(self) -> dict[str, Any]:
+        """JSON that gives these settings again, less what is written where."""
+        same = ("seed", "network", "run", "duration", "transient", "trials", "realisations")
+        same_too = ("threads", "means", "textbook", "explain", "budget")
+        return {
+            **{name: getattr(self, name) for name in (*same, *same_too)},
+            "tolerance": float(self.tolerance),
+            "args": list(self.arguments),
+            "set": dict(self.assignments),
+            "epoch": {each.name: [each.start, each.stop] for each in self.epochs},
+            "simulator": self.simulators,
+            "predictor": self.predictors,
+            "option": {name: str(value) for name, value in self.options.items()},
+            "require": [each.text for each in self.required],
+        }
+
+    def flags(self, usual_budget: float = DEFAULT_BUDGET) -> list[str]:
         """The options of a command line that gives the same result."""
-        defaults = vars(Settings())
+        defaults = vars(Settings(budget=usual_budget))
         times = {name: getattr(self, name) for name in ("duration", "transient", "budget")}
         numbers = ("seed", "network", "run", "trials", "realisations", "threads", "tolerance")
         given = [
@@ -129,15 +152,15 @@ class Settings:
         return [*flags, *(f"--{name}" for name in switches)]
 
 
-def _names(given: str | Iterable[object]) -> list[str]:
+def as_names(given: str | Iterable[object]) -> list[str]:
     return [given] if isinstance(given, str) else [str(each) for each in given]
 
 
-def _pairs(given: Pairs, option: str, form: str) -> dict[str, Any]:
+def as_pairs(given: Pairs, option: str, form: str) -> dict[str, Any]:
     if isinstance(given, Mapping):
         return dict(given)
     pairs: dict[str, Any] = {}
-    for text in _names(given):
+    for text in as_names(given):
         name, _, value = (part.strip() for part in text.partition("="))
         if not name or not value:
             raise InputError(f"{option} takes {form}, not {text!r}.")
@@ -146,7 +169,7 @@ def _pairs(given: Pairs, option: str, form: str) -> dict[str, Any]:
     return pairs
 
 
-def _integer(value: object, option: str, least: int, most: float = math.inf) -> int:
+def as_integer(value: object, option: str, least: int, most: float = math.inf) -> int:
     if not isinstance(value, Integral) or not least <= int(value) <= most:
         span = f"of {least} or more" if most == math.inf else f"from {least} to {most}"
         raise InputError(f"{option} must be a whole number {span}, not {value!r}.")
@@ -165,7 +188,7 @@ def _epoch(name: str, window: Any) -> Epoch:
     return Epoch(name=name, start=start, stop=stop)
 
 
-def _required(text: str) -> Required:
+def parse_required(text: str) -> Required:
     predictor, observable, population = [*text.split(":", 2), "", ""][:3]
     if not predictor or not observable:
         raise InputError(f"--require takes PREDICTOR:OBSERVABLE[:POPULATION], not {text!r}.")

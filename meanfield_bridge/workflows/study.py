@@ -9,13 +9,8 @@ from typing import Any
 
 from meanfield_bridge import result
 from meanfield_bridge.errors import InputError
-from meanfield_bridge.extension import (
-    LiveNetwork,
-    Outcome,
-    Progress,
-    Script,
-    Simulator,
-)
+from meanfield_bridge.estimators import PopulationMeasurement
+from meanfield_bridge.extension import LiveNetwork, Outcome, Progress, Script, Simulator
 from meanfield_bridge.extension.discovery import find_backends, find_predictors
 from meanfield_bridge.model import Feature, NetworkModel, epochs
 from meanfield_bridge.observables import RATE_TRACE, Observable
@@ -90,6 +85,16 @@ class Study:
                 "The script builds the same network for every seed, so the realisations differ "
                 "only as trials do, and the errors do not cover other networks."
             )
+
+    @property
+    def files(self) -> set[Path]:
+        """The user's own that the script read."""
+        return {file for each in self._realisations for file in each.files}
+
+    @property
+    def measurements(self) -> dict[tuple[str, str | None], list[PopulationMeasurement]]:
+        """By simulator and epoch."""
+        return {(e.simulator, e.epoch.name): e.pooled for e in self.observations if e.pooled}
 
     def _add(self, realisation: Realisation) -> None:
         names = [

@@ -36,6 +36,14 @@ def test_the_modified_mass_diverges_in_parametric_resonance(depth):
     assert (found.potentials is None) == (depth == 0.4)
 
 
+def test_a_burst_is_divergence_although_it_dies_away():
+    times = np.arange(50_000) * 1e-5
+    stiffness = 125.0**2 + 2000.0**2 * (1 + 0.4 * (times < 0.1) * np.cos(4000 * times))
+    given = (1e-4 * stiffness - 1) / 0.02, 0 * times, 1e-5, -0.06
+    found = mass_course(MASS, *given, modified=True, substeps=100)
+    assert found.growth_rate < 0 and found.potentials is None
+
+
 @pytest.mark.parametrize(
     ("conductances", "complaint"), [(np.zeros(3), "each step"), (np.full(4, np.nan), "not finite")]
 )

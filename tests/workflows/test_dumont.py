@@ -22,7 +22,6 @@ def validate(script="dumont.py", **options):
 
 def errors(result, observable):
     found = [abs(e.relative_error) for e in result.comparisons if e.observable == observable]
-    print(observable, found)
     assert found
     return max(found)
 
@@ -44,9 +43,7 @@ def spectrum_over_theory(result):
     )
     ratios = power / 2 / np.interp(frequencies, curve.x, curve.value)
     edges = np.geomspace(20, 1000, 11)
-    found = [ratios[(frequencies >= a) & (frequencies < b)].mean() for a, b in pairwise(edges)]
-    print(np.round(found, 3))
-    return found
+    return [ratios[(frequencies >= a) & (frequencies < b)].mean() for a, b in pairwise(edges)]
 
 
 def test_the_script_gives_the_computed_rate_cv_spectrum_and_hopf_point():
@@ -85,7 +82,8 @@ def test_the_spectrum_of_a_thousand_neurons(J, delay):
 def test_the_binomial_scheme_matches_a_small_network(J, delay, size):
     changes = {"J": f"{J}*mV*ms", "delay": f"{delay}*ms", "size": size}
     result = validate(set=changes, duration=100, option={f"{NAME}.solve": "field"})
-    assert errors(result, "rate") < 0.01 and errors(result, "activity_sd") < 0.03
+    # Near the resonance, the two records leave the sd an error of 1.7%.
+    assert errors(result, "rate") < 0.01 and errors(result, "activity_sd") < 3 * 0.017
     # The field's own 40 s leave the narrowest band an error of 5%, and the network's of 3%.
     assert spectrum_over_theory(result) == approx([1] * 10, abs=0.2)
 
@@ -94,7 +92,7 @@ def test_the_binomial_scheme_matches_a_small_network(J, delay, size):
 def test_just_above_the_hopf_point_the_network_oscillates_at_its_frequency():
     result = validate(set={"regime": "'oscillating'", "size": 5000})
     frequencies, power = welch(activity(result), 1e4, nperseg=20_000)
-    print(frequencies[power.argmax()], result.regimes, result.finding)
+    assert "Its activity oscillates at 6" in result.finding
     assert frequencies[power.argmax()] == approx(62.91, rel=0.03)
     assert errors(result, "peak_frequency") < 0.03 and errors(result, "activity_sd") < 0.1
     assert {each.stable for each in result.predicted if each.variant == "default"} == {False, True}

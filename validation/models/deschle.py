@@ -24,6 +24,7 @@ tau_m, tau_e, tau_i = 20 * ms, 3 * ms, 7 * ms
 E_L, E_e, E_i = -80 * mV, 0 * mV, -70 * mV
 g_L, height_e, height_i, height_ext = 10 * nS, 4 * nS, 40 * nS, 5 * nS
 Q = 5e-4 * mV**2 * ms
+refractory = 5 * ms
 duration = 4.5 * second
 
 seed(1)
@@ -37,7 +38,7 @@ cells = NeuronGroup(
     """,
     threshold="v > -50*mV",
     reset="v = -60*mV",
-    refractory=5 * ms,
+    refractory=refractory,
     method="euler",
 )
 cells.v = "-60*mV + 10*mV * rand()"

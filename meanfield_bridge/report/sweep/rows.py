@@ -1,0 +1,96 @@
+"""A point's numbers as flat rows: one for each observable and predictor."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from meanfield_bridge.report.text import topic
+from meanfield_bridge.result import Comparison, Measured, Point, Predicted
+
+LIKENESS = {
+    "v_correlation": ("correlation with the mean potential", ""),
+    "v_lag": ("lag behind the mean potential", "s"),
+}
+
+
+class Topic(NamedTuple):
+    simulator: str
+    epoch: str | None
+    population: str
+    observable: str
+    partner: str | None = None
+    axis: str | None = None
+
+    @property
+    def label(self) -> str:
+        if self.observable in LIKENESS:
+            return LIKENESS[self.observable][0]
+        return topic(self.observable, self.partner, self.axis)
+
+
+class Row(NamedTuple):
+    """`other_states` has the predictor's value in each state that was not compared."""
+
+    unit: str = ""
+    simulation: float | None = None
+    simulation_stderr: float | None = None
+    theory: float | None = None
+    theory_stderr: float | None = None
+    stable: bool | None = None
+    relative_error: float | None = None
+    error_low: float | None = None
+    error_high: float | None = None
+    verdict: str = ""
+    other_states: tuple[float, ...] = ()
+
+
+def _topic(record: Measured | Predicted | Comparison) -> Topic:
+    where = record.simulator or "", record.epoch, record.population
+    return Topic(*where, record.observable, record.partner, record.axis)
+
+
+def _number(value: object) -> float | None:
+    return value if isinstance(value, float) else None
+
+
+def rows(point: Point) -> Iterator[tuple[Topic, str, Row]]:
+    """Each with its predictor, which is "" for a measurement that stands alone."""
+    measured = {
+        _topic(each): Row(each.unit, each.value, _number(each.stderr))
+        for each in point.measured or ()
+        if each.realisation is None and isinstance(each.value, float)
+    }
+    yield from ((key, "", row) for key, row in measured.items())
+    compared = {(_topic(each), each.predictor): each for each in point.comparisons or ()}
+    picked = {(e.simulator, e.epoch, e.predictor): e.state for e in point.comparisons or ()}
+    settings = {each.variant for each in compared.values()} or {"default"}
+    states: dict[tuple[Topic, str], dict[int, Predicted]] = defaultdict(dict)
+    for each in point.predicted or ():
+        if each.variant in settings and isinstance(each.value, float):
+            states[_topic(each), each.predictor].setdefault(each.state, each)
+    for key, predictor in dict.fromkeys((*compared, *states)):
+        own, row = states.get((key, predictor), {}), measured.get(key, Row())
+        first = min(own, key=lambda n: own[n].stable is False, default=0)
+        state = picked.get((key.simulator, key.epoch, predictor), first)
+        if record := own.get(state):
+            row = row._replace(
+                unit=record.unit,
+                theory=_number(record.value),
+                theory_stderr=record.stderr,
+                stable=record.stable,
+            )
+        if judged := compared.get((key, predictor)):
+            row = row._replace(
+                theory=judged.theory,
+                relative_error=judged.relative_error,
+                error_low=judged.interval[0],
+                error_high=judged.interval[1],
+                verdict=judged.verdict,
+            )
+        others = (_number(each.value) or 0.0 for n, each in own.items() if n != state)
+        yield key, predictor, row._replace(other_states=tuple(others))
+    for like in point.likenesses or ():
+        values = (like.correlation, like.stderr), (like.lag, None)
+        for (name, (_, unit)), (value, stderr) in zip(LIKENESS.items(), values, strict=True):
+            key = Topic(like.simulator, like.epoch, like.population, name)
+            yield key, like.predictor, Row(unit, theory=value, theory_stderr=stderr)

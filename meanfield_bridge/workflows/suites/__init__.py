@@ -1,0 +1,1 @@
+"""`suite`: many models against what is expected of them."""

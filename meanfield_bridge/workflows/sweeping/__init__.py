@@ -1,0 +1,1 @@
+"""`sweep`: `validate` at each point of a grid."""
