@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint versions validate benchmark install
+.PHONY: demo test lint versions quick validate benchmark install
 
 install: $(VENV)/installed
 
@@ -31,7 +31,11 @@ versions:
 	$(VENV)-other/bin/python -m pip list 2>/dev/null | grep -i '^brian2 '
 	$(VENV)-other/bin/pytest --numprocesses 2 --dist loadfile tests/brian2_backend tests/device/test_plain_use.py
 
+quick: install
+	$(BIN)/meanfield-bridge suite validation/suite.toml --tier quick
+
 validate: install
+	$(BIN)/meanfield-bridge suite validation/suite.toml
 	$(BIN)/pytest -m validation
 
 benchmark: install

@@ -24,7 +24,7 @@ class Reads:
         sys.addaudithook(self._note)
 
     def _note(self, event: str, arguments: tuple[Any, ...]) -> None:
-        if event == "open" and not isinstance(arguments[0], int):
+        if event == "open" and not arguments[2] & (os.O_WRONLY | os.O_RDWR):
             with contextlib.suppress(OSError, TypeError):
                 self._opened.add(os.path.abspath(os.fsdecode(arguments[0])))  # noqa: PTH100
 

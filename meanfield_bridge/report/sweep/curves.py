@@ -95,7 +95,9 @@ class Curves:
             axes.plot(self._x[agrees], y[agrees], "o", color=colour, ms=4, zorder=3)
             for sign, marker in ((1, "^"), (-1, "v")):
                 if (far := self._x[sign * y > most]).size:
-                    axes.plot(far, np.full(far.size, 0.86 * sign * most), marker, color=colour, ms=4)
+                    axes.plot(
+                        far, np.full(far.size, 0.86 * sign * most), marker, color=colour, ms=4
+                    )
                     note = " A triangle is off the scale."
         reach = min(max(2 * tolerance, 1.1 * np.abs(axes.get_ylim()).max()), most)
         axes.set(ylabel="theory − simulation (%)", ylim=(-reach, reach))
