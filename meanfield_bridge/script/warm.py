@@ -5,6 +5,8 @@ elsewhere each worker starts from nothing.
 """
 
 import contextlib
+import gc
+import inspect
 import json
 import os
 import signal
@@ -14,6 +16,7 @@ import sys
 import tempfile
 import threading
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from functools import cache
 from importlib import import_module
 from pathlib import Path
 from typing import IO, Any, NoReturn
@@ -138,10 +141,8 @@ def serve(perform: Callable[..., NoReturn]) -> NoReturn:
         signal.signal(signal.SIGCHLD, signal.SIG_DFL)
         with os.fdopen(descriptors[0]) as file:
             request = json.load(file)
-        # A library that fails here fails again in the worker, which can report it.
-        with contextlib.suppress(Exception):
-            for name in request["libraries"]:
-                import_module(name)
+        for name in request["libraries"]:
+            _prepare(name)
         if not (pid := os.fork()):
             line.detach()
             for each in listeners.values():
@@ -158,6 +159,18 @@ def serve(perform: Callable[..., NoReturn]) -> NoReturn:
         while True:
             os.wait()
     os._exit(0)
+
+
+@cache
+def _prepare(library: str) -> None:
+    """A module may have a function `warm_up`, for what each worker would otherwise do anew."""
+    # A library that fails here fails again in the worker, which can report it.
+    with contextlib.suppress(Exception):
+        getattr(import_module(library), "warm_up", lambda: None)()
+    # The first look at the stack finds the file of every module, and each collection visits them.
+    inspect.stack()
+    gc.collect()
+    gc.freeze()
 
 
 def _become(

@@ -193,6 +193,7 @@ def test_dask_workers_without_our_files_give_the_same_although_one_is_killed(
         grid = {"drive": "26*mV,28*mV,30*mV,24*mV"}
         running = pool.submit(meanfield_bridge.sweep, "net.py", grid=grid, **options)
         wait_for(lambda: running.done() or (len(stored("far")) == 3 and is_held()))
+        assert not running.done(), [each.cause for each in running.result().points]
         (busy,) = client.call_stack()
         executions()
         os.kill(client.run(os.getpid, workers=[busy])[busy], signal.SIGKILL)

@@ -20,7 +20,6 @@ def figures(pool="all neurons", **options):
         found[each.predictor] = each.correlation, 1e3 * each.lag
     for each in (each for each in result.comparisons if each.population == pool):
         found[each.predictor, each.observable] = each.theory
-    print(options, {k: v for k, v in found.items() if k != "v_trace"})
     return found, result
 
 
@@ -52,7 +51,8 @@ REFERENCE = {
 }
 POTENTIALS = {
     0.60: [(-52.9, 0.1), (-52.7, 0.1), (-52.8, 0.1)],
-    0.70: [(-55.9, 0.1), (-51.9, 0.1), (-57.0, 0.1)],
+    # At the onset the rate scatters by 0.7 Hz, and each moves the conventional mass by about 1 mV.
+    0.70: [(-55.9, 0.1), (-51.9, 0.7), (-57.0, 0.1)],
     0.75: [(-57.0, 0.1), (-37, 1), (-55.6, 0.1)],
     0.80: [(-56.6, 0.1), (-25, 1), (-48.8, 0.1)],
     0.85: [(-55.7, 0.1), (-13, 1), (-40.2, 0.1)],
@@ -94,5 +94,4 @@ def test_as_written_the_network_is_silent_or_fully_synchronous(p_ext, bursts):
     changes = {"preset": "'as written'", "p_ext": p_ext}
     result = meanfield_bridge.simulate(SCRIPT, set=changes, duration=2)
     rate = next(each.value for each in result.measured if each.observable == "rate")
-    print(rate, result.regimes)
     assert result.regimes[0].synchrony > 0.9 if bursts else rate < 0.1

@@ -8,6 +8,7 @@ from weakref import WeakKeyDictionary, WeakSet
 
 import brian2
 import numpy as np
+from brian2.codegen.runtime.numpy_rt import NumpyCodeObject
 from brian2.core.namespace import get_local_namespace
 from brian2.core.variables import VariableView
 from brian2.devices.device import RuntimeDevice
@@ -20,6 +21,15 @@ from meanfield_bridge import InputError
 from meanfield_bridge.extension import Choice, Host, current_place
 
 MOST_CALLS = 2000
+_USUAL_TEMPLATES = (
+    *("stateupdate", "threshold", "reset", "synapses", "synapses_push_spikes", "spikemonitor"),
+    *("synapses_create_generator", "group_variable_set_conditional"),
+)
+
+
+def warm_up() -> None:
+    for name in _USUAL_TEMPLATES:
+        getattr(NumpyCodeObject.templater, name)
 
 
 class Capturing(Interceptor):

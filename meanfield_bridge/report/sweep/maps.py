@@ -110,9 +110,8 @@ class Maps:
         names = dict.fromkeys(f"{name}{f' in {e}' if e else ''}" for _, e, name in settings)
         note = ""
         for predictor in self._summary.predictors[:1]:
-            own = (each[predictor] for each in self._summary.rows.values() if predictor in each)
-            unstable = self._plane(next(own), "stable") == 0
-            note = self._marked(axes, unstable, "o", f" Dots: unstable in the {predictor} theory.")
+            unstable = self._facet.values(predictor in each.unstable for each in self._points) == 1
+            note = self._marked(axes, unstable, "o", f" Dots: {predictor} has an unstable state.")
         return f"Regime of {listed(list(names)[:8])}.{note}{self._frame(axes)}"
 
     def _validity(self, name: str, observable: str, verdicts: Mapping[int, str], axes: Axes) -> str:

@@ -22,13 +22,17 @@ Setting = tuple[str, str | None, str]
 
 @dataclass(frozen=True, kw_only=True)
 class Brief:
-    """A point. `regimes` are by the names that the sweep's first point gives its populations."""
+    """A point. `regimes` are by the names that the sweep's first point gives its populations.
+
+    `unstable` are the predictors that have an unstable state there.
+    """
 
     parameters: dict[str, float | str]
     cause: str
     finding: str
     report: str | None
     regimes: dict[Setting, str]
+    unstable: set[str]
     unmet: list[str]
 
 
@@ -75,6 +79,7 @@ class Summary:
                     finding=point.finding,
                     report=point.report,
                     regimes=regimes,
+                    unstable={e.predictor for e in point.predicted or () if e.stable is False},
                     unmet=unmet,
                 )
             )

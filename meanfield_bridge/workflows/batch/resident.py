@@ -127,6 +127,9 @@ class _Dismissed(BaseException):
 def _listen(calls: "SimpleQueue[bytes]", lifeline: int, folder: Path) -> None:
     while call := os.read(lifeline, 1):
         calls.put(call)
+    # A library may have made system calls carry on after a signal.
+    signal.siginterrupt(signal.SIGTERM, True)
+    calls.put(b"")
     signal.pthread_kill(threading.main_thread().ident or 0, signal.SIGTERM)
     time.sleep(_GRACE)
     _leave(folder)

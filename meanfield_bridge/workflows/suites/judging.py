@@ -168,6 +168,7 @@ class Judge:
         found = verdict((gap - both, gap + both), allowed)
         room = (abs(gap) - allowed) ** 2 - reach**2
         reason = f"{own.place}: {with_error(own.value, own.reach, own.unit)}"
+        reason += " at 95%" * ("±" in reason.removeprefix(own.place))
         reason += f", expected {quantity(value, own.unit)} within {quantity(allowed, own.unit, 2)}"
         factor = own.reach**2 / room if room > 0 else _UNKNOWN_FACTOR
         return Ruling(_OF_AGREEMENT[found], reason, factor, self._expected.realisations > 1)
