@@ -107,7 +107,7 @@ class Judge:
         )
         duration = max(run.duration for run in self._result.simulations or ())
         factor = each.settling_duration / duration if each.settling_duration else _UNKNOWN_FACTOR
-        return Ruling(status, reason, factor, "--realisations" in each.note)
+        return Ruling(status, reason, factor, "No duration settles" in each.note)
 
     def _agrees(self, claim: Claim) -> Ruling:
         found = [self._of_comparison(e, _OF_AGREEMENT[e.verdict]) for e in self._compared(claim)]

@@ -46,6 +46,8 @@ def compute(
 
 def survey(script: str, options: dict[str, Any]) -> list[str]:
     """The files that the script reads on its way to the simulation."""
-    settings = Settings(**{name: options[name] for name in ("args", "set", "seed", "network", "run")})
+    settings = Settings(
+        **{name: options[name] for name in ("args", "set", "seed", "network", "run")}
+    )
     origin = origin_of(os.path.abspath(script), settings, {})  # noqa: PTH100
     return [str(each) for each in conduct("describe", origin, settings, no_progress)[1].files]
