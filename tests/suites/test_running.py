@@ -111,11 +111,12 @@ def test_an_inconclusive_verdict_extends_the_run_and_never_passes(path):
 
 def test_each_kind_of_expectation(path):
     expected = {
-        "disagrees": ["master-equation:rate", "master-equation:cv", "kinetic:rate"],
+        "disagrees": ["diffusion:rate", "master-equation:rate", "kinetic:rate"],
         "regime": {"": "regular", "cells": "irregular"},
         "simulator": ["brian2", "brian2-stock"],
         "simulators_agree": "rate",
-        "reference": {"predictor": "master-equation", "observable": "rate", "value": 2 * RATE},
+        "option": {"master-equation": {"transfer": "tail"}},
+        "reference": {"predictor": "master-equation", "observable": "rate", "value": 20 * RATE},
     }
     found = check_one(path, expected, {})[0].expectations
     assert [e.status == "passed" for e in found] == [False, True, False, True, True, False, False]
