@@ -101,7 +101,7 @@ def rate_in_time(painter: Painter, simulator: str, recording: Recording) -> Pict
         _mark_epochs(painter, axes)
         axes.set(xlim=(recording.start, recording.stop), xlabel="time (s)", ylabel="rate (Hz)")
         axes.set_ylim(bottom=0)
-        dashed = " Dashed: theory." * bool(painter.result.comparisons)
+        dashed = " Dashed: theory." * any(each.get_linestyle() == "--" for each in axes.lines)
         bins = traces[0].note.partition(". ")[0]
         shaded = " Shaded time is left out of the statistics."
         shaded *= any(each.transient for each in windows.values())

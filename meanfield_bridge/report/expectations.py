@@ -12,13 +12,17 @@ from meanfield_bridge.result import Expectation, Result
 
 SIMULATION = "simulation"
 _WORST_FIRST = ("error", "failed", "inconclusive", "passed")
+_MARKS = {"passed": "✓", "differs": "≠", "failed": "✗", "inconclusive": "?", "error": "!"}
 _VERBS = {"failed": "failed", "inconclusive": "stayed inconclusive", "error": "could not be tried"}
 
 
 @dataclass(frozen=True, kw_only=True)
 class Cell:
+    """`mark` is a short form of the `text`."""
+
     status: str
     text: str
+    mark: str
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -72,9 +76,12 @@ def matrix(expectations: Sequence[Expectation]) -> tuple[list[str], list[Line]]:
             if here := [each for each in own if (each.predictor or SIMULATION) == column]:
                 status = min((each.status for each in here), key=_WORST_FIRST.index)
                 held = sum(each.status == "passed" for each in here)
-                word = "differs" if all(e.kind == "disagrees" for e in here) else "passed"
-                text = f"{word} {held}" if held == len(here) else f"{status} {held}/{len(here)}"
-                cells[column] = Cell(status=status, text=text)
+                differs = status == "passed" and all(each.kind == "disagrees" for each in here)
+                word = "differs" if differs else status
+                count = held if held == len(here) else f"{len(here) - held}/{len(here)}"
+                cells[column] = Cell(
+                    status=status, text=f"{word} {count}", mark=f"{_MARKS[word]} {count}"
+                )
         lines.append(Line(name=name, report=own[0].report, cells=cells))
     return columns, lines
 

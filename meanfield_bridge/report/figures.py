@@ -68,6 +68,7 @@ class Painter:
     def __init__(self, result: Result, prints: Prints | None, theories: Iterable[str] = ()) -> None:
         self.result, self._prints, self._numbers = result, prints, count()
         self.subject = ""
+        self.other_colours: dict[str, str] = {}
         own = (each.predictor for each in result.predicted or result.branches or ())
         names = dict.fromkeys((*own, *theories))
         self.theory_colours = {
@@ -98,9 +99,8 @@ class Painter:
             )
             if self._prints is not None:
                 colours = {"simulation": SIMULATION_COLOUR, **self.theory_colours}
-                self._prints.add(
-                    axes, self.subject, caption, {**colours, **self.population_colours}
-                )
+                colours |= self.population_colours | self.other_colours
+                self._prints.add(axes, self.subject, caption, colours)
         svg, prefix = buffer.getvalue(), f"f{next(self._numbers)}-"
         svg = re.sub(r"<style.*?</style>", "", svg[svg.index("<svg") :], count=1, flags=re.DOTALL)
         svg = re.sub(

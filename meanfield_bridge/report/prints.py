@@ -36,7 +36,7 @@ class Prints:
                 [printable(each) for each in named],
                 loc="lower left",
                 bbox_to_anchor=(0, 1),
-                ncols=int(axes.bbox.width / axes.figure.dpi / 1.2) or 1,
+                ncols=int(axes.bbox.width / axes.figure.dpi / 1.4) or 1,
                 frameon=False,
                 fontsize=8,
                 borderaxespad=0.2,

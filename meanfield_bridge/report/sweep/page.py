@@ -30,6 +30,7 @@ def _topics(summary: Summary) -> list[Topic]:
 
 def render_sweep(result: Result, summary: Summary, prints: Prints | None = None) -> str:
     painter, topics = Painter(result, prints, summary.predictors), _topics(summary)
+    painter.other_colours = REGIME_COLOURS
     flat = len(summary.varied) == 1
     several = len({each.simulator for each in topics}) > 1
     slices = [
