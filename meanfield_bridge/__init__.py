@@ -9,26 +9,32 @@ if TYPE_CHECKING:
     from meanfield_bridge.result import Result
     from meanfield_bridge.workflows.branching import branches
     from meanfield_bridge.workflows.commands import describe, predict, simulate, validate
+    from meanfield_bridge.workflows.exporting import export
     from meanfield_bridge.workflows.inventory import plugins
     from meanfield_bridge.workflows.suites.command import suite
     from meanfield_bridge.workflows.sweeping.command import sweep
+    from meanfield_bridge.workflows.tuning import tune
 
 __all__ = [
     "InputError",
     "Result",
     "branches",
     "describe",
+    "export",
     "plugins",
     "predict",
     "simulate",
     "suite",
     "sweep",
+    "tune",
     "validate",
 ]
 
 _HOMES = {
     "Result": "result",
     "branches": "workflows.branching",
+    "export": "workflows.exporting",
+    "tune": "workflows.tuning",
     "plugins": "workflows.inventory",
     "suite": "workflows.suites.command",
     "sweep": "workflows.sweeping.command",

@@ -7,10 +7,12 @@ __all__ = [
     "ACTIVITY_COVARIANCE",
     "ACTIVITY_SD",
     "AUTOCORRELATION",
+    "BINS_IN_A_CYCLE",
     "CORRELATION",
     "COUNT_BIN",
     "COUNT_VARIANCE",
     "CV",
+    "CYCLE_AMPLITUDE",
     "FANO",
     "FANO_PROFILE",
     "FANO_TRIALS",
@@ -39,6 +41,9 @@ __all__ = [
 
 FANO_WINDOW = 0.1
 """Seconds in each counting window of the Fano factor."""
+
+BINS_IN_A_CYCLE = 16
+"""The bins of `cycle_amplitude` in one period of the peak frequency."""
 
 COUNT_BIN = 0.005
 """Seconds in each bin of `correlation`, `activity_sd` and `activity_covariance`."""
@@ -136,6 +141,13 @@ PEAK_FREQUENCY = Observable(
     unit="Hz",
     floor=0.5,
     definition="Where the population spectrum peaks, if it has a peak.",
+)
+CYCLE_AMPLITUDE = Observable(
+    name="cycle_amplitude",
+    label="cycle amplitude",
+    unit="Hz",
+    floor=0.5,
+    definition="Of the sinusoid that has the variance of an oscillating rate, less counting noise.",
 )
 ISI_DENSITY = Observable(
     name="isi_density",
@@ -282,6 +294,7 @@ STEADY = {
         POPULATION_SPECTRUM,
         NEURON_SPECTRUM,
         PEAK_FREQUENCY,
+        CYCLE_AMPLITUDE,
         ISI_DENSITY,
         V_MEAN,
         V_SD,

@@ -18,6 +18,7 @@ from meanfield_bridge.recording import save_recording
 from tests.estimators.processes import poisson
 
 ROOT = Path(__file__).parents[1]
+SHARED = "meanfield_bridge.predictors.circuit"  # Held to the same rule, as a folder of its own.
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
 EXAMPLES = {
     f"{page.stem}-{number}": code
@@ -60,7 +61,7 @@ def test_backends_and_predictors_import_only_public_names_of_others():
         for file in home.rglob("*.py"):
             for node in ast.walk(ast.parse(file.read_text())):
                 module = node.module if isinstance(node, ast.ImportFrom) else ""
-                if module.startswith("meanfield_") and not module.startswith(own):
+                if module.startswith("meanfield_") and not module.startswith((own, SHARED)):
                     seen += 1
                     names = {each.name for each in node.names} - public.get(module, set())
                     private += [f"{file.name}: {module}.{name}" for name in names]
@@ -71,7 +72,9 @@ def test_every_option_observable_and_field_is_described():
     commands = typer.main.get_command(app).commands
     options = {o for c in commands.values() for p in c.params for o in p.opts if o.startswith("--")}
     records = [
-        each for each in result.Record.__subclasses__() if each.__module__ == result.__name__
+        each
+        for each in (*result.Record.__subclasses__(), result.Point)
+        if each.__module__.startswith(result.__name__)
     ]
     assert not {*options, *commands} - quoted("commands.md")
     assert not OBSERVABLES.keys() - quoted("observables.md")

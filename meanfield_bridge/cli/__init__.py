@@ -200,11 +200,65 @@ def branches(
     predictor: o.Predictor = None,
     option: o.Option = None,
     textbook: o.Textbook = False,
+    sweep: o.Sweep = None,
     figures: o.Figures = None,
 ) -> None:
-    """Follow the theories' steady states along a parameter, and draw them with their folds."""
+    """Follow the theories' steady states along a parameter, with their folds and Hopf points."""
     out = out or _RESULTS / f"{script.stem}-branches"
     _perform("branches", **locals())
+
+
+@app.command()
+def tune(
+    context: typer.Context,
+    script: o.Script,
+    vary: o.Vary,
+    target: o.Target,
+    out: o.Out = None,
+    set: o.Set = None,
+    seed: o.Seed = None,
+    network: o.Network = None,
+    run: o.Run = None,
+    duration: o.Duration = None,
+    transient: o.Transient = None,
+    trials: o.Trials = 1,
+    realisations: o.Realisations = 1,
+    threads: o.Threads = 1,
+    predictor: o.Predictor = None,
+    option: o.Option = None,
+    textbook: o.Textbook = False,
+    tolerance: o.Tolerance = 0.1,
+    theory_only: o.TheoryOnly = False,
+    figures: o.Figures = None,
+) -> None:
+    """Find parameter values that give wanted rates or CVs by theory, and confirm by simulation."""
+    out = out or _RESULTS / f"{script.stem}-tune"
+    _perform("tune", **locals())
+
+
+@app.command()
+def export(
+    context: typer.Context,
+    script: o.Script,
+    to: o.To,
+    out: o.Out = None,
+    set: o.Set = None,
+    seed: o.Seed = None,
+    network: o.Network = None,
+    run: o.Run = None,
+    duration: o.Duration = None,
+    transient: o.Transient = None,
+    trials: o.Trials = 1,
+    threads: o.Threads = 1,
+    predictor: o.Predictor = None,
+    option: o.Option = None,
+    textbook: o.Textbook = False,
+    tolerance: o.Tolerance = 0.1,
+    theory_only: o.TheoryOnly = False,
+) -> None:
+    """Write the transfer functions or the mean field for other tools, with where they hold."""
+    out = out or _RESULTS / f"{script.stem}-export"
+    _perform("export", **locals())
 
 
 @app.command()

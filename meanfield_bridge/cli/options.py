@@ -127,3 +127,12 @@ Model = Annotated[list[str] | None, _option(_SUITE, "NAME", "Only this model. Re
 UpdateBaseline = Annotated[
     bool, _option(_SUITE, None, "Store this run's numbers as the baseline.", "--update-baseline")
 ]
+Sweep = Annotated[
+    Path | None, typer.Option(metavar="DIR", help="A sweep along the same parameter, to draw too.")
+]
+Target = Annotated[
+    list[str],
+    _option(_THEORY, "POPULATION:OBSERVABLE=VALUE", "As in exc:rate=10Hz. One for each --vary."),
+]
+TheoryOnly = Annotated[bool, _option(_RUN, None, "Do not simulate the network.", "--theory-only")]
+To = Annotated[str, typer.Option(metavar="csv|neurolib|python", help="What to write.")]

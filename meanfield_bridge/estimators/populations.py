@@ -9,6 +9,7 @@ from meanfield_bridge.estimators.autocorrelation import autocorrelation
 from meanfield_bridge.estimators.contrast import spike_contrast
 from meanfield_bridge.estimators.correlation import activity_sd, correlation
 from meanfield_bridge.estimators.cv import cv
+from meanfield_bridge.estimators.cycle import cycle_amplitude
 from meanfield_bridge.estimators.drift import drift
 from meanfield_bridge.estimators.fano import fano
 from meanfield_bridge.estimators.isi_density import isi_density
@@ -84,7 +85,8 @@ def _measure_population(
             activity_sd(spikes),
             spectrum,
             neuron_spectrum(sample, mean_rate),
-            peak_frequency(spectrum, generator),
+            peak := peak_frequency(spectrum, generator),
+            cycle_amplitude(spikes, peak),
             isi_density(sample),
             autocorrelation(sample),
         ]

@@ -47,11 +47,13 @@ class Options:
     """What the user asked of one predictor. `values` has every option that it declares.
 
     With `textbook`, it must give the published formula on nominal parameters. With `explain`, its
-    states should have `corrections`, even if those are costly.
+    states should have `corrections`, even if those are costly. With `rates_only`, all that is used
+    of a steady state is its rates, CVs and stability, and the `peak_frequency` of a growing mode.
     """
 
     textbook: bool = False
     explain: bool = False
+    rates_only: bool = False
     values: Mapping[str, str | float | int | bool] = field(default_factory=dict)
 
 
@@ -178,6 +180,8 @@ class Predictor(Protocol):
 
     The class takes no arguments. It may have an attribute `options`, which maps keys to Option,
     and a method `equations(model, options)`, which returns SteadyEquations or raises Decline.
+    It may have `export(model, options, form, about)`, which returns the content of files by name,
+    each with the text `about`, or raises Decline.
     If it covers TIME_VARYING_DRIVE, it is asked for each steady epoch with that epoch's constant
     drive, and once more with the whole run. Of that answer only `rate_trace`, `fano_trials` and
     `count_variance` are used, over the script's time from `model.start` for `model.duration`.

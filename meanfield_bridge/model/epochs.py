@@ -177,7 +177,12 @@ def _with_current(population: Population, stimulus: Stimulus, size: Spread) -> P
     ):
         return None
     if isinstance(neuron, QuadraticNeuron):
-        return replace(population, neuron=replace(neuron, offset=neuron.offset.shifted(size, 1.0)))
+        known = population.rests is not None and not size.varies
+        return replace(
+            population,
+            neuron=replace(neuron, offset=neuron.offset.shifted(size, 1.0)),
+            rests=np.asarray(population.rests) + size.mean if known else None,
+        )
     if neuron.rest is None or (neuron.time_constant and neuron.time_constant.varies):
         return None
     rest = neuron.rest.shifted(size, neuron.time_constant.mean if neuron.time_constant else 1.0)

@@ -16,8 +16,8 @@ class Population:
     variable that the threshold tests, if there is one, and `potential_unit` is its SI unit,
     empty if it has none. Thresholds, weights and noise are all in that unit. `properties` has
     each fixed variable of the script that differs among these neurons, such as a position.
-    `rests` has each neuron's `rest`, if these differ and are known. `inlets` has, for each
-    receptor whose input a simulator can sum, the variables that spikes step and the weight of a
+    `rests` has each neuron's `rest` or `offset`, if these differ and are known. `inlets` has, for
+    each receptor whose input a simulator can sum, the variables that spikes step and the weight of a
     step of 1. `place` is the file and line that created the group.
     """
 

@@ -4,6 +4,8 @@ from meanfield_bridge.report.text import Table, listed, with_error
 from meanfield_bridge.result import Result
 from meanfield_bridge.units import quantity
 
+_KINDS = {"fold": "fold", "hopf": "Hopf point", "branch point": "branch point"}
+
 
 def finding(result: Result) -> str:
     """Of the most trusted theory."""
@@ -16,9 +18,15 @@ def finding(result: Result) -> str:
     rates = [each.rate for each in result.branches if each.predictor == first.predictor]
     folds = [e for e in result.bifurcations or () if e.predictor == first.predictor]
     span = f"from {quantity(min(rates), 'Hz', 3)} to {quantity(max(rates), 'Hz', 3)}"
-    places = listed([with_error(each.value, each.stderr, each.unit) for each in folds])
-    turns = f"{'folds' if len(folds) > 1 else 'a fold'} at {first.parameter} = {places}"
-    return f"{first.predictor} has rates {span}, with {turns if folds else 'no fold'}."
+    parts = []
+    for kind, noun in _KINDS.items():
+        places = list(
+            dict.fromkeys(with_error(e.value, e.stderr, e.unit) for e in folds if e.kind == kind)
+        )
+        if places:
+            counted = f"{noun}s" if len(places) > 1 else f"a {noun}"
+            parts.append(f"{counted} at {first.parameter} = {listed(places)}")
+    return f"{first.predictor} has rates {span}, with {'; and '.join(parts) or 'no fold'}."
 
 
 def bifurcation_table(result: Result) -> Table:
@@ -30,6 +38,7 @@ def bifurcation_table(result: Result) -> Table:
             "Predictor",
             "Kind",
             *(e.parameter for e in found[:1]),
+            *(["Frequency"] if found else []),
             *(f"Rate of {e}" for e in names),
         ],
         rows=[
@@ -37,11 +46,12 @@ def bifurcation_table(result: Result) -> Table:
                 each.predictor,
                 each.kind,
                 with_error(each.value, each.stderr, each.unit, digits=5),
+                quantity(each.frequency, "Hz") if each.frequency else "",
                 *(quantity(each.rates[name], "Hz", 3) for name in names),
             ]
             for each in found
         ],
-    )
+    ).trimmed()
 
 
 def hysteresis_table(result: Result) -> Table:

@@ -40,8 +40,17 @@ def _diagram(painter: Painter, population: str, axes: Axes) -> str:
             axes.plot(x, y, "." if len(own) < 2 else ":" if unstable else "-", color=colour, lw=1.6)
     for each in painter.result.bifurcations or ():
         colour = painter.theory_colours[each.predictor]
-        axes.plot(each.value / scale, each.rates[population], "o", color=colour, mfc="white", ms=5)
-    return f"Steady rates of {population}. Dotted states are unstable, and circles are folds."
+        marker = "D" if each.kind == "hopf" else "o"
+        axes.plot(each.value / scale, each.rates[population], marker, color=colour, mfc="w", ms=5)
+    simulated = [e for e in painter.result.simulated_rates or () if e.population == population]
+    for own in simulated:
+        axes.errorbar(
+            own.value / scale, own.rate, own.stderr, fmt="o", color=SIMULATION_COLOUR, ms=4
+        )
+    return (
+        f"Steady rates of {population}. Dotted states are unstable. Circles are folds, and diamonds "
+        f"Hopf points.{' Dots are simulated.' * bool(simulated)}"
+    )
 
 
 def loops(painter: Painter) -> Iterator[Picture]:

@@ -18,6 +18,7 @@ from meanfield_bridge.report.network import network_tables
 from meanfield_bridge.report.steps import explanation_table
 from meanfield_bridge.report.sweep.summary import Summary
 from meanfield_bridge.report.text import Table, printable
+from meanfield_bridge.report.tuning import solution_table
 from meanfield_bridge.result import Result
 
 _STYLES = {
@@ -26,7 +27,17 @@ _STYLES = {
     "inconclusive": "yellow",
 }
 _WIDTH_OF_A_LOG, _MOST_FAILURES = 160, 20
-_CHIEF = ("rate", "rate_sd", "cv", "fano", "activity_sd", "peak_frequency", "lifetime", "activity")
+_CHIEF = (
+    "rate",
+    "rate_sd",
+    "cv",
+    "fano",
+    "activity_sd",
+    "peak_frequency",
+    "cycle_amplitude",
+    "lifetime",
+    "activity",
+)
 
 
 def show(result: Result, out: Path | None) -> None:
@@ -95,6 +106,10 @@ def _tables(result: Result) -> list[Table]:
         return [expectation_table(result.expectations, passed=each) for each in (True, False)]
     if result.model is None:
         return [tables.plugin_table(result)]
+    if result.targets is not None:
+        return [solution_table(result), tables.regime_table(result), tables.verdict_table(result)]
+    if result.exported is not None:
+        return [tables.verdict_table(result)]
     if result.branches is not None:
         return [bifurcation_table(result), theory_tables.declined_table(result)]
     network = network_tables(result.model)

@@ -1,9 +1,8 @@
 """`branches`: each theory's steady states along one parameter of a script."""
 
-import dataclasses
 import tempfile
 from collections.abc import Iterator, Sequence
-from functools import cache, partial
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -11,23 +10,22 @@ import numpy as np
 
 from meanfield_bridge import result
 from meanfield_bridge.errors import InputError
-from meanfield_bridge.extension import Decline, Kind, Plan, Progress, Script, Status
-from meanfield_bridge.extension.discovery import find_backends, find_predictors
-from meanfield_bridge.model import NetworkModel, drive_changes, epochs
-from meanfield_bridge.observables import RATE
+from meanfield_bridge.extension import Kind, Plan, Progress, Status
+from meanfield_bridge.model import NetworkModel
+from meanfield_bridge.observables import PEAK_FREQUENCY, RATE
 from meanfield_bridge.report.diagram import finding
+from meanfield_bridge.script.warm import warm_workers
 from meanfield_bridge.workflows import following, output, records
-from meanfield_bridge.workflows.capturing import Realisation, open_probe, origin_of, realise
 from meanfield_bridge.workflows.commands import Folder, Target
-from meanfield_bridge.workflows.family import Family, Span
-from meanfield_bridge.workflows.predicting import Panel, refusal, too_costly
+from meanfield_bridge.workflows.overlaying import overlay
+from meanfield_bridge.workflows.predicting import refusal, too_costly
 from meanfield_bridge.workflows.progress import progress_bar
 from meanfield_bridge.workflows.provenance import provenance
 from meanfield_bridge.workflows.settings import DEFAULT_BUDGET, Names, Pairs, Settings, Time
+from meanfield_bridge.workflows.varying import Varied, spans_of
 
 _CONTINUED_COST = 15  # predictions
 _HALVINGS = {Kind.PROBE: 3}
-_ANALYSED = 4.0
 
 
 def branches(
@@ -43,33 +41,35 @@ def branches(
     option: Pairs = (),
     textbook: bool = False,
     budget: Time = DEFAULT_BUDGET,
+    sweep: Folder = None,
     figures: str | None = None,
     out: Folder = None,
     progress: bool = True,
 ) -> result.Result:
-    """Follow the theories' steady states along one parameter, as in `vary="g=3:8"`, with folds.
+    """Follow the steady states along one parameter, as in `vary="g=3:8"`, with their bifurcations.
 
-    With `out`, `report.html` has the diagram.
+    With `out`, `report.html` has the diagram. `sweep` is the folder of one to lay over it.
     """
-    options: dict[str, Any] = {k: v for k, v in locals().items() if k not in ("script", "progress")}
+    options: dict[str, Any] = {
+        k: v for k, v in locals().items() if k not in ("script", "progress", "sweep")
+    }
     settings = Settings(**options)
     if len(settings.varied) != 1:
         raise InputError("branches follows one parameter: give one --vary NAME=START:STOP.")
-    span = Span.parse(*next(iter(settings.varied.items())))
-    if span.name in settings.assignments:
-        raise InputError(f"{span.name} has both --set and --vary. Drop one.")
-    if not isinstance(script, str | Path):
-        raise InputError("branches needs a script: a live network has no parameters to vary.")
-    origin = origin_of(script, settings, {})
-    assert isinstance(origin, Script)
+    origin, (span,) = spans_of("branches", script, settings)
+    simulated, warnings = ([], []) if sweep is None else overlay(sweep, span, origin, settings)
     if settings.out is not None:
         output.check_writable(settings.out)
     with (
         tempfile.TemporaryDirectory(prefix="meanfield-bridge-") as workspace,
         progress_bar(progress) as show,
+        warm_workers(),
     ):
-        found = _Branching(origin, span, settings, Path(workspace), show).follow()
-    found = found.model_copy(update={"finding": finding(found)})
+        found = _Branching(
+            Varied(origin, [span], settings, Path(workspace), show), settings, show
+        ).follow()
+    additions = {"simulated_rates": simulated or None, "warnings": found.warnings + warnings}
+    found = found.model_copy(update={"finding": finding(found), **additions})
     if settings.out is not None:
         from meanfield_bridge.report.html import render_branches
 
@@ -81,45 +81,13 @@ def branches(
 
 
 class _Branching:
-    def __init__(
-        self, script: Script, span: Span, settings: Settings, workspace: Path, progress: Progress
-    ) -> None:
-        self._script, self._span, self._settings = script, span, settings
-        self._workspace, self._progress = workspace, progress
-        self._backends, self._plugins = find_backends(), find_predictors()
-        self._panel = Panel(self._plugins, settings)
-        self._realised = cache(self._realise)
-        self._family = Family(lambda share: self._realised(share).model)
-        self._model = self._family.captured(0.5)
-
-    def _realise(self, share: float) -> Realisation:
-        assigned = {**self._script.assignments, self._span.name: self._span.expression(share)}
-        found = realise(
-            dataclasses.replace(self._script, assignments=assigned),
-            self._settings,
-            self._backends,
-            self._workspace,
-            self._progress,
-            only_rules=False,
-        )
-        model = found.model
-        if drive_changes(model):
-            raise InputError(
-                f"The drive of {self._script.path.name} changes within the run, so there is no "
-                "steady state to follow. Hold it still with --set, or choose another --run."
-            )
-        whole = epochs.Epoch(name=None, start=model.start, stop=model.start + model.duration)
-        if not share:
-            # A script that seeds from the clock must draw the same graph at every value.
-            assert isinstance(found.capture.origin, Script)
-            self._script = found.capture.origin
-        return dataclasses.replace(found, model=epochs.during(model, whole))
+    def __init__(self, varied: Varied, settings: Settings, progress: Progress) -> None:
+        assert varied.family is not None
+        self._varied, self._settings, self._progress = varied, settings, progress
+        self._span, self._family, self._model = varied.spans[0], varied.family, varied.model
+        self._panel = varied.panel
 
     def follow(self) -> result.Result:
-        if self._family.captured(0.0) == self._family.captured(1.0) == self._model:
-            raise InputError(
-                f"--vary {self._span.name} changes nothing of the network as it is read."
-            )
         plans, refusals = self._panel.plans(self._model, RATE)
         diagrams, left = {}, self._settings.budget
         for name, plan in plans.items():
@@ -136,8 +104,8 @@ class _Branching:
                 if isinstance(error, InputError):
                     raise
                 refusals.append(refusal(name, error))
-        capture = self._realised(0.5).capture
-        used = [each.distribution for each in self._plugins if each.name in diagrams]
+        capture = self._varied.realised((0.5,)).capture
+        used = [each.distribution for each in self._varied.plugins if each.name in diagrams]
         return result.Result(
             provenance=provenance("branches", capture, self._settings, used),
             model=records.model_section(self._model),
@@ -163,24 +131,23 @@ class _Branching:
             found = following.continued(equations, self._family.at, self._span.points)
             if all(self._family.is_confirmed(each.share) for each in found.folds):
                 return found
-            self._family.smooth = False
-            self._family.at.cache_clear()
+            self._family.stop_interpolating()
         states_at = partial(self._states, name, plan.kind)
-        return following.sampled(states_at, self._span.points, _HALVINGS.get(plan.kind, 7))
+        sample = partial(
+            following.sampled, states_at, self._span.points, _HALVINGS.get(plan.kind, 10)
+        )
+        found = sample()
+        if self._family.smooth and not all(self._family.is_confirmed(e.share) for e in found.folds):
+            self._family.stop_interpolating()
+            return sample()
+        return found
 
     def _states(self, name: str, kind: Kind, share: float) -> list[following.Point]:
-        """None where the theory declines. Probes need a capture at each value."""
         self._progress(f"Following {name}", share)
-        realised = self._realised(share if kind is Kind.PROBE else 0.5)
-        model = realised.model if kind is Kind.PROBE else self._family.at(share)
-        prober = partial(open_probe, self._backends, self._progress, realised.capture)
-        answers, refusals = self._panel.only(name).ask(
-            model, _ANALYSED, realised.capture.seed, lambda *_: None, prober, RATE
-        )
-        for each in (each for each in refusals if each.cause == "failed"):
-            raise Decline(f"at {self._span.name} = {self._span.expression(share)}, {each.reason}")
-        found = []
-        for state in answers[0].prediction.states if answers else ():
+        found, model = [], self._model
+        for state in self._varied.states(name, kind, (share,)):
+            peaks = [e.value for e in state.values if e.observable == PEAK_FREQUENCY]
+            frequency = float(np.asarray(peaks[0] or 0)) if peaks and state.stable is False else 0.0
             own = {
                 e.population: e
                 for e in state.values
@@ -190,7 +157,7 @@ class _Branching:
                 rates, errors = np.array(
                     [(own[e.name].value, own[e.name].stderr) for e in model.populations]
                 ).T
-                found.append(following.Point(share, rates, errors, state.stable))
+                found.append(following.Point(share, rates, errors, state.stable, frequency))
         return found
 
     def _common(self, predictor: str, share: float) -> dict[str, Any]:
@@ -221,7 +188,8 @@ class _Branching:
         for each in sorted(diagram.folds, key=lambda fold: fold.share):
             yield result.Bifurcation(
                 **self._common(predictor, each.share),
-                kind="fold",
+                kind=each.kind,
+                frequency=each.frequency or None,
                 stderr=each.error * (self._span.high - self._span.low),
                 rates=dict(zip(_names(self._model), each.rates.tolist(), strict=True)),
             )

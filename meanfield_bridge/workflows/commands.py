@@ -141,7 +141,7 @@ def _perform(command: str, script: Target, progress: bool, **options: Any) -> Re
         result, study = conduct(command, origin, settings, show)
         if settings.out is not None:
             show("Writing the results", None)
-            _write(result, study, settings.out, settings.figures)
+            write(result, study, settings.out, settings.figures)
     return result
 
 
@@ -171,13 +171,13 @@ def conduct(
     return result, study
 
 
-def _write(result: Result, study: Study, folder: Path, figures: str | None) -> None:
+def write(result: Result, study: Study | None, folder: Path, figures: str | None) -> None:
     with output.writing_to(folder):
         folder.mkdir(parents=True, exist_ok=True)
         for simulated, recording in zip(result.simulations or (), result.recordings, strict=True):
             save_recording(recording, folder / str(simulated.recording))
         output.write_text(folder / "result.json", result.to_json())
-        if result.comparisons is not None:
+        if result.comparisons is not None and study is not None:
             from meanfield_bridge.report.html import render
 
             output.write_report(folder, partial(render, result, study.measurements), figures)

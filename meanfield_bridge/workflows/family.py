@@ -58,11 +58,11 @@ class Span:
     def value(self, share: float) -> float:
         return self.low + share * (self.high - self.low)
 
-    def expression(self, share: float) -> str:
+    def expression(self, share: float, digits: int = 14) -> str:
         """For the script. A whole number stays one, since it may be a size."""
         number = self.value(share) / si_unit(self.written, "")[0]
         number = 0.0 if abs(self.value(share)) < 1e-13 * (self.high - self.low) else number
-        return f"{number:.14g}" + f"*{self.written}" * bool(self.written)
+        return f"{number:.{digits}g}" + f"*{self.written}" * bool(self.written)
 
 
 class Family:
@@ -82,6 +82,10 @@ class Family:
             except _Unlike:
                 break
             self._nodes = finer
+
+    def stop_interpolating(self) -> None:
+        self.smooth = False
+        self.at.cache_clear()
 
     def _at(self, share: float) -> NetworkModel:
         return self._interpolated(share) if self.smooth else self.captured(share)

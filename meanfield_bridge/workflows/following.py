@@ -1,6 +1,6 @@
 """One theory's steady states along a parameter: by continuation, or else by sampling."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from itertools import pairwise
 from typing import NamedTuple
@@ -16,22 +16,28 @@ from meanfield_bridge.theory.continuation import Branch, Continuation
 
 _WIDTH = 5.0  # of the span, against the unknowns
 _SAME, _AT_AN_END = 0.15, 1e-3
+_MOST_FOLDS = 40
 _HIGHEST = 5000.0  # Hz
 
 
 class Point(NamedTuple):
-    """At a `share` of the span, the `rates` of the populations."""
+    """At a `share` of the span, the `rates` of the populations; a growing mode's `frequency`."""
 
     share: float
     rates: Floats
     errors: Floats
     stable: bool | None
+    frequency: float = 0.0
 
 
 class Fold(NamedTuple):
+    """Or another `kind` of bifurcation."""
+
     share: float
     error: float
     rates: Floats
+    kind: str = "fold"
+    frequency: float = 0.0
 
 
 @dataclass(kw_only=True)
@@ -145,7 +151,10 @@ def sampled(states_at: Callable[[float], list[Point]], points: int, halvings: in
     """Joins the nearest states of neighbouring values. Where their number changes is a fold."""
     samples = {share: states_at(share) for share in np.linspace(0, 1, points).tolist()}
     diagram = Diagram()
-    for low, high in pairwise(list(samples)):
+    waiting = list(pairwise(samples))
+    while waiting and len(diagram.folds) < _MOST_FOLDS:
+        low, high = waiting.pop()
+        last = high
         if not samples[low] or not samples[high] or len(samples[low]) == len(samples[high]):
             continue
         for _ in range(halvings):
@@ -154,9 +163,8 @@ def sampled(states_at: Callable[[float], list[Point]], points: int, halvings: in
                 (middle, high) if len(samples[middle]) == len(samples[low]) else (low, middle)
             )
         more, fewer = sorted((samples[low], samples[high]), key=len, reverse=True)
-        lost = [each.rates for n, each in enumerate(more) if n not in _pairs(more, fewer)]
-        if lost:
-            diagram.folds.append(Fold((low + high) / 2, (high - low) / 2, np.mean(lost, axis=0)))
+        diagram.folds += _where_lost(more, fewer, (low + high) / 2, (high - low) / 2)
+        waiting += [(high, last)] * (high < last)
     growing: list[list[Point]] = []
     for _, states in sorted(samples.items()):
         pairs = _pairs(states, [each[-1] for each in growing])
@@ -164,13 +172,54 @@ def sampled(states_at: Callable[[float], list[Point]], points: int, halvings: in
         diagram.branches += [each for each in growing if not each]
         for branch, state in zip(growing, states, strict=True):
             branch.append(state)
+    for one, other in (ends for branch in diagram.branches for ends in pairwise(branch)):
+        if {one.stable, other.stable} == {True, False} and one.frequency + other.frequency:
+            diagram.folds += _hopf(states_at, one, other, halvings)
     return diagram
+
+
+def _heights(states: Sequence[Point]) -> Floats:
+    return np.asarray(np.arcsinh([each.rates / RATE.floor for each in states]))
+
+
+def _where_lost(
+    more: list[Point], fewer: list[Point], share: float, error: float
+) -> Iterator[Fold]:
+    """States meet in pairs. If they do so on a third that goes on, the branch forks there."""
+    kept = _pairs(more, fewer)
+    lost = [each for n, each in enumerate(more) if n not in kept]
+    while lost:
+        one = lost.pop()
+        lost.sort(key=lambda each: -np.abs(np.diff(_heights([one, each]), axis=0)).sum())
+        pair = [one, *lost[-1:]]
+        del lost[-1:]
+        heights = _heights(pair)
+        nearest = np.abs(_heights(fewer) - heights.mean(axis=0)).sum(axis=1).min()
+        forks = nearest < np.ptp(heights, axis=0).sum() / 2
+        rates = np.mean([each.rates for each in pair], axis=0)
+        yield Fold(share, error, rates, "branch point" if forks else "fold")
+
+
+def _hopf(
+    states_at: Callable[[float], list[Point]], one: Point, other: Point, halvings: int
+) -> Iterator[Fold]:
+    """Between a stable state and an unstable one of the same branch, if that oscillates."""
+    calm, growing = (one, other) if one.stable else (other, one)
+    while abs(calm.share - growing.share) > abs(one.share - other.share) / 2**halvings * 1.01:
+        states = states_at((calm.share + growing.share) / 2)
+        middle = states[_pairs([calm], states)[0]] if states else None
+        if middle is None or middle.stable is None:
+            break
+        calm, growing = (middle, growing) if middle.stable else (calm, middle)
+    if growing.frequency:
+        share, error = (calm.share + growing.share) / 2, abs(calm.share - growing.share) / 2
+        yield Fold(share, error, (calm.rates + growing.rates) / 2, "hopf", growing.frequency)
 
 
 def _pairs(these: list[Point], those: list[Point]) -> dict[int, int]:
     """For as many of these as can have one, the nearest of those."""
     if not these or not those:
         return {}
-    ours, theirs = (np.arcsinh([e.rates / RATE.floor for e in own]) for own in (these, those))
+    ours, theirs = _heights(these), _heights(those)
     rows, columns = linear_sum_assignment(np.abs(ours[:, None] - theirs).sum(axis=2))
     return dict(zip(rows.tolist(), columns.tolist(), strict=True))

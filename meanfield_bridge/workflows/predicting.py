@@ -86,6 +86,7 @@ class Panel:
         settings: Settings,
         *,
         for_explanation: bool = False,
+        rates_only: bool = False,
     ) -> None:
         self.budget, self._for_explanation = settings.budget, for_explanation
         textbook = settings.textbook and not for_explanation
@@ -107,7 +108,9 @@ class Panel:
         # To set a predictor's option is to ask for it, whatever it costs.
         self._asked = self._asked | {key.rpartition(".")[0] for key in settings.options}
         self._options = {
-            name: Options(textbook=textbook, explain=self._explain, values=values[name])
+            name: Options(
+                textbook=textbook, explain=self._explain, rates_only=rates_only, values=values[name]
+            )
             for name in self._loaded
         }
 
@@ -205,6 +208,14 @@ class Panel:
             return self._loaded[name].equations(model, self._options[name])  # type: ignore[attr-defined,no-any-return]
         except Decline:
             return None
+
+    def exports(self, name: str) -> bool:
+        return hasattr(self._loaded.get(name), "export")
+
+    def export(self, name: str, model: NetworkModel, form: str, about: str) -> Mapping[str, bytes]:
+        if not self.exports(name):
+            raise Decline("it exports nothing")
+        return self._loaded[name].export(model, self._options[name], form, about)  # type: ignore[attr-defined,no-any-return]
 
     def _plan(self, name: str, model: NetworkModel, options: Options) -> Plan:
         predictor = self._loaded[name]

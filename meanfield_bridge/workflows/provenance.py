@@ -16,7 +16,11 @@ _ALWAYS = ("meanfield-bridge", "numpy", "scipy", "neo", "elephant")
 
 
 def provenance(
-    command: str, capture: Capture, settings: Settings, distributions: Iterable[str]
+    command: str,
+    capture: Capture,
+    settings: Settings,
+    distributions: Iterable[str],
+    flags: Sequence[str] = (),
 ) -> result.Provenance:
     script = capture.origin if isinstance(capture.origin, Script) else None
     versions = {"python": platform.python_version()}
@@ -26,7 +30,7 @@ def provenance(
         except (PackageNotFoundError, ValueError):
             continue
     path = script.path if script else None
-    found = of_script(command, path, settings.flags(), settings, capture.seed, versions)
+    found = of_script(command, path, [*settings.flags(), *flags], settings, capture.seed, versions)
     return found.model_copy(update={"run": capture.run, "run_place": capture.place})
 
 

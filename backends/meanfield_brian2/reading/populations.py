@@ -62,7 +62,8 @@ def population(
         if (key := f"{spec.name}.{each}") in captured.run.arrays and key not in captured.changing
         if captured.constant(key) is None
     }
-    rests, own = group.neuron["rest"], tuple(each.of(neurons) for each in receptors)
+    rests = group.neuron["offset"] if group.neuron["rest"] is None else group.neuron["rest"]
+    own = tuple(each.of(neurons) for each in receptors)
     return Population(
         name=name,
         size=neurons.size,

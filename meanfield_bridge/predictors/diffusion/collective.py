@@ -68,7 +68,7 @@ class Collective:
         try:
             if any(periodic):
                 raise ArithmeticError("firing is periodic")
-            if state.rates.any() and (self.stable or self.oscillates):
+            if state.rates.any() and (self.stable or self.oscillates) and not options.rates_only:
                 self._fluctuations = Fluctuations(self.dynamics)
         except ArithmeticError as failure:
             self.verdict += f", but {failure}" * bool(self.stable)
@@ -97,9 +97,13 @@ class Collective:
         return False, f"is unstable{self._how(found.leading)}"
 
     @property
+    def leading(self) -> Mode | None:
+        return self._stability.leading if self._stability else None
+
+    @property
     def oscillates(self) -> bool:
         """Whether it is unstable, but such that the network may stay near it."""
-        mode = self._stability.leading if self._stability else None
+        mode = self.leading
         return bool(self.stable is False and mode and (mode.frequency or mode.pattern))
 
     def _how(self, mode: Mode | None) -> str:
@@ -138,7 +142,7 @@ class Collective:
     def _values(self, index: int, share: float) -> Iterator[Value]:
         """Variances go with the rate, which differs by this `share` from one graph to the next."""
         value, found = partial(Value, population=self._names[index]), self._fluctuations
-        mode = self._stability.leading if self._stability else None
+        mode = self.leading
         if not self.stable and mode and mode.frequency and not mode.pattern:
             note = "of the mode that grows, before it saturates"
             yield value(observable=PEAK_FREQUENCY, value=mode.frequency, note=note)

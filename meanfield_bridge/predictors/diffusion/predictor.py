@@ -5,6 +5,7 @@ from typing import ClassVar
 
 from meanfield_bridge.extension import (
     Context,
+    Decline,
     Detail,
     Kind,
     Option,
@@ -15,7 +16,8 @@ from meanfield_bridge.extension import (
     Value,
 )
 from meanfield_bridge.model import Feature, NetworkModel
-from meanfield_bridge.predictors.diffusion import collective, statistics
+from meanfield_bridge.observables import CYCLE_AMPLITUDE
+from meanfield_bridge.predictors.diffusion import collective, exports, in_time, statistics
 from meanfield_bridge.predictors.diffusion.assumptions import OF_FAST_RESPONSE, assumptions
 from meanfield_bridge.predictors.diffusion.collective import Collective
 from meanfield_bridge.predictors.diffusion.corrections import corrections
@@ -58,6 +60,7 @@ class Diffusion:
             Feature.SHARED_DRIVE,
             Feature.WHITE_NOISE,
             Feature.FILTERED_NOISE,
+            *in_time.NEED_A_DENSITY,
         }
     )
     options: ClassVar[Mapping[str, Option]] = {
@@ -76,6 +79,9 @@ class Diffusion:
             choices=("full", "mean"),
             help="Whether a change of rate acts on the input's variance too, or its mean only.",
         ),
+        "cycle": Option(
+            default=True, help="Whether a network without a stable state is followed to its rhythm."
+        ),
         "trains": Option(
             default="renewal",
             choices=("renewal", "poisson"),
@@ -84,16 +90,20 @@ class Diffusion:
     }
 
     def plan(self, model: NetworkModel, options: Options) -> Plan:
+        if in_time.NEED_A_DENSITY & model.features.keys():
+            return in_time.mean_field(model, options).plan(fidelity=0.8)
         size = len(translate(model, options).network.neurons)
         return Plan(
             kind=Kind.ANALYTIC,
-            observables=(*statistics.OBSERVABLES, *collective.OBSERVABLES),
-            cost=0.8 * size,
+            observables=(*statistics.OBSERVABLES, *collective.OBSERVABLES, CYCLE_AMPLITUDE),
+            cost=(0.1 if options.rates_only else 0.8) * size,
             fidelity=1.0,
             corrects=True,
         )
 
     def predict(self, model: NetworkModel, context: Context) -> Prediction:
+        if in_time.NEED_A_DENSITY & model.features.keys():
+            return in_time.mean_field(model, context.options).predict(context.options)
         translation = translate(model, context.options).with_delays()
         geometry = find_geometry(translation)
         search = steady_states(translation.network)
@@ -104,11 +114,40 @@ class Diffusion:
             )
             for each in search.states
         ]
-        return Prediction(
-            states=[state for state, _ in found],
-            assumes_asynchrony=True,
-            warnings=list(_warnings(translation, search, [whole for _, whole in found])),
-        )
+        states, wholes = [state for state, _ in found], [whole for _, whole in found]
+        warnings = list(_warnings(translation, search, wholes))
+        cycles = []
+        if all(each.stable is False for each in states):
+            cycles = _cycles(model, context.options, search, wholes, warnings)
+        return Prediction(states=states + cycles, assumes_asynchrony=not cycles, warnings=warnings)
+
+    def export(
+        self, model: NetworkModel, options: Options, form: str, about: str
+    ) -> Mapping[str, bytes]:
+        if form == "python":
+            return in_time.mean_field(model, options).program(about)
+        return (exports.as_csv if form == "csv" else exports.for_neurolib)(model, about)
+
+
+def _cycles(
+    model: NetworkModel,
+    options: Options,
+    search: StateSearch,
+    wholes: Sequence[Collective | None],
+    warnings: list[str],
+) -> list[State]:
+    """The rhythm that the first oscillating state leads to, where a density describes that."""
+    if options.textbook or options.rates_only or not options.values["cycle"]:
+        return []
+    for state, whole in zip(search.states, wholes, strict=True):
+        if whole and whole.oscillates and whole.leading and not whole.leading.pattern:
+            try:
+                return in_time.mean_field(model, options).cycle(
+                    state.rates, whole.leading, warnings
+                )
+            except Decline:
+                break
+    return []
 
 
 def _state(
@@ -135,7 +174,12 @@ def _state(
     for index, population in enumerate(translation.model.populations):
         name, unit = population.name, population.potential_unit
         values += single.values(
-            name, neurons[index], spread, index, stable=stable is not False, brief=brief
+            name,
+            neurons[index],
+            spread,
+            index,
+            stable=stable is not False,
+            brief=brief or options.rates_only,
         )
         details += [
             Detail(name=label, value=float(numbers[index]), unit=unit, population=name)
@@ -147,7 +191,9 @@ def _state(
         values=[*values, *whole.values(spread.graph_rate_sd)],
         stable=stable,
         assumptions=[*conditions, *whole.assumptions()],
-        corrections=corrections(translate(translation.model, options), state, options),
+        corrections=()
+        if options.rates_only
+        else corrections(translate(translation.model, options), state, options),
         details=[*details, *whole.details()],
     ), whole
 

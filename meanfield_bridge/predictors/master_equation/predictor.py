@@ -3,10 +3,10 @@
 from collections.abc import Mapping
 from typing import ClassVar
 
-from meanfield_bridge.extension import Context, Kind, Option, Options, Plan, Prediction
+from meanfield_bridge.extension import Context, Decline, Kind, Option, Options, Plan, Prediction
 from meanfield_bridge.model import NetworkModel
 from meanfield_bridge.observables import CV, LIFETIME, RATE_TRACE
-from meanfield_bridge.predictors.master_equation import answers, measured
+from meanfield_bridge.predictors.master_equation import adapting, answers, measured
 from meanfield_bridge.predictors.master_equation.cells import FORMULAS_COVER
 from meanfield_bridge.predictors.master_equation.formula import FormulaMethod
 from meanfield_bridge.predictors.master_equation.layout import Layout
@@ -31,6 +31,8 @@ class MasterEquationPredictor:
 
     def plan(self, model: NetworkModel, options: Options) -> Plan:
         layout = Layout(model, options)
+        if adapting.is_wanted(model, options):
+            return adapting.mean_field(model, options).plan(fidelity=0.5)
         observables = [*OBSERVABLES, *[LIFETIME] * layout.undriven]
         if _measures(model, options):
             kind, cost, fidelity = Kind.PROBE, measured.cost(layout), 0.9
@@ -48,11 +50,20 @@ class MasterEquationPredictor:
         )
 
     def predict(self, model: NetworkModel, context: Context) -> Prediction:
+        if adapting.is_wanted(model, context.options):
+            return adapting.mean_field(model, context.options).predict(context.options)
         layout = Layout(model, context.options)
         answer = answers.in_time if layout.changing_time else answers.stationary
         if _measures(model, context.options):
             return answer(layout, measured.MeasuredMethod(layout, context))
         return answer(layout, FormulaMethod(layout, context.options))
+
+    def export(
+        self, model: NetworkModel, options: Options, form: str, about: str
+    ) -> Mapping[str, bytes]:
+        if form != "python" or not adapting.is_wanted(model, options):
+            raise Decline("it exports only its mean field with adaptation, as Python")
+        return adapting.mean_field(model, options).program(about)
 
 
 def _measures(model: NetworkModel, options: Options) -> bool:

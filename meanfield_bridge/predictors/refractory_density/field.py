@@ -1,7 +1,7 @@
 """Numbers from runs of the field equation: of a lasting state, or under a changing drive."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -13,8 +13,10 @@ from meanfield_bridge.extension import AgeDensity, Context, State, Value
 from meanfield_bridge.observables import (
     ACTIVITY_COVARIANCE,
     ACTIVITY_SD,
+    BINS_IN_A_CYCLE,
     COUNT_BIN,
     CV,
+    CYCLE_AMPLITUDE,
     ISI_DENSITY,
     PEAK_FREQUENCY,
     POPULATION_SPECTRUM,
@@ -67,6 +69,7 @@ def lasting(
     )
     run = _Run(
         names=translation.names,
+        sizes=start.network.sizes,
         rates=found.rates[round(settling / step) :],
         step=step,
         segment=1.0 if context.analysed >= 8 else 0.5,
@@ -102,6 +105,7 @@ class _Run:
     """Spectra have the `segment` that the network's will have, so that lines leak alike."""
 
     names: list[str]
+    sizes: Sequence[float]
     rates: Floats
     step: float
     segment: float
@@ -137,7 +141,19 @@ class _Run:
             weights *= weights.mean(axis=0) > weights.mean(axis=0).max() / 50
             mean, stderr = _with_error(weights @ frequencies[near] / weights.sum(axis=1))
             yield value(observable=PEAK_FREQUENCY, value=mean, stderr=stderr)
+            yield self._amplitude(index, mean, noisy=noisy)
         yield from self._of_bins(index)
+
+    def _amplitude(self, index: int, frequency: float, *, noisy: bool) -> Value:
+        steps = max(round(1 / (BINS_IN_A_CYCLE * frequency * self.step)), 1)
+        binned = _in_bins(self.rates[:, index], steps)
+        counting = noisy * binned * (1 / (steps * self.step) - binned).clip(0) / self.sizes[index]
+        square, stderr = _with_error(_in_blocks(2 * ((binned - binned.mean()) ** 2 - counting)))
+        size = math.sqrt(max(square, 0))
+        stderr = math.sqrt(size**2 + stderr) - size
+        return Value(
+            population=self.names[index], observable=CYCLE_AMPLITUDE, value=size, stderr=stderr
+        )
 
     def _of_bins(self, index: int) -> Iterator[Value]:
         value, steps = partial(Value, population=self.names[index]), bin_steps(self.step)

@@ -26,6 +26,7 @@ from meanfield_bridge.observables import (
     ACTIVITY_SD,
     AUTOCORRELATION,
     CV,
+    CYCLE_AMPLITUDE,
     FANO,
     ISI_DENSITY,
     NEURON_SPECTRUM,
@@ -53,7 +54,7 @@ from meanfield_bridge.theory.refractory_density import (
 _MEMORY = 0.5  # Seconds before an epoch from which its course is followed.
 _STEADY = (
     *(RATE, CV, FANO, ISI_DENSITY, AUTOCORRELATION, NEURON_SPECTRUM),
-    *(POPULATION_SPECTRUM, PEAK_FREQUENCY, ACTIVITY_SD, ACTIVITY_COVARIANCE),
+    *(POPULATION_SPECTRUM, PEAK_FREQUENCY, ACTIVITY_SD, ACTIVITY_COVARIANCE, CYCLE_AMPLITUDE),
 )
 _APPROXIMATED = {
     *(Feature.ADAPTATION_CURRENT, Feature.ADAPTIVE_THRESHOLD, Feature.POISSON_DRIVE),
@@ -109,7 +110,9 @@ class RefractoryDensity:
         return Plan(
             kind=Kind.ANALYTIC,
             observables=(RATE, RATE_TRACE) if changes else _STEADY,
-            cost=max(6.0, count * model.duration * changes) if runs else 2.0 * count,
+            cost=max(6.0, count * model.duration * changes)
+            if runs
+            else (0.5 if options.rates_only else 2.0) * count,
             fidelity=2.6 if dense and not _APPROXIMATED & model.features.keys() else 0.9,
             corrects=not runs,
         )
@@ -128,7 +131,9 @@ class RefractoryDensity:
             raise Decline("the hazard keeps changing with age, while some neurons have not fired")
         if changes:
             return _in_time(translation, found, context, begin)
-        answer = _Answer(translation, context, alone=len(found) == 1)
+        answer = _Answer(
+            translation, context, alone=len(found) == 1 and not context.options.rates_only
+        )
         states = [state for each in found for state in answer.states(each)]
         return Prediction(
             states=states,
@@ -190,6 +195,8 @@ class _Answer:
             return [_without_numbers(self._translation, RATE, failure)]
         small = Linearised(state)
         steady = self._steady(small, coarser)
+        if self._options.rates_only:
+            return [steady]
         mode = small.stability.leading if steady.stable is not None else None
         oscillates = bool(steady.stable is False and mode and mode.frequency)
         large = any(not e.holds for e in steady.assumptions if e.name == "small fluctuations")
@@ -216,7 +223,9 @@ class _Answer:
         found = State(
             values=list(linear.of_trains(translation.names, state, coarser)),
             assumptions=list(of_neurons(translation, state)),
-            corrections=[] if self._options.textbook else list(self._corrections(state)),
+            corrections=[]
+            if self._options.textbook or self._options.rates_only
+            else list(self._corrections(state)),
         )
         if state.rates.max() < linear.SILENT:
             return replace(found, stable=True)
@@ -238,6 +247,8 @@ class _Answer:
                 for name in translation.names
             ]
             return replace(found, values=[*found.values, *peaks])
+        if self._options.rates_only:
+            return found
         fluctuations = [
             Assumption(
                 name="small fluctuations",

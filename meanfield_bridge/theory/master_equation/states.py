@@ -39,7 +39,14 @@ class Search:
 
 
 def stationary_states(equation: MasterEquation) -> Search:
-    """Find the stationary states. The same equation always gives the same answer.
+    """Find the stationary states. The same equation always gives the same answer."""
+    points, runaway, settled = fixed_points(equation)
+    states = tuple(stationary_state(equation, each) for each in points)
+    return Search(states=states, runaway=runaway, settled=settled)
+
+
+def fixed_points(equation: MasterEquation) -> tuple[list[Floats], bool, bool]:
+    """The rates of each to first order, whether rates can run away, and if the search settled.
 
     The search has settled if a further round finds nothing new and the signs of det(1 - gain)
     sum to 1, as those of all fixed points of a bounded function must.
@@ -60,11 +67,7 @@ def stationary_states(equation: MasterEquation) -> Search:
     if isinstance(equation.transfer, NoisyTransfer):
         points = [each for each in points if equation.transfer.known(equation.inputs(each))]
     points.sort(key=lambda rates: [float(f"{each:.6e}") for each in (rates.sum(), *rates)])
-    return Search(
-        states=tuple(stationary_state(equation, each) for each in points),
-        runaway=not bounded.all(),
-        settled=bool(settled) and len(points) == bounded.sum(),
-    )
+    return points, not bounded.all(), bool(settled) and len(points) == bounded.sum()
 
 
 def relaxation_step(residual: Floats, slopes: Floats, damping: Floats, radius: Floats) -> Floats:

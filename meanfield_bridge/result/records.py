@@ -1,15 +1,8 @@
-"""What a command found: the schema of `result.json`. docs/results.md describes each field."""
+"""The records of `result.json`. docs/results.md describes each field."""
 
-from pathlib import Path
-from typing import Any, Literal, Self
+from typing import Any, Literal
 
-from pydantic import BaseModel, ConfigDict, PrivateAttr
-
-from meanfield_bridge.documents import Packed, as_lines, read_document, strict
-from meanfield_bridge.model import NetworkModel
-from meanfield_bridge.recording import Recording
-
-FORMAT = 1
+from pydantic import BaseModel, ConfigDict
 
 Number = float | list[float] | None
 Verdict = Literal["agrees", "disagrees", "inconclusive"]
@@ -202,6 +195,37 @@ class Bifurcation(Record):
     stderr: float
     unit: str
     rates: dict[str, float]
+    frequency: float | None = None
+
+
+class SimulatedRate(Record):
+    parameter: str
+    value: float
+    population: str
+    rate: float
+    stderr: float | None
+
+
+class Solution(Record):
+    predictor: str
+    solution: int
+    parameter: str
+    value: float
+    unit: str
+    expression: str
+    stable: bool | None
+
+
+class TargetRecord(Record):
+    predictor: str
+    population: str
+    observable: str
+    value: float
+    unit: str
+    reached: tuple[float, float] | None
+    simulation: float | None
+    stderr: float | None
+    verdict: Verdict | None
 
 
 class DetailRecord(Record):
@@ -338,95 +362,3 @@ class PluginRecord(Record):
     summary: str
     options: list[str]
     error: str
-
-
-class Result(Record):
-    """The sections of `result.json`. Those that a command does not produce are None."""
-
-    format: int = FORMAT
-    finding: str = ""
-    provenance: Provenance | None = None
-    model: ModelSection | None = None
-    simulations: list[Simulated] | None = None
-    epochs: list[EpochRecord] | None = None
-    measured: list[Measured] | None = None
-    episodes: list[EpisodeRecord] | None = None
-    hysteresis: list[HysteresisRecord] | None = None
-    predicted: list[Predicted] | None = None
-    average_neuron: list[Predicted] | None = None
-    corrections: list[CorrectionRecord] | None = None
-    explanations: list[ExplanationRecord] | None = None
-    details: list[DetailRecord] | None = None
-    age_densities: list[AgeDensityRecord] | None = None
-    branches: list[BranchPoint] | None = None
-    bifurcations: list[Bifurcation] | None = None
-    declined: list[Declined] | None = None
-    comparisons: list[Comparison] | None = None
-    likenesses: list[Likeness] | None = None
-    assumptions: list[AssumptionRecord] | None = None
-    regimes: list[Regime] | None = None
-    simulator_comparisons: list[SimulatorComparison] | None = None
-    requirements: list[Requirement] | None = None
-    grid: list[Axis] | None = None
-    points: "Packed[Point] | None" = None
-    expectations: list[Expectation] | None = None
-    plugins: list[PluginRecord] | None = None
-    warnings: list[str] = []
-
-    _network: NetworkModel | None = PrivateAttr(default=None)
-    _recordings: tuple[Recording, ...] = PrivateAttr(default=())
-
-    @property
-    def passed(self) -> bool:
-        """Whether all that was required or expected holds, and every point is done."""
-        return (
-            all(each.met for each in self.requirements or ())
-            and all(each.status == "passed" for each in self.expectations or ())
-            and all(each.passed for each in self.points or ())
-        )
-
-    @property
-    def network(self) -> NetworkModel | None:
-        """The model as predictors see it; None in a result that was loaded from a file."""
-        return self._network
-
-    @property
-    def recordings(self) -> tuple[Recording, ...]:
-        """One for each of `simulations`; none in a result that was loaded from a file."""
-        return self._recordings
-
-    def to_dict(self) -> dict[str, Any]:
-        """Strict JSON: a number that is not finite is None."""
-        return {name: strict(each) for name, each in self.model_dump().items() if each is not None}
-
-    def to_json(self) -> str:
-        """With one record on each line."""
-        sections = self.model_copy(update={"points": None}).to_dict()
-        return as_lines(sections if self.points is None else {**sections, "points": self.points})
-
-    @classmethod
-    def load(cls, path: str | Path) -> Self:
-        """Read a `result.json`, given the file or its folder."""
-        file = Path(path, "result.json") if Path(path).is_dir() else Path(path)
-        return read_document(file, cls, "result", FORMAT)
-
-    def __str__(self) -> str:
-        return self.finding
-
-
-class Point(Result):
-    """One point of a sweep. `files` has the SHA-256 of each that the script read."""
-
-    parameters: dict[str, float | str]
-    status: Literal["done", "failed"]
-    cause: str = ""
-    files: dict[str, str] = {}
-    stored: str | None = None
-    report: str | None = None
-
-    @property
-    def passed(self) -> bool:
-        return self.status == "done" and super().passed
-
-
-Result.model_rebuild()

@@ -1,0 +1,6 @@
+"""The schema of `result.json`."""
+
+from meanfield_bridge.result.records import *  # noqa: F403
+from meanfield_bridge.result.sections import FORMAT as FORMAT
+from meanfield_bridge.result.sections import Point as Point
+from meanfield_bridge.result.sections import Result as Result

@@ -1,0 +1,40 @@
+"""Mean fields that run in time. docs/theories/in-time.md has the method."""
+
+from meanfield_bridge.theory.cycles import Cycle
+from meanfield_bridge.theory.mean_field.analysis import (
+    SteadyRates,
+    cycle_beyond,
+    leading_mode,
+    steady_rates,
+)
+from meanfield_bridge.theory.mean_field.circuit import Circuit, Experiment, Synapse, open_gates
+from meanfield_bridge.theory.mean_field.density import (
+    Density,
+    Instantaneous,
+    NoisyCells,
+    SlowVariable,
+)
+from meanfield_bridge.theory.mean_field.gated import Gated, LeakyCells
+from meanfield_bridge.theory.mean_field.lorentzian import Lorentzian, QuadraticCells
+from meanfield_bridge.theory.mean_field.standalone import as_program
+
+__all__ = [
+    "Circuit",
+    "Cycle",
+    "Density",
+    "Experiment",
+    "Gated",
+    "Instantaneous",
+    "LeakyCells",
+    "Lorentzian",
+    "NoisyCells",
+    "QuadraticCells",
+    "SlowVariable",
+    "SteadyRates",
+    "Synapse",
+    "as_program",
+    "cycle_beyond",
+    "leading_mode",
+    "open_gates",
+    "steady_rates",
+]

@@ -1,0 +1,44 @@
+"""An experiment as one Python file, made of our own source, that needs only numpy and scipy."""
+
+import ast
+import inspect
+import pprint
+import sys
+
+from meanfield_bridge.theory.mean_field import circuit
+from meanfield_bridge.theory.mean_field.circuit import Experiment
+
+_MAIN = """
+
+if __name__ == "__main__":
+    import csv
+    import sys
+
+    writer = csv.writer(sys.stdout, lineterminator="\\n")
+    writer.writerow(["time", *POPULATIONS])
+    writer.writerows(np.column_stack(EXPERIMENT.run()).tolist())
+"""
+
+
+def as_program(experiment: Experiment, names: list[str], about: str) -> str:
+    """`about` becomes comments at the top, whatever it has."""
+    imports: dict[str, None] = {}
+    bodies = []
+    for module in (circuit, sys.modules[type(experiment.circuit.populations).__module__]):
+        source = inspect.getsource(module)
+        own = [e for e in ast.parse(source).body if isinstance(e, ast.Import | ast.ImportFrom)]
+        imports |= {text: None for e in own if "meanfield_" not in (text := ast.unparse(e))}
+        title = f"# {str(module.__doc__).splitlines()[0]}"
+        bodies.append("\n".join([title, *source.splitlines()[own[-1].end_lineno :]]))
+    lines = ("".join(c if c.isprintable() else " " for c in each) for each in about.splitlines())
+    parts = [
+        "\n".join(["# coding: utf-8", "#", *(f"# {each}".rstrip() for each in lines)]),
+        '"""EXPERIMENT.run() gives times and rates. As a program, this prints them as CSV."""',
+        "\n".join(imports),
+        "Floats = np.ndarray",
+        *bodies,
+        "# The network and its drive, in SI units. dataclasses.replace() makes variants.",
+        f"POPULATIONS = {names!r}",
+        f"EXPERIMENT = {pprint.pformat(experiment, width=140, compact=True)}",
+    ]
+    return "\n\n".join(parts) + "\n" + _MAIN

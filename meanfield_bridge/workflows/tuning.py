@@ -1,0 +1,319 @@
+"""`tune`: the parameter values at which a theory has wanted statistics. See docs/tuning.md."""
+
+import itertools
+import re
+import tempfile
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+from scipy.optimize import brentq, least_squares
+
+from meanfield_bridge import result
+from meanfield_bridge.arrays import Floats
+from meanfield_bridge.compare.verdicts import verdict
+from meanfield_bridge.errors import InputError, suggestion
+from meanfield_bridge.extension import Decline, Kind, Plan, Progress, State
+from meanfield_bridge.observables import CV, RATE, Observable
+from meanfield_bridge.report.tuning import finding
+from meanfield_bridge.script.warm import warm_workers
+from meanfield_bridge.units import NUMBER, si_unit
+from meanfield_bridge.workflows import output, records
+from meanfield_bridge.workflows.capturing import origin_of
+from meanfield_bridge.workflows.commands import Folder, Target, conduct, write
+from meanfield_bridge.workflows.predicting import CHEAP
+from meanfield_bridge.workflows.progress import progress_bar
+from meanfield_bridge.workflows.provenance import provenance
+from meanfield_bridge.workflows.settings import (
+    DEFAULT_TOLERANCE,
+    Names,
+    Pairs,
+    Settings,
+    Time,
+    as_pairs,
+)
+from meanfield_bridge.workflows.varying import Shares, Varied, spans_of
+
+_TUNABLE = {each.name: each for each in (RATE, CV)}
+# How near a target counts as on it, and the step of a slope, for a formula and for a probe.
+_NEAR, _DIFFERENCE = {Kind.PROBE: 0.03}, {Kind.PROBE: 0.05}
+_PROBE_POINTS, _SAME = 5, 0.01
+
+
+@dataclass(frozen=True)
+class _Goal:
+    population: str
+    observable: Observable
+    value: float
+
+
+def _goal(name: str, given: object) -> _Goal:
+    population, _, observable = name.rpartition(":")
+    found = re.fullmatch(rf"\s*({NUMBER})\s*\*?\s*(\w*)\s*", str(given))
+    if not population or not found:
+        raise InputError(
+            f"--target takes POPULATION:OBSERVABLE=VALUE, as in exc:rate=10Hz, not {name}={given}."
+        )
+    if observable not in _TUNABLE:
+        raise InputError(
+            f"--target {name}: only a rate or a cv can be tuned. {suggestion(observable, _TUNABLE)}"
+        )
+    (size, unit), wanted = si_unit(found[2], f"--target {name}"), _TUNABLE[observable]
+    if unit != wanted.unit and (unit or isinstance(given, str)):
+        form = f"a unit, as in {found[1]}Hz" if wanted.unit else "a plain number"
+        raise InputError(f"--target {name} needs {form}, not {given}.")
+    if not 0 < (value := float(found[1]) * size) < np.inf:
+        raise InputError(f"--target {name} must be above 0 and finite, not {given}.")
+    return _Goal(population, wanted, value)
+
+
+def tune(
+    script: Target,
+    *,
+    vary: Pairs,
+    target: Pairs,
+    args: Sequence[str] = (),
+    set: Pairs = (),
+    seed: int | None = None,
+    network: int | None = None,
+    run: int | None = None,
+    duration: Time | None = None,
+    transient: Time | None = None,
+    trials: int = 1,
+    realisations: int = 1,
+    threads: int = 1,
+    predictor: Names = (),
+    option: Pairs = (),
+    textbook: bool = False,
+    tolerance: float = DEFAULT_TOLERANCE,
+    theory_only: bool = False,
+    figures: str | None = None,
+    out: Folder = None,
+    progress: bool = True,
+) -> result.Result:
+    """Find values in `vary="eta=0.8:2"` that give `target="exc:rate=10Hz"`, and simulate them.
+
+    If there are none, `Result.tuned` is empty and `Result.passed` is false.
+    """
+    own = ("script", "target", "theory_only", "progress")
+    settings = Settings(**{k: v for k, v in locals().items() if k not in (*own, "own")})
+    wanted = as_pairs(target, "--target", "POPULATION:OBSERVABLE=VALUE")
+    goals = [_goal(*each) for each in wanted.items()]
+    origin, spans = spans_of("tune", script, settings)
+    if not spans or len(goals) != len(spans):
+        raise InputError(
+            f"tune needs one --vary for each --target, but has {len(spans)} and {len(goals)}."
+        )
+    if len(settings.predictors) > 1 or "all" in settings.predictors:
+        raise InputError("tune uses one theory: give at most one --predictor, by its name.")
+    if settings.out is not None:
+        output.check_writable(settings.out)
+    with (
+        tempfile.TemporaryDirectory(prefix="meanfield-bridge-") as workspace,
+        progress_bar(progress) as show,
+        warm_workers(),
+    ):
+        varied = Varied(origin, spans, settings, Path(workspace), show)
+        search = _Search(varied, goals, show)
+        solutions, warnings = search.solutions()
+        flags = [
+            w
+            for name, value in wanted.items()
+            for w in (
+                "--target",
+                f"{name}={value}{'Hz' * (not isinstance(value, str) and name.endswith('rate'))}",
+            )
+        ]
+        capture = varied.realised(varied.middle).capture
+        found = result.Result(
+            model=records.model_section(varied.model), warnings=list(varied.model.warnings)
+        )
+        study = None
+        if solutions and not theory_only:
+            changes = {"set": {**settings.assignments, **varied.assignments(solutions[0][0])}}
+            confirming = Settings(
+                **{**settings.plain(), **changes, "predictor": search.name, "out": out}
+            )
+            found, study = conduct("validate", origin_of(script, confirming, {}), confirming, show)
+        elif solutions:
+            found = found.model_copy(
+                update={"model": records.model_section(varied.realised(solutions[0][0]).model)}
+            )
+        used = [each.distribution for each in varied.plugins if each.name == search.name]
+        flags += ["--theory-only"] * theory_only
+        found = found.model_copy(
+            update={
+                "provenance": provenance("tune", capture, settings, used, flags),
+                "tuned": {
+                    e.name: e.value(s)
+                    for shares, _ in solutions[:1]
+                    for e, s in zip(spans, shares, strict=True)
+                },
+                "solutions": list(search.records(solutions)),
+                "targets": list(search.outcomes(solutions, found, settings.tolerance)),
+                "warnings": [*warnings, *found.warnings],
+            }
+        )
+        found = found.model_copy(update={"finding": finding(found)})
+        if settings.out is not None:
+            write(found, study, settings.out, figures)
+    return found
+
+
+Solution = tuple[Shares, State]
+
+
+class _Search:
+    def __init__(self, varied: Varied, goals: Sequence[_Goal], progress: Progress) -> None:
+        self._varied, self._goals, self._progress = varied, goals, progress
+        names = [each.name for each in varied.model.populations]
+        for each in (each for each in goals if each.population not in names):
+            offer = suggestion(each.population, names)
+            raise InputError(f"--target {each.population}: there is no such population. {offer}")
+        self.name, self._plan = self._theory()
+        self._states = cache(lambda shares: varied.states(self.name, self._plan.kind, shares))
+        self._near = _NEAR.get(self._plan.kind, 1e-3)
+        self._seen: list[Floats] = []
+
+    def _theory(self) -> tuple[str, Plan]:
+        """The most trusted that is cheap, since a search asks it dozens of times."""
+        plans, refusals = self._varied.panel.plans(self._varied.model, RATE)
+        needed = {each.observable for each in self._goals}
+        able = {
+            n: p
+            for n, p in plans.items()
+            if needed <= {*p.observables} and p.kind is not Kind.DRIVEN
+        }
+        for name, plan in able.items():
+            if plan.cost <= CHEAP or self._varied.panel.is_asked(name):
+                return name, plan
+        if able:
+            raise InputError(
+                f"Only a costly theory can tune this. Add --predictor {next(iter(able))}."
+            )
+        reasons = [f"{each.predictor} declined because {each.reason}." for each in refusals]
+        raise InputError(
+            f"No theory predicts that for this network. {min(reasons, key=len, default='')}".strip()
+        )
+
+    def _numbers(self, state: State) -> Floats:
+        """Of each target; NaN where the state has none."""
+        values = {(e.population, e.observable): e.value for e in state.values}
+        return np.array(
+            [values.get((e.population, e.observable)) for e in self._goals], dtype=float
+        )
+
+    def _misses(self, state: State) -> Floats:
+        """Nearly in logarithm, so that a silent state is not infinitely far."""
+        self._seen.append(own := self._numbers(state))
+        wanted = np.array([each.value for each in self._goals])
+        return np.nan_to_num(np.arcsinh(20 * own / wanted) - np.arcsinh(20), nan=-5.0)
+
+    def _best(self, shares: Sequence[float]) -> tuple[Floats, State | None]:
+        self._progress(f"Tuning by {self.name}", None)
+        found = [(self._misses(each), each) for each in self._states(tuple(map(float, shares)))]
+        nothing = np.full(len(self._goals), -10.0), None
+        return min(found, key=lambda each: float(np.linalg.norm(each[0])), default=nothing)
+
+    def _along_one(self) -> Iterator[Shares]:
+        """Wherever a branch passes the target; or the state that is nearest to it does, at a fold."""
+        probing = self._plan.kind is Kind.PROBE
+        count = min(self._varied.spans[0].points, _PROBE_POINTS if probing else 1000)
+        shares = np.linspace(0, 1, count).tolist()
+
+        def side(share: float) -> float:
+            """Its sign changes when any state passes the target, and not when two meet in a fold."""
+            nearest, state = self._best([share])
+            below = sum(self._misses(each)[0] < 0 for each in self._states((share,)))
+            return abs(float(nearest[0])) * (-1) ** int(below) if state else np.nan
+
+        sides = list(map(side, shares))
+        for (low, high), (one, other) in zip(
+            *map(itertools.pairwise, (shares, sides)), strict=True
+        ):
+            if one * other <= 0:
+                try:
+                    yield (brentq(side, low, high, xtol=0.01 if probing else 1e-8, disp=False),)
+                except ValueError:
+                    continue
+
+    def _in_several(self) -> Iterator[Shares]:
+        size = len(self._goals)
+        for start in (0.5, 0.2, 0.8):
+            # Shares count from 1 here, because the differences are relative.
+            found = least_squares(
+                lambda point: self._best(point - 1)[0],
+                np.full(size, 1 + start),
+                bounds=(1, 2),
+                diff_step=_DIFFERENCE.get(self._plan.kind, 1e-3),
+                gtol=1e-7,
+                xtol=1e-5,
+                max_nfev=15,
+            )
+            yield tuple((found.x - 1).tolist())
+
+    def solutions(self) -> tuple[list[Solution], list[str]]:
+        """The stable ones first. Each is confirmed on a fresh reading of the script."""
+        found: list[Solution] = []
+        try:
+            for shares in self._along_one() if len(self._goals) == 1 else self._in_several():
+                known = any(np.abs(np.subtract(shares, e)).max() < _SAME for e, _ in found)
+                if known or np.abs(self._best(shares)[0]).max() > self._near:
+                    continue
+                fresh = self._varied.states(self.name, self._plan.kind, shares, fresh=True)
+                found += [
+                    (shares, e) for e in fresh if np.abs(self._misses(e)).max() < 3 * self._near
+                ][:1]
+        except Decline as failure:
+            raise InputError(f"{self.name} failed {failure}.") from None
+        found.sort(key=lambda each: (each[1].stable is False, each[0]))
+        warnings = []
+        if found and found[0][1].stable is False:
+            warnings.append(
+                "The state that meets the target is unstable, so the network may leave it."
+            )
+        if found and sum(each.stable is not False for each in self._states(found[0][0])) > 1:
+            warnings.append("The network has other stable states there, and its start decides.")
+        return found, warnings
+
+    def records(self, solutions: Sequence[Solution]) -> Iterator[result.Solution]:
+        for number, (shares, state) in enumerate(solutions):
+            for span, share in zip(self._varied.spans, shares, strict=True):
+                yield result.Solution(
+                    predictor=self.name,
+                    solution=number,
+                    parameter=span.name,
+                    value=span.value(share),
+                    unit=span.unit,
+                    expression=span.expression(share, digits=6),
+                    stable=None if state.stable is None else bool(state.stable),
+                )
+
+    def outcomes(
+        self, solutions: Sequence[Solution], run: result.Result, tolerance: float
+    ) -> Iterator[result.TargetRecord]:
+        for n, goal in enumerate(self._goals):
+            seen = [float(each[n]) for each in self._seen if np.isfinite(each[n])]
+            key = goal.population, goal.observable.name, None
+            own = [
+                e for e in run.measured or () if (e.population, e.observable, e.realisation) == key
+            ]
+            value = own[0].value if own and isinstance(own[0].value, float) else None
+            judged = None
+            if value is not None and (interval := own[0].interval):
+                judged = verdict(
+                    (interval[0] / goal.value - 1, interval[1] / goal.value - 1), tolerance
+                )
+            yield result.TargetRecord(
+                predictor=self.name,
+                population=goal.population,
+                observable=goal.observable.name,
+                value=goal.value,
+                unit=goal.observable.unit,
+                reached=(min(seen), max(seen)) if seen else None,
+                simulation=value,
+                stderr=own[0].stderr if value is not None else None,
+                verdict=judged or ("inconclusive" if run.simulations else None),
+            )
