@@ -81,17 +81,19 @@ def strict(value: Any) -> Any:
     return None if isinstance(value, float) and not math.isfinite(value) else value
 
 
-def as_lines(sections: Mapping[str, Any]) -> str:
-    pieces = ["{"]
+def in_lines(sections: Mapping[str, Any]) -> Iterator[str]:
+    """The text in pieces, so that a large file need never be held whole."""
+    yield "{"
     for number, (name, section) in enumerate(sections.items()):
-        pieces.append(f"{',' * bool(number)}\n {json.dumps(name)}: ")
+        yield f"{',' * bool(number)}\n {json.dumps(name)}: "
         if isinstance(section, list | Packed):
             records = section.texts() if isinstance(section, Packed) else map(json.dumps, section)
-            pieces += ["[", *(f"{',' * bool(n)}\n  {each}" for n, each in enumerate(records))]
-            pieces.append("\n ]" if section else "]")
+            yield "["
+            yield from (f"{',' * bool(n)}\n  {each}" for n, each in enumerate(records))
+            yield "\n ]" if section else "]"
         else:
-            pieces.append(json.dumps(section, allow_nan=False))
-    return "".join([*pieces, "\n}\n"])
+            yield json.dumps(section, allow_nan=False)
+    yield "\n}\n"
 
 
 def read_document(file: Path, kind: type[Document], noun: str, newest: int) -> Document:

@@ -1,11 +1,12 @@
 """What a command found: the schema of `result.json`. docs/results.md describes each field."""
 
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, Literal, Self
 
 from pydantic import BaseModel, ConfigDict, PrivateAttr
 
-from meanfield_bridge.documents import Packed, as_lines, read_document, strict
+from meanfield_bridge.documents import Packed, in_lines, read_document, strict
 from meanfield_bridge.model import NetworkModel
 from meanfield_bridge.recording import Recording
 
@@ -401,8 +402,7 @@ class Result(Record):
 
     def to_json(self) -> str:
         """With one record on each line."""
-        sections = self.model_copy(update={"points": None}).to_dict()
-        return as_lines(sections if self.points is None else {**sections, "points": self.points})
+        return "".join(json_pieces(self))
 
     @classmethod
     def load(cls, path: str | Path) -> Self:
@@ -415,7 +415,7 @@ class Result(Record):
 
 
 class Point(Result):
-    """One point of a sweep. `files` has the SHA-256 of each that the script read."""
+    """One point of a sweep. `files` has the SHA-256 of each file and $VARIABLE that it read."""
 
     parameters: dict[str, float | str]
     status: Literal["done", "failed"]
@@ -430,3 +430,8 @@ class Point(Result):
 
 
 Result.model_rebuild()
+
+
+def json_pieces(result: Result) -> Iterator[str]:
+    sections = result.model_copy(update={"points": None}).to_dict()
+    return in_lines(sections if result.points is None else {**sections, "points": result.points})

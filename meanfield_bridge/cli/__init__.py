@@ -225,14 +225,24 @@ def _perform(command: str, context: typer.Context, **options: Any) -> None:
         raise typer.Exit(UNMET)
 
 
+class _Terminated(BaseException):
+    """Not SystemExit, which is caught as the fault of a script or a predictor."""
+
+
+def _terminate(*_: object) -> NoReturn:
+    raise _Terminated
+
+
 def main(arguments: Sequence[str] | None = None) -> NoReturn:
     """Run the command line. What follows `--` belongs to the script."""
     words = list(sys.argv[1:] if arguments is None else arguments)
     split = words.index("--") if "--" in words else len(words)
     # Unwind on termination as on Ctrl-C, so that children and temporary files go too.
-    previous = signal.signal(signal.SIGTERM, lambda number, frame: sys.exit(128 + number))
+    previous = signal.signal(signal.SIGTERM, _terminate)
     try:
         app(words[:split], prog_name="meanfield-bridge", obj=words[split + 1 :])
+    except _Terminated:
+        sys.exit(128 + signal.SIGTERM)
     except InputError as error:
         from meanfield_bridge.report.text import printable
 

@@ -55,14 +55,16 @@ def _reason(each: Expectation) -> str:
 
 
 def expectation_table(expectations: Sequence[Expectation], *, passed: bool) -> Table:
+    """A model that could not be tried has one row."""
+    rows = (
+        (each.model, "all" if each.status == "error" else _title(each), each.status, _reason(each))
+        for each in expectations
+        if (each.status == "passed") == passed
+    )
     return Table(
         title="As expected" if passed else "Not as expected",
         headers=["Model", "Expectation", "Status", "Found"],
-        rows=[
-            [each.model, _title(each), each.status, _reason(each)]
-            for each in expectations
-            if (each.status == "passed") == passed
-        ],
+        rows=list(dict.fromkeys(rows)),
     )
 
 

@@ -67,7 +67,8 @@ def verdict_table(result: Result) -> Table:
         )
         notes = [
             f"Theory: {names}, {first.variant} variant."
-            + " * marks the one recommended before simulating." * (len(kinds) > 1),
+            + " * marks the one recommended before simulating."
+            * any(cell.endswith("*") for row in rows for cell in row),
             f"The error is (theory − simulation)/simulation with its 95% interval; the "
             f"tolerance is {first.tolerance * 100:g}%. Small values count against a floor.",
             *{

@@ -17,7 +17,7 @@ from meanfield_bridge.report.expectations import expectation_table
 from meanfield_bridge.report.network import network_tables
 from meanfield_bridge.report.steps import explanation_table
 from meanfield_bridge.report.sweep.summary import Summary
-from meanfield_bridge.report.text import Table, printable
+from meanfield_bridge.report.text import Table, counted, printable
 from meanfield_bridge.result import Result
 
 _STYLES = {
@@ -38,13 +38,16 @@ def show(result: Result, out: Path | None) -> None:
         console.print(Text(printable(text), style), soft_wrap=True)
 
     sweep = None if result.points is None else Summary(result)
-    for table in _of_sweep(sweep) if sweep else _tables(_brief(result)):
+    brief = _brief(result)
+    for table in _of_sweep(sweep) if sweep else _tables(brief):
         if table.rows:
             say(table.title, "bold")
             console.print(_grid(table))
             for note in table.notes:
                 say(note, "dim")
             console.print()
+    if hidden := len(result.comparisons or ()) - len(brief.comparisons or ()):
+        say(f"The report has {counted(hidden, 'more verdict')}, of other theories.", "dim")
     for warning in [*result.warnings, *(sweep.common_warnings() if sweep else ())]:
         say(f"Warning: {warning}", "yellow")
     if summary := tables.run_summary(result):
@@ -63,13 +66,18 @@ def _brief(result: Result) -> Result:
     leader = first and first.predictor
     driven = {each.predictor for each in result.predicted or () if each.kind == "driven"}
     shown = driven if leader in driven else {leader}
+    rated = {e.predictor for e in result.comparisons or () if e.observable == RATE.name}
     chief = [e for e in result.predicted or () if e.observable in _CHIEF or e.kind == "driven"]
     listed = {each.predictor for each in chief}
     return result.model_copy(
         update={
             "comparisons": result.comparisons
             and [
-                e for e in result.comparisons if e.predictor in shown or e.observable == RATE.name
+                e
+                for e in result.comparisons
+                if e.predictor in shown
+                or e.observable == RATE.name
+                or (e.predictor not in rated and e.theory is not None)
             ],
             "predicted": result.predicted
             and [*chief, *(e for e in result.predicted if e.predictor not in listed)],

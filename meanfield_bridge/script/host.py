@@ -67,7 +67,8 @@ class Execution:
     """The answer of each watcher. Executing `script` again repeats the same random draws.
 
     `cut_short_at` is the line at which it was stopped, if its source has further runs. `files` are
-    the user's own that it read, itself and its modules among them.
+    the user's own that it read, itself and its modules among them, and `variables` are those that
+    it read of the environment.
     """
 
     answers: tuple[Any, ...]
@@ -76,6 +77,7 @@ class Execution:
     warnings: tuple[str, ...]
     cut_short_at: str
     files: tuple[Path, ...] = ()
+    variables: tuple[str, ...] = ()
 
 
 def execute_script(
@@ -108,6 +110,7 @@ def execute_script(
         warnings=tuple(answer["warnings"]),
         cut_short_at=answer["cut_short_at"],
         files=tuple(map(Path, answer["files"])),
+        variables=tuple(answer["variables"]),
     )
 
 
@@ -142,6 +145,7 @@ def host_script(fields: dict[str, Any], watchers: list[Any], directory: str) -> 
             return {
                 "answers": answers,
                 "files": reads.files(),
+                "variables": reads.variables(),
                 "seed": seeds.seed,
                 "seeds": seeds.given,
                 "warnings": warnings,

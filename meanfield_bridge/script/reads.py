@@ -1,10 +1,11 @@
-"""Notes which of the user's files a script reads, since they too decide what it does.
+"""Notes which files and environment variables a script reads, since they decide what it does.
 
 A C library that opens a file by itself, as HDF5 does, is not seen.
 """
 
 import contextlib
 import os
+import re
 import sys
 from importlib.util import source_from_cache
 from pathlib import Path
@@ -15,6 +16,11 @@ from meanfield_bridge.script.source import is_users_file
 
 _SYSTEM = ("/dev", "/proc", "/sys", "/etc", "/usr", "/System", "/Library")
 
+# These describe the machine, or are set by us.
+_NOT_PARAMETERS = re.compile(
+    r"HOME|USER|PATH|PWD|HOSTNAME|TMPDIR|MPLBACKEND|PYTHON.*|.*_NUM_THREADS|MEANFIELD_BRIDGE_.*"
+)
+
 
 class Reads:
     def __init__(self, script: Script, own_folder: Path) -> None:
@@ -22,11 +28,35 @@ class Reads:
         self._own = own_folder.absolute()
         self._opened = {str(script.path)}
         sys.addaudithook(self._note)
+        self._variables: set[str] = set()
+        self._given = set(os.environ)
+        self._watch_environment()
+
+    def _watch_environment(self) -> None:
+        kind: Any = type(os.environ)
+        get = kind.__getitem__
+
+        def watched(environment: Any, name: Any) -> Any:
+            frame = sys._getframe(1)
+            while frame.f_code.co_name in ("get", "getenv", "__contains__") and frame.f_back:
+                if frame.f_globals.get("__name__") not in ("os", "collections.abc"):
+                    break
+                frame = frame.f_back
+            if isinstance(name, str) and is_users_file(frame.f_code.co_filename):
+                self._variables |= set() if _NOT_PARAMETERS.fullmatch(name) else {name}
+            return get(environment, name)
+
+        kind.__getitem__ = watched
 
     def _note(self, event: str, arguments: tuple[Any, ...]) -> None:
         if event == "open" and not arguments[2] & (os.O_WRONLY | os.O_RDWR):
             with contextlib.suppress(OSError, TypeError):
                 self._opened.add(os.path.abspath(os.fsdecode(arguments[0])))  # noqa: PTH100
+
+    def variables(self) -> list[str]:
+        """None if it copied them all."""
+        copied = all(e in self._variables or _NOT_PARAMETERS.fullmatch(e) for e in self._given)
+        return [] if copied and len(self._variables) > 3 else sorted(self._variables)
 
     def files(self) -> list[str]:
         names = {_source(each) for each in list(self._opened) if "site-packages" not in each}

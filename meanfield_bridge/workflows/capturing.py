@@ -36,11 +36,11 @@ _BRIEF_SHARE = 0.1
 
 @dataclass(frozen=True, kw_only=True)
 class Realisation:
-    """One draw of the network, and the user's `files` that its script read."""
+    """One draw of the network, and what its script `read`: files, and environment variables."""
 
     capture: Capture
     model: NetworkModel
-    files: tuple[Path, ...] = ()
+    read: tuple[Path | str, ...] = ()
 
     def has_same_network(self, other: "Realisation") -> bool:
         if self.model != other.model:
@@ -97,12 +97,12 @@ def realise(
     folder = Path(tempfile.mkdtemp(prefix="capture-", dir=workspace))
     for name in readers:
         (folder / name).mkdir()
-    files: list[Path] = []
+    read: list[Path | str] = []
     if isinstance(origin, LiveNetwork):
         capture, warnings = _of_live(origin, settings, readers, folder), list[str]()
     else:
         choice = Choice(network=settings.network, run=settings.run, rules=only_rules)
-        capture, warnings = _of_script(origin, choice, readers, folder, progress, files)
+        capture, warnings = _of_script(origin, choice, readers, folder, progress, read)
     if capture is None:
         failed = "".join(
             f" The backend {b.name} failed to load: {b.error}." for b in backends if b.error
@@ -123,7 +123,7 @@ def realise(
             f"{quantity(model.start, 's')} of earlier runs. To analyse one of those, add --run."
         )
     model = dataclasses.replace(model, warnings=(*warnings, *model.warnings))
-    return Realisation(capture=capture, model=model, files=tuple(files))
+    return Realisation(capture=capture, model=model, read=tuple(read))
 
 
 def open_probe(
@@ -155,7 +155,7 @@ def _of_script(
     readers: Mapping[str, Reader],
     folder: Path,
     progress: Progress,
-    files: list[Path],
+    read: list[Path | str],
 ) -> tuple[Capture | None, list[str]]:
     while True:
         progress(f"Running {script.path.name} up to its simulation", None)
@@ -167,7 +167,7 @@ def _of_script(
             for name, reader in readers.items()
         ]
         execution = execute_script(script, watchers, directory=folder, progress=progress)
-        files += execution.files
+        read += [*execution.files, *execution.variables]
         answers = {
             name: each
             for name, each in zip(readers, execution.answers, strict=True)

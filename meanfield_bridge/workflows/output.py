@@ -4,7 +4,7 @@ import contextlib
 import os
 import re
 import tempfile
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 
 from meanfield_bridge.errors import InputError
@@ -30,14 +30,14 @@ def check_writable(folder: Path) -> None:
 
 
 def write_text(path: Path, text: str) -> None:
-    write_bytes(path, text.encode(errors="replace"))
+    write_pieces(path, [text])
 
 
-def write_bytes(path: Path, data: bytes) -> None:
+def write_pieces(path: Path, pieces: Iterable[str | bytes]) -> None:
     temporary = path.with_name(f".{path.name}.{os.getpid()}")
     try:
         with temporary.open("wb") as file:
-            file.write(data)
+            file.writelines(e.encode(errors="replace") if isinstance(e, str) else e for e in pieces)
             file.flush()
             os.fsync(file.fileno())
         temporary.replace(path)
@@ -59,4 +59,4 @@ def write_report(folder: Path, render: Callable[[Prints | None], str], figures: 
         (folder / name).unlink(missing_ok=True)
     write_text(captions, "".join(f"{each.name}: {each.caption}\n" for each in prints.files))
     for each in prints.files:
-        write_bytes(folder / each.name, each.data)
+        write_pieces(folder / each.name, [each.data])

@@ -87,9 +87,9 @@ class Study:
             )
 
     @property
-    def files(self) -> set[Path]:
-        """The user's own that the script read."""
-        return {file for each in self._realisations for file in each.files}
+    def read(self) -> set[Path | str]:
+        """The user's files that the script read, and the names of environment variables."""
+        return {name for each in self._realisations for name in each.read}
 
     @property
     def measurements(self) -> dict[tuple[str, str | None], list[PopulationMeasurement]]:

@@ -125,6 +125,13 @@ def test_each_kind_of_expectation(path):
         check_one(path, {"regime": {"cell": "regular"}}, {})
 
 
+def test_a_potential_is_held_to_its_range_and_not_to_its_distance_from_zero(path):
+    """It climbs from 10 to 20 mV, and more slowly as it rises, so its mean is 15.6 mV."""
+    references = [{"observable": "v_mean", "value": f"{each} mV"} for each in (15.6, 16.8)]
+    found = check_one(path, {"reference": references}, {})[0].expectations
+    assert [each.status for each in found] == ["passed", "failed"]
+
+
 def test_the_fixture_shows_the_numbers(path):
     path.with_name("test_net.py").write_text(
         "def test_agrees(assert_network):\n"
@@ -142,7 +149,9 @@ def test_the_fixture_shows_the_numbers(path):
     ]
     text = subprocess.run(command, cwd=path.parents[1], capture_output=True, text=True).stdout
     assert "1 failed, 1 passed" in text and "pytest_plugin" not in text
-    assert "reference rate: failed. cells: 7" in text and "expected 50 Hz within 5 Hz" in text
+    assert (
+        "reference rate = 50 Hz: failed. cells: 7" in text and "expected 50 Hz within 5 Hz" in text
+    )
 
 
 def test_our_suite_has_every_predictor_and_every_model_of_the_source_works():

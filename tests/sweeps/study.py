@@ -3,6 +3,7 @@
 import os
 import sys
 import time
+from pathlib import Path
 
 SCRIPT = """
 import os, signal, time
@@ -24,7 +25,7 @@ if fate == "raise":
     raise ValueError("<b>no luck</b>")
 cells = NeuronGroup(
     int(loadtxt("data/size.txt")),
-    f"dv/dt = (drive - v)/({TAU}*ms) + 2*mV*xi/sqrt({TAU}*ms) : volt",
+    f"dv/dt = (drive - v)/({TAU}*ms) + {os.getenv('NOISE', 2)}*mV*xi/sqrt({TAU}*ms) : volt",
     threshold="v > 20*mV", reset="v = 10*mV", method="euler",
 )
 cells.v = "20*mV*rand()"
@@ -57,6 +58,12 @@ def executions():
         lines = log.read().split()
         log.truncate(0)
     return {float(each.split(",")[0]) for each in lines}
+
+
+def held(drive):
+    """The point of this drive waits until the file is gone."""
+    (file := Path(f"{os.environ['EXECUTIONS']}-hold-{drive}")).touch()
+    return file
 
 
 def numbers(result):

@@ -17,7 +17,7 @@ from pytest import approx
 
 import meanfield_bridge
 from meanfield_bridge import InputError, Result
-from tests.sweeps.study import CHEAP, COMMAND, executions, make, numbers, wait_for
+from tests.sweeps.study import CHEAP, COMMAND, executions, held, make, numbers, wait_for
 
 GRID = {"drive": "24*mV:30*mV:4"}
 
@@ -28,6 +28,7 @@ def calm(tmp_path_factory):
     make(home / "project")
     with pytest.MonkeyPatch.context() as patch:
         patch.setenv("EXECUTIONS", str(home / "log"))
+        patch.setenv("NOISE", "3")
         patch.chdir(home / "project")
         yield meanfield_bridge.sweep("net.py", grid=GRID, workers=1, out="out", **CHEAP)
 
@@ -37,7 +38,7 @@ def project(calm, tmp_path, monkeypatch):
     """A moved copy, with its finished sweep."""
     shutil.copytree(Path.cwd(), tmp_path / "project")
     monkeypatch.chdir(tmp_path / "project")
-    monkeypatch.setenv("EXECUTIONS", str(tmp_path / "log"))
+    executions()
     return tmp_path / "project"
 
 
@@ -62,7 +63,13 @@ def test_the_files_have_each_point(calm):
         assert any(each.x for each in whole.measured) and not any(e.x for e in point.measured)
         assert f'href="{point.report}"' in Path("out/report.html").read_text()
         assert Path("out", point.report).exists()
-    assert set(calm.points[0].files) == {"net.py", "helper.py", "data/size.txt"}
+    assert set(calm.points[0].files) == {
+        "net.py",
+        "helper.py",
+        "data/size.txt",
+        "$EXECUTIONS",
+        "$NOISE",
+    }
 
 
 def test_a_points_own_command_gives_its_numbers(calm):
@@ -75,8 +82,8 @@ def test_a_points_own_command_gives_its_numbers(calm):
     )
 
 
-def test_a_killed_sweep_resumes_and_leaves_no_process(calm, project, tmp_path):
-    (hold := tmp_path / "log-hold-28").touch()
+def test_a_killed_sweep_resumes_and_leaves_no_process(calm, project):
+    hold = held(28)
     arguments = [*COMMAND, "--grid", "drive=30*mV,24*mV,28*mV,26*mV", "--out=two", "--workers=2"]
     with psutil.Popen(arguments) as process:
         wait_for(lambda: len(stored("two")) == 3)
@@ -110,13 +117,16 @@ def test_a_grown_grid_computes_only_what_is_new_or_damaged(calm, project):
         ("net.py", {}, "a change to the script"),
         ("helper.py", {}, "helper.py has changed"),
         ("data/size.txt", {}, "size.txt has changed"),
+        ("$NOISE", {}, "$NOISE has changed"),
         (None, {"duration": "0.6s"}, "a change to --duration"),
         (None, {"seed": 2}, "a change to --seed"),
     ],
 )
-def test_older_points_are_kept_and_never_mixed_in(project, file, options, warning):
+def test_older_points_are_kept_and_never_mixed_in(project, file, options, warning, monkeypatch):
     before = {each: each.read_bytes() for each in stored("out")}
-    if file:
+    if file == "$NOISE":
+        monkeypatch.delenv("NOISE")
+    elif file:
         Path(file).write_text(Path(file).read_text() + "# changed\n")
     # With no time to compute a point, only a stored one could be done.
     options = {"out": "out", "timeout": "1ms", "workers": 1, **options, **CHEAP}
@@ -125,8 +135,8 @@ def test_older_points_are_kept_and_never_mixed_in(project, file, options, warnin
     assert before == {each: each.read_bytes() for each in stored("out")}
 
 
-def test_an_edit_during_the_sweep_stops_it(project, tmp_path):
-    (hold := tmp_path / "log-hold-31").touch()
+def test_an_edit_during_the_sweep_stops_it(project):
+    hold = held(31)
     with ThreadPoolExecutor(1) as pool:
         grid = {"drive": "30*mV,31*mV"}
         running = pool.submit(meanfield_bridge.sweep, "net.py", grid=grid, out="out", **CHEAP)
@@ -160,13 +170,14 @@ def test_dask_workers_without_our_files_give_the_same_although_one_is_killed(
 ):
     from distributed import Client
 
-    (hold := tmp_path / "log-hold-24").touch()
+    hold = held(24)
     with contextlib.ExitStack() as stack:
 
         def start(name, *arguments):
             (folder := tmp_path / name).mkdir()
             shutil.copytree(os.environ["MEANFIELD_BRIDGE_CACHE"], folder / "cache", ignore=ignored)
             environment = {**os.environ, "MEANFIELD_BRIDGE_CACHE": str(folder / "cache")}
+            del environment["NOISE"]
             local = "--host=127.0.0.1", "--dashboard-address=127.0.0.1:0", "--no-dashboard"
             command = [sys.executable, "-m", "dask", *arguments, *local]
             process = stack.enter_context(psutil.Popen(command, cwd=folder, env=environment))
@@ -200,5 +211,5 @@ def test_dask_workers_without_our_files_give_the_same_although_one_is_killed(
         hold.unlink()
         assert [numbers(running.result())[n] for n in (3, 0, 1, 2)] == numbers(calm)
         assert executions() == {24} and sorted(e.poll() or 0 for e in workers) == [-9, 0]
-    for name in ("first", "second"):
-        assert len(list((tmp_path / name).glob("cache/brian2/program-*"))) == 1
+    caches = (tmp_path / name / "cache" / "brian2" for name in ("first", "second"))
+    assert max(len(list(each.glob("program-*"))) for each in caches) == 1

@@ -1,4 +1,5 @@
 import json
+import signal
 import subprocess
 import sys
 from pathlib import Path
@@ -197,3 +198,14 @@ def test_help_imports_nothing_heavy_and_plugins_no_simulator():
 
     assert "numpy" not in imported("--help")
     assert not {"brian2", "pyNN", "nest", "elephant"} & imported("plugins")
+
+
+def test_termination_within_a_predictor_ends_the_command_and_writes_nothing(tmp_path, monkeypatch):
+    from meanfield_bridge.cli import main
+    from meanfield_bridge.predictors.diffusion import Diffusion
+
+    monkeypatch.setattr(Diffusion, "predict", lambda *_: signal.raise_signal(signal.SIGTERM))
+    script = Path(__file__).parents[1] / "scripts" / "refractory_without_clamp.py"
+    with pytest.raises(SystemExit) as ended:
+        main(["predict", str(script), "--predictor", "diffusion", "--out", str(tmp_path / "out")])
+    assert ended.value.code == 143 and not (tmp_path / "out").exists()

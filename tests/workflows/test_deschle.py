@@ -28,7 +28,8 @@ def test_the_reduced_network(tmp_path):
     found, result = figures(set=changes, duration=1.5, out=tmp_path)
     assert found["spike_contrast"] > 0.95 and found["median_frequency"] == approx(15, abs=2)
     for name, (correlation, lag) in zip(MASSES, [(-0.78, 0.8), (-0.69, -8.0)], strict=True):
-        assert found[name] == (approx(correlation, abs=0.05), approx(lag, abs=0.4))
+        # Each side is one graph, and lags differ by 0.2 ms between graphs.
+        assert found[name] == (approx(correlation, abs=0.05), approx(lag, abs=2 * 0.2 * 2**0.5))
     assert {each.kind for each in result.predicted} == {"driven"}
     assert not any(each.recommended for each in result.predicted)
     assert {each.population for each in result.likenesses} == {"all neurons", "excitatory neurons"}

@@ -82,7 +82,9 @@ class Maps:
         level = np.argwhere(padded[1:, 1:-1] != padded[:-1, 1:-1])
         lines = [[(x[j], y[i]), (x[j], y[i + 1])] for i, j in upright]
         lines += [[(x[j], y[i]), (x[j + 1], y[i])] for i, j in level]
-        outline = LineCollection(lines, colors="k", lw=1.3, capstyle="projecting", clip_on=False)
+        outline = LineCollection(
+            lines, colors="k", lw=1.3, capstyle="projecting", clip_on=False, zorder=3
+        )
         axes.add_collection(outline, autolim=False)
 
     def _classes(self, axes: Axes, names: list[str], colours: Mapping[str, str]) -> None:

@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 
-from meanfield_bridge.documents import as_lines, read_document
+from meanfield_bridge.documents import in_lines, read_document
 from meanfield_bridge.result import Record, Result
 from meanfield_bridge.workflows import output
 from meanfield_bridge.workflows.suites.schema import Claim
@@ -74,4 +74,4 @@ def load(path: Path) -> dict[str, list[Figure]]:
 def save(path: Path, models: Mapping[str, Sequence[Figure]]) -> None:
     records = [{**e.model_dump(), "model": name} for name, own in models.items() for e in own]
     with output.writing_to(path.parent):
-        output.write_text(path, as_lines({"format": FORMAT, "baseline": records}))
+        output.write_pieces(path, in_lines({"format": FORMAT, "baseline": records}))

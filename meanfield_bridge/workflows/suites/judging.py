@@ -7,7 +7,7 @@ from typing import Literal
 
 from meanfield_bridge.compare.verdicts import verdict
 from meanfield_bridge.errors import InputError, suggestion
-from meanfield_bridge.observables import OBSERVABLES
+from meanfield_bridge.observables import OBSERVABLES, V_MEAN, V_SD
 from meanfield_bridge.report.text import percent, with_error
 from meanfield_bridge.result import Comparison, Result, SimulatorComparison, Verdict
 from meanfield_bridge.units import quantity
@@ -27,6 +27,7 @@ _OF_DISAGREEMENT: dict[Verdict, Status] = {
     "disagrees": "passed",
 }
 _UNKNOWN_FACTOR = 4.0
+_RANGE_IN_SD = 2.563  # From 10 to 90% of a Gaussian.
 
 
 @dataclass(frozen=True)
@@ -160,11 +161,28 @@ class Judge:
         ]
         return _together(found or [self._lacking(claim)])
 
-    def _against(self, own: Figure, value: float, reach: float, allowed: float | None) -> Ruling:
-        """`allowed` is in the observable's unit. The error is relative to `value`."""
+    def _scale(self, own: Figure, value: float) -> float | None:
+        """A potential's zero is arbitrary, so its scale is its range, as in a verdict."""
+        if own.observable != V_MEAN.name:
+            return max(abs(value), OBSERVABLES[own.observable].floor)
+        model = self._result.network
+        assert model is not None
+        names = [each.name for each in model.members(own.population)]
+        spreads = [
+            each.value
+            for each in self.figures
+            if (each.observable, each.epoch) == (V_SD.name, own.epoch) and each.population in names
+        ]
+        return _RANGE_IN_SD * spreads[0] if spreads else None
+
+    def _against(
+        self, own: Figure, value: float, reach: float, share: float | None, within: float | None
+    ) -> Ruling:
+        """The gap may be `within` so much, or else that `share` of its scale."""
         gap, both = own.value - value, math.hypot(own.reach, reach)
-        scale = max(abs(value), OBSERVABLES[own.observable].floor)
-        allowed = self._expected.tolerance * scale if allowed is None else allowed
+        scale = self._scale(own, value)
+        if not (allowed := within or (scale or 0) * (share or self._expected.tolerance)):
+            return Ruling("failed", f"{own.place} has no scale for a tolerance: give within")
         found = verdict((gap - both, gap + both), allowed)
         room = (abs(gap) - allowed) ** 2 - reach**2
         reason = f"{own.place}: {with_error(own.value, own.reach, own.unit)}"
@@ -178,13 +196,11 @@ class Judge:
         given = claim.reference
         assert given is not None
         value, stderr = (in_si(each, given.observable) for each in (given.value, given.stderr))
-        allowed = None if given.within is None else in_si(given.within, given.observable)
-        if given.tolerance:
-            allowed = given.tolerance * max(abs(value), OBSERVABLES[given.observable].floor)
+        within = None if given.within is None else in_si(given.within, given.observable)
         by_state: dict[int | None, list[Ruling]] = {}
         own = [e for e in self.figures if e.is_of(claim) and given.epoch in (None, e.epoch)]
         for each in own:
-            ruling = self._against(each, value, 1.96 * stderr, allowed)
+            ruling = self._against(each, value, 1.96 * stderr, given.tolerance, within)
             by_state.setdefault(each.state, []).append(ruling)
         if not own or (unmeasured := self._unmeasured(claim, own)):
             return self._lacking(claim, unmeasured if own else "")
@@ -205,7 +221,7 @@ class Judge:
         found = [self._lacking(claim, e.place) for key, e in before.items() if key not in now]
         for key, each in now.items():
             if old := before.get(key):
-                found.append(self._against(each, old.value, old.reach, None))
+                found.append(self._against(each, old.value, old.reach, None, None))
             else:
                 found.append(
                     Ruling("failed", f"{each.place} has no baseline: add --update-baseline")

@@ -220,7 +220,8 @@ class Claim(_Table):
     def subject(self) -> str:
         parts = self.predictor, self.observable or self.regime, self.population
         within = f" in {self.reference.epoch}" if self.reference and self.reference.epoch else ""
-        return ":".join(filter(None, parts)) + within
+        value = f" = {self.reference.value}" if self.reference else ""
+        return ":".join(filter(None, parts)) + within + value
 
     @property
     def needs_simulation(self) -> bool:

@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
+from meanfield_bridge.errors import InputError
 from meanfield_bridge.result import Expectation, Result
 from meanfield_bridge.script.worker import no_progress
 from meanfield_bridge.workflows.capturing import origin_of
@@ -68,7 +69,10 @@ def try_model(
     while True:
         settings = Settings(**options)
         origin = origin_of(target, settings, namespace)
-        result, study = conduct(command, origin, settings, no_progress)
+        try:
+            result, study = conduct(command, origin, settings, no_progress)
+        except InputError as error:
+            raise InputError(str(error).replace("--require ", "agrees ")) from None
         own = Judge(result, expected, ()).figures
         judge = Judge(result, expected, own if baseline is None else baseline)
         rulings = [judge.rule(each) for each in claims]

@@ -13,7 +13,7 @@ from meanfield_bridge.errors import InputError
 from meanfield_bridge.extension import Progress, Script
 from meanfield_bridge.extension.discovery import find_backends, find_predictors
 from meanfield_bridge.report.sweep.summary import Summary
-from meanfield_bridge.result import Point, Result
+from meanfield_bridge.result import Point, Result, json_pieces
 from meanfield_bridge.script.assignments import Assignments, has_fixed_value
 from meanfield_bridge.script.script import DEFAULT_SEED
 from meanfield_bridge.script.seeds import derived_seed
@@ -99,7 +99,7 @@ def sweep(
 
             show("Writing the results", None)
             with output.writing_to(folder):
-                output.write_text(folder / "result.json", result.to_json())
+                output.write_pieces(folder / "result.json", json_pieces(result))
                 output.write_text(folder / "sweep.csv", summary.csv())
                 output.write_report(folder, partial(render_sweep, result, summary), figures)
     return result
@@ -151,27 +151,28 @@ class _Sweep:
             timeout=self._timeout,
         )
 
-    def _parcel(self, places: Sequence[Place]) -> Parcel:
+    def _parcel(self, places: Sequence[Place]) -> tuple[Parcel, dict[str, str | None]]:
         """What the script reads at the first point at which it runs here, and what is named."""
         named = (Path(a) for each in places for a in self._options(each)["args"] if len(a) < 256)
         files = {self._script, *self._included, *included(e for e in named if e.is_file())}
         tried = dict.fromkeys((0, len(places) - 1, len(places) // 2))
         jobs = {each: self._job("survey", places[each]) for each in tried}
         with contextlib.closing(local.run_locally(jobs, 1)) as endings:
-            files |= set(map(Path, next((e.answer for _, e in endings if not e.cause), ())))
-        return Parcel.pack(sorted(files), Path.cwd())
+            read, variables = next((e.answer for _, e in endings if not e.cause), ((), ()))
+        parcel = Parcel.pack(sorted(files | set(map(Path, read))), Path.cwd())
+        return parcel, {name: os.environ.get(name) for name in variables}
 
     def _endings(
         self, wanted: Sequence[int], workers: int, client: Any
     ) -> Generator[tuple[int, Ending], None, None]:
         places, paged = self._grid.places, self._settings.out is not None
-        jobs = {
-            n: self._job("compute", places[n], parameters=places[n].parameters, with_report=paged)
-            for n in wanted
-        }
-        if client is None or not jobs:
+        remote = client is not None and wanted
+        parcel, environment = self._parcel([places[n] for n in wanted]) if remote else (None, {})
+        job = partial(self._job, "compute", with_report=paged, environment=environment)
+        jobs = {n: job(places[n], parameters=places[n].parameters) for n in wanted}
+        if parcel is None:
             return local.run_locally(jobs, workers)
-        return cluster.run_on_cluster(jobs, self._parcel([places[n] for n in wanted]), client)
+        return cluster.run_on_cluster(jobs, parcel, client)
 
     def perform(self, folder: Path, workers: int, client: Any, progress: Progress) -> Result:
         places = self._grid.places

@@ -1,7 +1,8 @@
 """One point of a sweep, as its worker does it."""
 
+import hashlib
 import os
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -19,8 +20,17 @@ def name_of(file: Path, script: Path, root: str = "/") -> str:
     return os.path.relpath(file, script.parent) if file.is_relative_to(root) else str(file)
 
 
-def _digests(files: Iterable[Path], script: Path, root: str) -> dict[str, str]:
-    return {name_of(each, script, root): digest(each) or "" for each in sorted(files)}
+def digest_of(name: str, script: Path) -> str | None:
+    """Of a file by `name_of`, or of an environment variable as "$NAME"."""
+    if not name.startswith("$") or (script.parent / name).exists():
+        return digest(script.parent / name)
+    value = os.environ.get(name[1:])
+    return "unset" if value is None else hashlib.sha256(os.fsencode(value)).hexdigest()
+
+
+def _digests(read: Iterable[Path | str], script: Path, root: str) -> dict[str, str]:
+    names = sorted(f"${e}" if isinstance(e, str) else name_of(e, script, root) for e in read)
+    return {name: digest_of(name, script) or "" for name in names}
 
 
 def compute(
@@ -29,13 +39,17 @@ def compute(
     parameters: dict[str, float | str],
     with_report: bool,
     root: str = "/",
+    environment: Mapping[str, str | None] | None = None,
 ) -> dict[str, str]:
     """The text of the point's file, and of its page."""
+    for name, value in (environment or {}).items():
+        os.environ.pop(name, None)
+        os.environ.update({} if value is None else {name: value})
     settings = Settings(**options)
     origin = origin_of(os.path.abspath(script), settings, {})  # noqa: PTH100
     assert isinstance(origin, Script)
     result, study = conduct("validate", origin, settings, no_progress)
-    files = _digests(study.files, origin.path, root)
+    files = _digests(study.read, origin.path, root)
     point = Point(**dict(result), parameters=parameters, status="done", files=files)
     if not with_report:
         return {"point": point.to_json()}
@@ -44,10 +58,11 @@ def compute(
     return {"point": point.to_json(), "report": render(result, {})}
 
 
-def survey(script: str, options: dict[str, Any]) -> list[str]:
-    """The files that the script reads on its way to the simulation."""
+def survey(script: str, options: dict[str, Any]) -> tuple[list[str], list[str]]:
+    """The files and variables that the script reads on its way to the simulation."""
     settings = Settings(
         **{name: options[name] for name in ("args", "set", "seed", "network", "run")}
     )
     origin = origin_of(os.path.abspath(script), settings, {})  # noqa: PTH100
-    return [str(each) for each in conduct("describe", origin, settings, no_progress)[1].files]
+    read = conduct("describe", origin, settings, no_progress)[1].read
+    return [str(e) for e in read if isinstance(e, Path)], [e for e in read if isinstance(e, str)]

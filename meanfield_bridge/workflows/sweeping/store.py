@@ -17,8 +17,8 @@ from typing import Any
 from meanfield_bridge.errors import InputError
 from meanfield_bridge.result import Point
 from meanfield_bridge.workflows import output
-from meanfield_bridge.workflows.batch.parcel import digest
 from meanfield_bridge.workflows.sweeping.grid import Place
+from meanfield_bridge.workflows.sweeping.point import digest_of
 
 # These may differ between machines, and change no number beyond rounding.
 _ANY_VERSION = ("python", "numpy", "scipy", "neo", "elephant")
@@ -49,7 +49,7 @@ class Store:
 
     def __init__(self, folder: Path, script: Path, identity: Mapping[str, Any]) -> None:
         self._root, self._script = folder, script
-        self._digest = cache(lambda name: digest(script.parent / name))
+        self._digest = cache(lambda name: digest_of(name, script))
         self._identity = {"script": self._digest(script.name), **identity}
         self._folder = folder / "points" / _hash(self._identity)
         self.warnings = [] if self._folder.exists() else list(self._other_sweep())
