@@ -129,8 +129,7 @@ class Maps:
             bad="white" if colours == "viridis" else "#cccccc"
         )
         mesh = axes.pcolormesh(x, y, values, cmap=shades, norm=norm, rasterized=values.size > 200)
-        shares = norm(values[np.isfinite(values)] if np.isfinite(values).any() else [norm.vmin])
-        beyond = int(shares.min() < -1e-9) + 2 * int(shares.max() > 1 + 1e-9)
+        beyond = int((values < (norm.vmin or 0)).any()) + 2 * int((values > (norm.vmax or 0)).any())
         box = axes.get_position()
         axes.set_position((box.x0, box.y0, box.width - 0.17, box.height))
         bar = axes.figure.add_axes((box.x1 - 0.145, box.y0, 0.03, box.height))
