@@ -122,14 +122,14 @@ def _assumptions(
         pause = couplings.refractory_period(neuron.refractory_period.mean)
         yield named(
             name="spikes to infinity",
-            quantity="gap between the refractory period and the time beyond threshold and reset/interval",
+            quantity="(time beyond threshold and reset - refractory period)/interval",
             value=abs(pause - beyond / cells.curvature) * rate,
             limit=0.05,
         )
         # Noise spreads the potentials as a half-width of this size would.
         yield named(
             name="little noise",
-            quantity="half-width that is equivalent to the input's noise/that of the excitabilities",
+            quantity="half-width that equals the input's noise/that of the excitabilities",
             value=float((intensity**2 * cells.curvature / 16) ** (1 / 3) / cells.half_width),
             limit=0.5,
         )

@@ -15,7 +15,7 @@ def finding(result: Result) -> str:
             ["No theory has a steady state to follow.", min(reasons, key=len, default="")]
         ).strip()
     first = result.branches[0]
-    rates = [each.rate for each in result.branches if each.predictor == first.predictor]
+    rates = [round(each.rate, 6) for each in result.branches if each.predictor == first.predictor]
     folds = [e for e in result.bifurcations or () if e.predictor == first.predictor]
     span = f"from {quantity(min(rates), 'Hz', 3)} to {quantity(max(rates), 'Hz', 3)}"
     parts = []
@@ -47,7 +47,7 @@ def bifurcation_table(result: Result) -> Table:
                 each.kind,
                 with_error(each.value, each.stderr, each.unit, digits=5),
                 quantity(each.frequency, "Hz") if each.frequency else "",
-                *(quantity(each.rates[name], "Hz", 3) for name in names),
+                *(quantity(round(each.rates[name], 6), "Hz", 3) for name in names),
             ]
             for each in found
         ],

@@ -48,8 +48,8 @@ def _diagram(painter: Painter, population: str, axes: Axes) -> str:
             own.value / scale, own.rate, own.stderr, fmt="o", color=SIMULATION_COLOUR, ms=4
         )
     return (
-        f"Steady rates of {population}. Dotted states are unstable. Circles are folds, and diamonds "
-        f"Hopf points.{' Dots are simulated.' * bool(simulated)}"
+        f"Steady rates of {population}. Dotted states are unstable. Circles are folds, and "
+        f"diamonds Hopf points.{' Dots are simulated.' * bool(simulated)}"
     )
 
 

@@ -31,12 +31,12 @@ def finding(result: Result) -> str:
     wanted = listed([f"{_subject(e)} is {quantity(e.value, e.unit)}" for e in targets])
     if not found:
         seen = [
-            f"{_subject(e)} went from {quantity(e.reached[0], e.unit, 3)} to {quantity(e.reached[1], e.unit, 3)}"
+            f"{_subject(e)} went from {' to '.join(quantity(n, e.unit, 3) for n in e.reached)}"
             for e in targets
             if e.reached
         ]
         tried = f" In the search, {listed(seen)}." * bool(seen)
-        return f"There is no solution in the range: nowhere in {theory} was it found that {wanted}.{tried}"
+        return f"In {theory}, no solution was found in the range at which {wanted}.{tried}"
     sentences = [f"In {theory}, {wanted} at {found[0][0]}."]
     if len(found) > 1:
         sentences.append(

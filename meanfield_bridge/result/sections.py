@@ -1,11 +1,12 @@
 """What a command found: the sections of `result.json`."""
 
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, Literal, Self
 
-from pydantic import PrivateAttr
+from pydantic import Field, PrivateAttr
 
-from meanfield_bridge.documents import Packed, as_lines, read_document, strict
+from meanfield_bridge.documents import Packed, in_lines, read_document, strict
 from meanfield_bridge.model import NetworkModel
 from meanfield_bridge.recording import Recording
 from meanfield_bridge.result.records import (
@@ -78,14 +79,14 @@ class Result(Record):
     points: "Packed[Point] | None" = None
     expectations: list[Expectation] | None = None
     plugins: list[PluginRecord] | None = None
-    warnings: list[str] = []
+    warnings: list[str] = Field(default_factory=list)
 
     _network: NetworkModel | None = PrivateAttr(default=None)
     _recordings: tuple[Recording, ...] = PrivateAttr(default=())
 
     @property
     def passed(self) -> bool:
-        """Whether all that was required or expected holds, every point is done, and a tuning found."""
+        """Whether all that was required or expected holds, and no point or tuning failed."""
         return (
             all(each.met for each in self.requirements or ())
             and all(each.status == "passed" for each in self.expectations or ())
@@ -109,8 +110,7 @@ class Result(Record):
 
     def to_json(self) -> str:
         """With one record on each line."""
-        sections = self.model_copy(update={"points": None}).to_dict()
-        return as_lines(sections if self.points is None else {**sections, "points": self.points})
+        return "".join(json_pieces(self))
 
     @classmethod
     def load(cls, path: str | Path) -> Self:
@@ -123,12 +123,12 @@ class Result(Record):
 
 
 class Point(Result):
-    """One point of a sweep. `files` has the SHA-256 of each that the script read."""
+    """One point of a sweep. `files` has the SHA-256 of each file and $VARIABLE that it read."""
 
     parameters: dict[str, float | str]
     status: Literal["done", "failed"]
     cause: str = ""
-    files: dict[str, str] = {}
+    files: dict[str, str] = Field(default_factory=dict)
     stored: str | None = None
     report: str | None = None
 
@@ -138,3 +138,8 @@ class Point(Result):
 
 
 Result.model_rebuild()
+
+
+def json_pieces(result: Result) -> Iterator[str]:
+    sections = result.model_copy(update={"points": None}).to_dict()
+    return in_lines(sections if result.points is None else {**sections, "points": result.points})

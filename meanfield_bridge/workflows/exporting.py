@@ -81,7 +81,7 @@ def export(
         write(found, study, Path(out), None)
         with output.writing_to(Path(out)):
             for file, content in files.items():
-                output.write_bytes(Path(out, Path(file).name), content)
+                output.write_pieces(Path(out, Path(file).name), [content])
     return found
 
 

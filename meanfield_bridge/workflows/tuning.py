@@ -218,13 +218,13 @@ class _Search:
         return min(found, key=lambda each: float(np.linalg.norm(each[0])), default=nothing)
 
     def _along_one(self) -> Iterator[Shares]:
-        """Wherever a branch passes the target; or the state that is nearest to it does, at a fold."""
+        """Wherever a branch passes the target."""
         probing = self._plan.kind is Kind.PROBE
         count = min(self._varied.spans[0].points, _PROBE_POINTS if probing else 1000)
         shares = np.linspace(0, 1, count).tolist()
 
         def side(share: float) -> float:
-            """Its sign changes when any state passes the target, and not when two meet in a fold."""
+            """Its sign changes when a state passes the target, and not when two meet."""
             nearest, state = self._best([share])
             below = sum(self._misses(each)[0] < 0 for each in self._states((share,)))
             return abs(float(nearest[0])) * (-1) ** int(below) if state else np.nan

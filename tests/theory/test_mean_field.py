@@ -72,7 +72,7 @@ def test_the_first_peak_and_the_order_of_the_step():
     start = [0.081134, -1 / (2 * np.pi * 0.081134)]
     exact = solve_ivp(equations, (0, 0.04), start, dense_output=True, rtol=1e-10, atol=1e-12).sol
     gaps = []
-    for step in (2e-4, 1e-4, 5e-5):
+    for step in (1e-4, 5e-5, 2.5e-5):
         times, rates = stepped(montbrio(step), [8.1134], (0.0,), (3.0,), 0.04).run()
         gaps.append(np.abs(rates[:, 0] - 100 * exact(times)[0]).max())
     assert rates.max() == approx(288.3, rel=1e-3) and times[rates.argmax()] == approx(
@@ -87,10 +87,11 @@ def test_delayed_inhibition_gives_a_cycle_that_begins_at_the_growing_mode():
         (rates,) = steady_rates(circuit, ZERO).rates
         return circuit, rates, ZERO, leading_mode(circuit, rates, ZERO)
 
-    assert state(0.5)[3].growth_rate < 0 < (mode := (unstable := state(6))[3]).growth_rate
+    *_, mode = unstable = state(12)
+    assert state(0.5)[3].growth_rate < 0 < mode.growth_rate
     # The characteristic equation, from the equations of r and v with the filtered, delayed rate.
     r, s = unstable[1][0] / 100, (mode.growth_rate + 2j * np.pi * mode.frequency) / 100
-    fed = -6 * np.exp(-0.3 * s) / (1 + 0.2 * s)
+    fed = -12 * np.exp(-0.3 * s) / (1 + 0.2 * s)
     assert (s + 1 / (np.pi * r)) ** 2 == approx(2 * r * (fed - 2 * np.pi**2 * r), rel=2e-3)
     cycle = cycle_beyond(*unstable)
     assert cycle.frequency == approx(mode.frequency, rel=0.2) and cycle.unsettled < 0.02
@@ -174,7 +175,7 @@ def test_steady_densities_have_the_known_rates():
     )
     for mean, sigma in ((0.01, 0.005), (0.019, 0.002), (0.04, 0.004), (-0.01, 0.015)):
         found = driven(LEAKY).steady(ONE, np.array([mean / 0.02, 1e3 * sigma**2 / 0.02]))
-        assert found == approx([diffusion.firing_rate(neuron, mean, sigma)], rel=3e-3)
+        assert found[0] == approx(diffusion.firing_rate(neuron, mean, sigma), rel=3e-3)
 
 
 def test_a_density_follows_a_sinusoid_as_the_linear_response_says_and_keeps_its_neurons():

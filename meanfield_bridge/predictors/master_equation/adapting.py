@@ -1,4 +1,4 @@
-"""The equation to first order, with the mean adaptation as a slow variable; di Volo et al. (2019)."""
+"""The equation to first order, with adaptation as a slow variable; di Volo et al. (2019)."""
 
 from collections.abc import Iterator
 from dataclasses import replace

@@ -171,7 +171,7 @@ class Circuit:
 
 @dataclass(frozen=True, kw_only=True)
 class Experiment:
-    """From the steady `rates` at `start`, until `stop`. Each row of `drives` holds from its time."""
+    """From steady `rates` at `start`, until `stop`. Each row of `drives` holds from its time."""
 
     circuit: Circuit
     rates: tuple[float, ...]

@@ -25,7 +25,7 @@ class LeakyCells:
 
 @dataclass(frozen=True, kw_only=True)
 class Gated:
-    """A state has the rates, which relax in the effective time constant, and the mean potentials."""
+    """A state has the rates, which relax in the effective time constant, and mean potentials."""
 
     cells: tuple[LeakyCells, ...]
 
