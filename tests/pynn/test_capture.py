@@ -100,7 +100,8 @@ def test_a_file_of_connections_that_the_script_writes_leaves_the_user_s_own_alon
     assert {each.name: each.read_text() for each in tmp_path.glob("*.txt")} == {"own.txt": "kept"}
 
 
-def test_a_script_without_pynn_gets_no_answer_and_does_not_load_it(tmp_path):
+def test_a_script_without_pynn_gets_no_answer_and_does_not_load_it(tmp_path, monkeypatch):
+    monkeypatch.setattr("meanfield_bridge.script.warm._WARM.users", 0)
     script = tmp_path / "plain.py"
     script.write_text("import sys\nassert not {'pyNN', 'brian2', 'neo'} & set(sys.modules)")
     assert execute(script, tmp_path).answers == (None,)
