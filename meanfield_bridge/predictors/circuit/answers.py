@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 from scipy.optimize import root
@@ -78,12 +78,12 @@ class MeanField:
         return np.asarray(self.couplings.drives(np.array([self._begin + 1e-9]))[0])
 
     def plan(self, fidelity: float) -> Plan:
-        model = self.couplings.model
+        model, size = self.couplings.model, len(self.couplings.names)
         steps = (model.start + model.duration - self._begin) / self.circuit.step
         return Plan(
             kind=Kind.ANALYTIC,
             observables=(RATE_TRACE,) if self._changes else IN_A_CYCLE,
-            cost=min(len(model.populations), 4) + self._changes * steps * _COST_OF_A_STEP,
+            cost=max(size, 0.04 * size**3) + self._changes * steps * _COST_OF_A_STEP,
             fidelity=fidelity,
         )
 
@@ -91,17 +91,8 @@ class MeanField:
         return self._in_time() if self._changes else self._steady(options)
 
     def _modes(self) -> tuple[list[tuple[Floats, Mode | None]], list[str]]:
-        search, found = steady_rates(self.circuit, self._drive), []
-        for rates in search.rates:
-            try:
-                mode = leading_mode(self.circuit, rates, self._drive)
-            except ArithmeticError:
-                mode = None
-            found.append((rates, mode))
-        warnings = ["Rates can grow without bound. That state is not listed."] * search.runaway
-        if not search.settled or not found:
-            warnings.append("The search for steady states did not settle, so some may be missing.")
-        return found, warnings
+        found, warnings = _searched(self.circuit, tuple(self._drive.tolist()))
+        return list(found), list(warnings)
 
     def _steady(self, options: Options) -> Prediction:
         found, warnings = self._modes()
@@ -232,6 +223,24 @@ class MeanField:
         experiment, warnings = self._experiment()
         text = as_program(experiment, self.couplings.names, "\n".join([about, *warnings]))
         return {"mean_field.py": text.encode(errors="replace")}
+
+
+@lru_cache(maxsize=8)
+def _searched(
+    circuit: Circuit, drive: tuple[float, ...]
+) -> tuple[list[tuple[Floats, Mode | None]], list[str]]:
+    """The epochs of a protocol often have the same drive."""
+    search, found = steady_rates(circuit, np.array(drive)), []
+    for rates in search.rates:
+        try:
+            mode = leading_mode(circuit, rates, np.array(drive))
+        except ArithmeticError:
+            mode = None
+        found.append((rates, mode))
+    warnings = ["Rates can grow without bound. That state is not listed."] * search.runaway
+    if not search.settled or not found:
+        warnings.append("The search for steady states did not settle, so some may be missing.")
+    return found, warnings
 
 
 def _binned(times: Floats, rates: Floats, edges: Floats) -> Floats:

@@ -89,6 +89,10 @@ class Couplings:
 
     def _count(self, part: Connection) -> float:
         in_degree = part.nominal_in_degree if self.textbook else part.in_degree.mean
+        if self.textbook and isinstance(part, Projection) and part.source == part.target:
+            # The published mean fields do not take a neuron out of its own all-to-all input.
+            size = self.model.population(part.source).size
+            in_degree = size if abs(in_degree - size) <= 1 else in_degree
         return float(in_degree * part.release_probability.mean)
 
     def _square(self, part: Connection) -> float:
@@ -121,7 +125,11 @@ class Couplings:
         if way.saturation:
             raise Decline(f"{part.name} drives saturating gates from outside")
         once = part.once_per_step and not self.textbook
-        rate_at = _alike(part.name, part.rate_course) if part.rate_course else None
+        rate_at = (
+            _alike(part.name, part.rate_course, bool(part.redrawn_every))
+            if part.rate_course
+            else None
+        )
         weight_at = _alike(part.name, part.weight_course) if part.weight_course else None
 
         def moments(times: Floats) -> Floats:
@@ -140,11 +148,11 @@ class Couplings:
             yield replace(way, weight=mean, variance=variance)
 
 
-def _alike(name: str, course: TimeCourse) -> Callable[[Floats], Floats]:
+def _alike(name: str, course: TimeCourse, redrawn: bool = False) -> Callable[[Floats], Floats]:
     def values(times: Floats) -> Floats:
         found = course.values(times)
-        if np.ptp(found, axis=1).max() > 1e-9 * np.abs(found).max():
+        if not redrawn and np.ptp(found, axis=1).max() > 1e-9 * np.abs(found).max():
             raise Decline(f"{name} differs among the neurons of a population")
-        return found[:, 0]
+        return np.asarray(found.mean(axis=1))
 
     return values

@@ -78,13 +78,12 @@ class Wiring:
 
 def open_gates(rate: Any, saturation: Any, rise: Any, decay: Any) -> Floats:
     """The share of NMDA gates that Poisson spikes keep open; Brunel and Wang (2001)."""
-    y = np.asarray(rate * saturation * decay)[..., None]
-    n = np.arange(1.0, 12 + 3 * np.max(saturation))
-    relative = np.asarray(rise / decay)[..., None] * (1 + y)
+    y = rate * saturation * decay
+    relative, series = rise / decay * (1 + y), 0.0
     # The paper's T_n is n! over the product of (relative + k), for k up to n.
-    terms = np.cumprod(-np.asarray(saturation)[..., None] / (relative + n), axis=-1) / (n + 1)
-    y = y[..., 0]
-    return np.asarray(y / (1 + y) * (1 + terms.sum(axis=-1) / (1 + y)))
+    for n in range(int(7 + 4 * np.max(saturation)), 0, -1):
+        series = -saturation / (relative + n) * (1 / (n + 1) + series)
+    return np.asarray(y / (1 + y) * (1 + series / (1 + y)))
 
 
 class Populations(Protocol):

@@ -41,9 +41,11 @@ class Gated:
         """The effective time constant and mean, with NMDA's current linear about `potentials`."""
         of, there = self._of, potentials[..., wiring.targets]
         blocked = wiring.of.block * np.exp(np.minimum(-wiring.of.block_slope * there, 50))
-        current, conductance = wiring.means(x / (1 + blocked))
-        unblocking = wiring.of.block_slope * blocked / (1 + blocked) ** 2
-        slope = (x * wiring.of.weight * (there - wiring.reversals) * unblocking) @ wiring.onto
+        current, conductance = wiring.means(passed := x / (1 + blocked))
+        unblocking = (there - wiring.reversals) * blocked / (1 + blocked)
+        slope = (passed * unblocking) @ (
+            (wiring.of.weight * wiring.of.block_slope)[:, None] * wiring.onto
+        )
         leak = np.maximum(1 / of.time_constant + conductance + slope, 0.1 / of.time_constant)
         change = (of.rest - potentials) / of.time_constant + current - conductance * potentials
         return 1 / leak, potentials + change / leak
@@ -60,7 +62,9 @@ class Gated:
         potentials = self._of.reset + 0 * rates
         for _ in range(_ROUNDS):
             time, mean = self._membrane(wiring, x, potentials)
-            potentials = self._potentials(time, mean, rates)
+            before, potentials = potentials, self._potentials(time, mean, rates)
+            if np.abs(potentials - before).max() < 1e-13:
+                break
         return potentials, time, mean
 
     def _output(
