@@ -8,15 +8,15 @@ shift
 
 case $name in
 brunel)
-    set -- "$models/brunel.py" --grid g=3:8:6 --grid eta=0.9,1.5,2,4 --duration 0.6s \
-        --set N_E=5000 --predictor diffusion "$@" ;;
+    set -- "$models/brunel.py" --grid g=3:8:6 --grid eta=0.9,1.5,2,4 --duration 0.7s \
+        --predictor diffusion "$@" ;;
 driven)
     set -- "$models/el_boustani_driven.py" --grid g=11:71:4 --grid drive=2:8:4 --duration 1s \
         --predictor master-equation "$@" ;;
 conductance)
     set -- "$models/el_boustani_self_sustained.py" --grid excitation=4:10:4 \
         --grid inhibition=40:130:4 --set fixed_in_degree=True --duration 1s \
-        --predictor master-equation "$@" ;;
+        --predictor master-equation --option master-equation.transfer=fitted "$@" ;;
 lerchner)
     set -- "$models/current_column.py" --grid strength=0.375:1.5:4 --duration 3.3s \
         --predictor self-consistent --option self-consistent.solves=1 "$@" ;;
