@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator, Mapping, Sequence
+from itertools import groupby
 from typing import Any
 
 from meanfield_brian2.tuned import pathways
@@ -39,7 +40,16 @@ class Program:
         self.objects = self.declarations.header(self.main)
 
     def _steps(self) -> list[str]:
-        queue = self._device.main_queue
+        # Brian2 sets its clocks in the order of a set, and equal networks must give equal code.
+        queue = [
+            step
+            for kind, steps in groupby(self._device.main_queue, lambda each: each[0])
+            for step in (
+                sorted(steps, key=lambda each: each[1][0])
+                if kind == "set_by_single_value"
+                else steps
+            )
+        ]
         runs = [n for n, (kind, _) in enumerate(queue) if kind == "run_network"]
         open_functions: list[list[str]] = [[]]
         for position, (kind, arguments) in enumerate(queue):
