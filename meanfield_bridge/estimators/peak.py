@@ -1,17 +1,40 @@
 """The frequency at which the population spectrum peaks, where chance cannot explain the peak."""
 
+from dataclasses import replace
+
 import numpy as np
 from scipy.special import fdtrc
 
 from meanfield_bridge.arrays import Floats
 from meanfield_bridge.estimators.measurement import Estimate
+from meanfield_bridge.estimators.spectra import population_spectrum
+from meanfield_bridge.estimators.spikes import PopulationSpikes
 from meanfield_bridge.observables import PEAK_FREQUENCY
 
 _WIDTHS = (1, 3, 7, 15, 31)
 _FALSE_ALARMS = 1e-3
 _RESAMPLES = 200
+_LONG_RECORD, _LONGEST_WINDOW = 4.0, 10.0
+_SLOW = 8  # Spacings of the spectrum.
 # A Hann window makes neighbouring frequencies share their noise: about two count as one.
 _NEIGHBOURS = 1.94
+
+
+def peak_of_any_pace(
+    spikes: PopulationSpikes, spectrum: Estimate, generator: np.random.Generator
+) -> Estimate:
+    """A rhythm that is too slow for the spectrum's windows is sought again in longer ones."""
+    found, duration = peak_frequency(spectrum, generator), spikes.window.duration
+    if spectrum.x is None or duration < _LONG_RECORD:
+        return found
+    slow = _SLOW * float(spectrum.x[1] - spectrum.x[0])
+    if isinstance(found.value, float) and found.value > 2 * slow:
+        return found
+    fine = population_spectrum(spikes, min(duration / 4, _LONGEST_WINDOW))
+    kept = np.asarray(fine.x) < 4 * slow
+    lowest = replace(fine, x=np.asarray(fine.x)[kept], value=np.asarray(fine.value)[kept])
+    other = peak_frequency(lowest, generator)
+    return other if isinstance(other.value, float) and other.value < slow else found
 
 
 def peak_frequency(spectrum: Estimate, generator: np.random.Generator) -> Estimate:

@@ -14,7 +14,7 @@ from meanfield_bridge.estimators.drift import drift
 from meanfield_bridge.estimators.fano import fano
 from meanfield_bridge.estimators.isi_density import isi_density
 from meanfield_bridge.estimators.measurement import Estimate, Measurement, PopulationMeasurement
-from meanfield_bridge.estimators.peak import peak_frequency
+from meanfield_bridge.estimators.peak import peak_of_any_pace
 from meanfield_bridge.estimators.potentials import potential_statistics
 from meanfield_bridge.estimators.rate import rate, rate_sd
 from meanfield_bridge.estimators.spectra import neuron_spectrum, population_spectrum
@@ -85,7 +85,7 @@ def _measure_population(
             activity_sd(spikes),
             spectrum,
             neuron_spectrum(sample, mean_rate),
-            peak := peak_frequency(spectrum, generator),
+            peak := peak_of_any_pace(spikes, spectrum, generator),
             cycle_amplitude(spikes, peak),
             isi_density(sample),
             autocorrelation(sample),

@@ -33,10 +33,10 @@ class _Segments:
     bin_seconds: float
 
     @classmethod
-    def of(cls, window: Window) -> "_Segments":
+    def of(cls, window: Window, length: float | None = None) -> "_Segments":
         width = window.ticks_in(_BIN)
         total, seconds = window.length // width, width * window.tick
-        length = 1.0 if window.duration >= 8 else 0.5
+        length = length or (1.0 if window.duration >= 8 else 0.5)
         half = max(min(round(length / seconds / 2), total // 4), 1)
         starts = np.arange(total // half - 1) * half
         return cls(width=width, bins=2 * half, starts=starts, bin_seconds=seconds)
@@ -68,9 +68,9 @@ def _obstacle(window: Window, segments: _Segments, spikes: int) -> str:
     return f"This needs {_MIN_SPIKES} spikes." if spikes < _MIN_SPIKES else ""
 
 
-def population_spectrum(spikes: PopulationSpikes) -> Estimate:
+def population_spectrum(spikes: PopulationSpikes, segment: float | None = None) -> Estimate:
     """Each point scatters as chi-square with the estimate's degrees of freedom."""
-    segments = _Segments.of(spikes.window)
+    segments = _Segments.of(spikes.window, segment)
     if reason := _obstacle(spikes.window, segments, spikes.ticks.size):
         return Estimate.missing(POPULATION_SPECTRUM, reason)
     activity = spikes.activity(segments.width)

@@ -15,7 +15,7 @@ a, b, E_w, tau_w = 4 * nS, (60 if rhythm else 40) * pA, -80 * mV, 200 * ms
 J = (0.2 if rhythm else 0.05) * mV
 mu = 1.2 * mV / ms
 sigma = 2 * mV / sqrt(ms)
-duration = 4 * second
+duration = (16 if rhythm else 4) * second
 course = {
     "step": "+ 0.8*int(t >= 2*second)*mV/ms",
     "sinusoid": "+ 0.4*sin(2*pi*5*Hz*t)*mV/ms",
