@@ -49,6 +49,7 @@ def test_defaults_are_filled_in(file, encoding):
     ("right", "wrong", "complaint"),
     [
         ('"2s"', "2s", "3: this is not TOML.*needs quotes"),
+        (' "2s"', '\xa0"2s"', "3: this is not TOML.*no-break space"),
         ('"2s"', '"2"', "3: duration 2 has no unit"),
         ("duration", "duraton", "3: .*'duraton'.*Did you mean 'duration'"),
         ("[defaults]", "[default]", "2: .*Did you mean 'defaults'"),

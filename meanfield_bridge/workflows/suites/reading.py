@@ -84,6 +84,8 @@ class SuiteFile:
             hint = ' Text needs quotes, as in duration = "2s".' * bool(
                 re.match("Invalid value|Expected newline", what)
             )
+            if "\N{NO-BREAK SPACE}" in self._text.split("\n")[int(line) - 1]:
+                hint = " It has a no-break space: type a plain one."
             raise InputError(f"{path.name}:{line}: this is not TOML: {what}.{hint}") from None
         except ValidationError as error:
             self._refuse(*explanation(error))
