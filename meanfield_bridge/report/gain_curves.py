@@ -43,9 +43,9 @@ def _diagram(painter: Painter, population: str, axes: Axes) -> str:
         marker = "D" if each.kind == "hopf" else "o"
         axes.plot(each.value / scale, each.rates[population], marker, color=colour, mfc="w", ms=5)
     simulated = [e for e in painter.result.simulated_rates or () if e.population == population]
-    for own in simulated:
+    for dot in simulated:
         axes.errorbar(
-            own.value / scale, own.rate, own.stderr, fmt="o", color=SIMULATION_COLOUR, ms=4
+            dot.value / scale, dot.rate, dot.stderr, fmt="o", color=SIMULATION_COLOUR, ms=4
         )
     return (
         f"Steady rates of {population}. Dotted states are unstable. Circles are folds, and "

@@ -209,7 +209,7 @@ class _Search:
         """Nearly in logarithm, so that a silent state is not infinitely far."""
         self._seen.append(own := self._numbers(state))
         wanted = np.array([each.value for each in self._goals])
-        return np.nan_to_num(np.arcsinh(20 * own / wanted) - np.arcsinh(20), nan=-5.0)
+        return np.asarray(np.nan_to_num(np.arcsinh(20 * own / wanted) - np.arcsinh(20), nan=-5.0))
 
     def _best(self, shares: Sequence[float]) -> tuple[Floats, State | None]:
         self._progress(f"Tuning by {self.name}", None)
@@ -314,6 +314,6 @@ class _Search:
                 unit=goal.observable.unit,
                 reached=(min(seen), max(seen)) if seen else None,
                 simulation=value,
-                stderr=own[0].stderr if value is not None else None,
+                stderr=own[0].stderr if own and isinstance(own[0].stderr, float) else None,
                 verdict=judged or ("inconclusive" if run.simulations else None),
             )

@@ -138,7 +138,9 @@ class Couplings:
             rate = np.clip(rate, 0, 1 / step if once else np.inf)
             weight = weight_at(times) if weight_at else part.weight.mean
             square = weight**2 if weight_at else self._square(part)
-            return count * rate * np.array([weight + 0 * rate, square * (1 - once * rate * step)])
+            return np.asarray(
+                count * rate * np.array([weight + 0 * rate, square * (1 - once * rate * step)])
+            )
 
         if rate_at or weight_at:
             yield replace(way, source=self._column(lambda times: moments(times)[0]), weight=1.0)

@@ -22,7 +22,8 @@ from meanfield_bridge.theory.mean_field import Circuit, Density, NoisyCells, Syn
 
 # neurolib's own grid, in mV/ms and mV/sqrt(ms).
 _MUS, _SIGMAS = np.linspace(-1, 7, 350), np.linspace(0.5, 5, 64)
-_FREQUENCIES = np.geomspace(1, 1000, 25)
+# Regular neurons have narrow resonances, which a coarser grid would hit or miss.
+_FREQUENCIES = np.concatenate([np.geomspace(0.5, 16, 12), np.arange(20, 1001, 8.0)])
 _TIMES = np.geomspace(1e-4, 0.1, 400)
 _SHARED = "Adaptation, synapses and the time step are not part of it."
 
@@ -71,16 +72,16 @@ def as_csv(model: NetworkModel, about: str) -> dict[str, bytes]:
 
 def _filter_time(response: Complexes) -> float:
     """Of the low pass that is nearest, by least squares from 0 to 1000 Hz; Augustin (2017)."""
-    if not abs(response[0]) > 0:
+    if not response[0].real > 0:
         return float(_TIMES[0])
     passed = 1 / (1 + 2j * np.pi * np.outer(_TIMES, _FREQUENCIES))
-    misfit = np.abs(passed - response[1:] / response[0]) ** 2 @ _FREQUENCIES
+    misfit = np.abs(passed - response[1:] / response[0]) ** 2 @ np.gradient(_FREQUENCIES)
     return float(_TIMES[np.nan_to_num(misfit, nan=np.inf).argmin()])
 
 
 def _filter_times(neuron: Neuron, rest: float) -> Floats:
     """For the mean and for sigma, in ms. They change slowly, so they are interpolated."""
-    mus, sigmas = np.linspace(*_MUS[[0, -1]], 33), np.geomspace(*_SIGMAS[[0, -1]], 7)
+    mus, sigmas = np.linspace(_MUS[0], _MUS[-1], 33), np.geomspace(_SIGMAS[0], _SIGMAS[-1], 7)
     tau, found = neuron.time_constant, np.empty((mus.size, sigmas.size, 2))
     for i, j in np.ndindex(found.shape[:2]):
         given = rest + mus[i] * tau, sigmas[j] * (1e-3 * tau) ** 0.5

@@ -184,7 +184,7 @@ class Density:
     def start(self, wiring: Wiring, x: Floats, rates: Floats) -> Floats:
         own, masses, adaptation = self.settled(wiring, x, rates)
         waiting = own[:, None] * self.step * np.cumsum(self._waits[:, ::-1], axis=1)[:, ::-1]
-        return np.concatenate([masses, waiting, adaptation.T], axis=1).ravel()
+        return np.asarray(np.concatenate([masses, waiting, adaptation.T], axis=1).ravel())
 
     def _adapted(self, adaptation: Floats, masses: Floats, rates: Floats, step: float) -> Floats:
         goal, pace = self._goals(masses, rates)
