@@ -151,7 +151,7 @@ def sampled(states_at: Callable[[float], list[Point]], points: int, halvings: in
     """Joins the nearest states of neighbouring values. Where their number changes is a fold."""
     samples = {share: states_at(share) for share in np.linspace(0, 1, points).tolist()}
     diagram = Diagram()
-    waiting = list(pairwise(samples))
+    waiting = list(pairwise(samples))[::-1]
     while waiting and len(diagram.folds) < _MOST_FOLDS:
         low, high = waiting.pop()
         last = high

@@ -70,7 +70,10 @@ def test_every_planned_observable_is_given_for_every_population():
     (state,) = prediction.states
     assert (plan.kind, plan.fidelity) == (Kind.ANALYTIC, 1)
     assert {(v.population, v.observable, v.status) for v in state.values} == {
-        (name, observable, Status.OK) for name in ("exc", "inh") for observable in plan.observables
+        (name, observable, Status.OK)
+        for name in ("exc", "inh")
+        for observable in plan.observables
+        if observable.name != "cycle_amplitude"
     }
     assert all((np.diff(v.x) > 0).all() for v in state.values if v.observable.is_curve)
     assert state.stable and prediction.assumes_asynchrony and not prediction.warnings

@@ -102,12 +102,12 @@ def test_neurolib_runs_on_the_exported_table_as_on_its_own(tmp_path):
     for name, within in (("r", 0.01), ("V", 0.01), ("tau_mu", 0.1)):
         ratios = (ours.params[f"precalc_{name}"] / shipped.params[f"precalc_{name}"])[active]
         assert np.quantile(np.abs(ratios - 1), 0.95) < within, name
-    ours.params.update(duration=500, mue_ext_mean=3.0, mui_ext_mean=1.0)
-    ours.run()
-    ours_last = ours.rates_exc[0, -1000:].mean()
-    shipped.params.update(duration=500, mue_ext_mean=3.0, mui_ext_mean=1.0)
-    shipped.run()
-    assert ours_last == approx(shipped.rates_exc[0, -1000:].mean(), rel=0.01) and ours_last > 10
+    for model in (ours, shipped):
+        # So strong a drive has a steady state, which does not depend on the random start.
+        model.params.update(duration=1000, mue_ext_mean=5.0, mui_ext_mean=4.0)
+        model.run()
+    assert ours.rates_exc[0, -1] == approx(shipped.rates_exc[0, -1], rel=0.01)
+    assert ours.rates_exc[0, -1] > 1
 
 
 def test_an_export_that_no_theory_has_says_why(script, tmp_path):

@@ -47,7 +47,7 @@ def test_the_command_finds_each_theorys_folds_and_draws_them(tmp_path, capsys):
         "kinetic has rates from" in capsys.readouterr().out
         and result.declined[0].predictor == "degree"
     )
-    assert (tmp_path / "report.html").read_text().count("circles are folds.</figcaption>") == 1
+    assert (tmp_path / "report.html").read_text().count("diamonds Hopf points.</figcaption>") == 1
 
 
 @pytest.mark.parametrize(

@@ -45,14 +45,14 @@ def test_nothing_is_averaged_across_a_change_of_stimulus(stepped):
 def test_trials_share_the_network_but_not_the_noise(stepped):
     counts = [each.spikes for each in stepped.simulations]
     assert [each.trial for each in stepped.simulations] == [1, 2, 3, 4] and len(set(counts)) == 4
-    traces = of(stepped.measured, "rate_trace")
+    traces = [each for each in of(stepped.measured, "rate_trace") if each.epoch]
     assert sum(np.sum(each.value) * 0.005 * 400 for each in traces) == approx(np.mean(counts))
     across, within = of(stepped.measured, "fano_trials")[-1], of(stepped.measured, "fano")[-1]
     assert across.value == approx(within.value, abs=4 * np.hypot(across.stderr, within.stderr))
     assert {each.errors_cover for each in stepped.measured} == {"trials"}
 
 
-def test_a_named_epoch_loses_no_transient_and_one_across_a_step_gets_no_theory():
+def test_a_named_epoch_loses_no_transient_and_one_across_a_step_gets_only_a_trace():
     result = meanfield_bridge.validate(
         STEPPED, epoch={"late": ("1.5s", "2s"), "across": "0.5s:1.5s"}, **TEXTBOOK
     )
@@ -62,10 +62,10 @@ def test_a_named_epoch_loses_no_transient_and_one_across_a_step_gets_no_theory()
         "late",
         approx(np.sum((times > 1.49995) & (times < 1.99995)) / 400 / 0.5),
     )
-    assert {each.epoch for each in result.predicted} == {"late"}
-    assert [(each.epoch, "changes in time" in each.reason) for each in result.declined] == [
-        ("across", True)
+    assert [each.observable for each in result.predicted if each.epoch == "across"] == [
+        "rate_trace"
     ]
+    assert [each.epoch for each in of(result.comparisons, "rate")] == ["late"]
 
 
 def test_each_realisation_has_its_own_graph_and_prediction():

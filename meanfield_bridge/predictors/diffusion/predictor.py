@@ -137,7 +137,7 @@ def _cycles(
     warnings: list[str],
 ) -> list[State]:
     """The rhythm that the first oscillating state leads to, where a density describes that."""
-    if options.textbook or options.rates_only or not options.values["cycle"]:
+    if options.textbook or options.rates_only or not options.values.get("cycle", True):
         return []
     for state, whole in zip(search.states, wholes, strict=True):
         if whole and whole.oscillates and whole.leading and not whole.leading.pattern:
