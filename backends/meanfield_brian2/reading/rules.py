@@ -195,8 +195,11 @@ def _has_structure(block: Block) -> bool:
     sizes = (block.source_neurons.size, block.target_neurons.size)
     bins = [np.arange(size) * min(_BINS, size) // size for size in sizes]
     stride = max(1, block.sources.size // 2_000_000)
-    cells = bins[0][block.sources[::stride]] * _BINS + bins[1][block.targets[::stride]]
-    weights = block.weights[::stride] if np.ndim(block.weights) else np.ones(cells.size)
+    # Evenly spaced synapses would beat against the rows of a dense matrix.
+    chosen = np.arange(block.sources.size // stride) * stride
+    chosen += np.random.default_rng(0).integers(stride, size=chosen.size)
+    cells = bins[0][block.sources[chosen]] * _BINS + bins[1][block.targets[chosen]]
+    weights = block.weights[chosen] if np.ndim(block.weights) else np.ones(cells.size)
     sums = np.bincount(cells, weights, _BINS**2)
     shares = np.outer(*(np.bincount(each, minlength=_BINS) / each.size for each in bins)).ravel()
     used = shares > 0
