@@ -142,3 +142,17 @@ def test_an_epoch_says_what_was_not_compared_and_how_many_trials_would_settle_it
     )
     advice = [row[-1] for row in table.rows if "rate" in row and "inconclusive" in row]
     assert advice and all(int(each.removeprefix("--trials ")) > 2 for each in advice)
+
+
+def test_an_operation_with_a_slow_clock_changes_the_drive_at_its_tick(script):
+    path = script(
+        """
+        cells = NeuronGroup(5, 'dv/dt = -v/(20*ms) : 1', threshold='v > 1', reset='v = 0')
+        outside = PoissonGroup(5, 0*Hz)
+        outside.run_regularly('rates = 10*Hz*int(t > 0.7*second and t < 1.7*second)', dt=0.5*second)
+        feed = Synapses(outside, cells, on_pre='v += 0.1')
+        feed.connect(j='i')
+        run(3*second)
+        """
+    )
+    assert [each.stop for each in meanfield_bridge.describe(path).epochs] == [1, 2, 3]

@@ -233,7 +233,9 @@ class Scope:
             draw = self.draws[symbol]
             self.draws[symbol] = Draw(draw.kind, draw.text, interval, shared)
         step = number(interval)
-        return expression.xreplace({TIME: step * call("timestep", TIME, step)})
+        # Brian2's timestep() is a thousandth of a step early, and a clock is not.
+        ticks = call("timestep", TIME - number(0.000999 * interval), step)
+        return expression.xreplace({TIME: step * ticks})
 
     def _unknown(self, name: str) -> Expr:
         self.unknown.add(symbol := sympy.Symbol(name))
