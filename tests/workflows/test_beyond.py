@@ -140,9 +140,6 @@ def test_the_quadratic_network_follows_its_mean_field():
     assert [each.theory for each in rates] == approx([8.1134, 137.324, 103.060], rel=1e-3)
     times = result.recordings[0].populations[0].times
     peak = np.histogram(times, np.arange(0.3, 0.35, 0.001))[0].max() / 10
-    print(
-        peak, [(e.theory, e.simulation) for e in rates], errors(result, "rate_trace", "quadratic")
-    )
     assert [each.simulation for each in rates] == approx([each.theory for each in rates], rel=0.05)
     assert peak == approx(288.3, rel=0.05)
 
@@ -159,13 +156,6 @@ def test_the_cycle_that_adaptation_drives():
     changes = {"stimulus": "'none'", "rhythm": True}
     result = meanfield_bridge.validate(ADEX, set=changes, predictor="diffusion")
     for name in ("rate", "peak_frequency", "cycle_amplitude"):
-        print(
-            [
-                (e.theory, e.simulation, e.interval)
-                for e in result.comparisons
-                if e.observable == name
-            ]
-        )
         assert max(errors(result, name, "diffusion")) < 0.1, name
 
 
@@ -200,7 +190,6 @@ def test_tuning_brunels_network():
     found = meanfield_bridge.tune(MODELS / "brunel.py", textbook=True, theory_only=True, **options)
     assert found.tuned["eta"] == approx(1.06185, abs=5e-6)
     found = meanfield_bridge.tune(MODELS / "brunel.py", **options)
-    print(found.finding)
     assert found.targets[0].simulation == approx(10, rel=0.05)
 
 
@@ -208,6 +197,5 @@ def test_tuning_brunels_network():
 def test_the_spontaneous_state_of_an_nmda_network():
     result = meanfield_bridge.validate(MODELS / "brunel_wang.py", textbook=True, duration=10)
     rates = [e for e in result.comparisons if (e.observable, e.predictor) == ("rate", "nmda")]
-    print([(e.theory, e.simulation) for e in rates])
     assert [each.theory for each in rates] == approx([2.662, 8.783], rel=1e-3)
     assert [each.simulation for each in rates] == [approx(2.42, abs=0.85), approx(8.39, abs=1.5)]

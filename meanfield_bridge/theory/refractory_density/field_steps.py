@@ -14,6 +14,7 @@ OPEN, FREE, THRESHOLD, EARLIER, CURRENT = range(COLUMNS := 5)
 _SIZE, _TIME_CONSTANT, _REST, _RESET, _LINEAR, _KEPT, _ADAPTING = range(7)
 _TARGET, _SOURCE, _WEIGHT, _LAG, _REVERSAL, _FILTERS = range(6)
 _BINOMIAL, _GAUSSIAN = range(2)
+_FEW = 30  # spikes of a cohort in a step
 _NEGLIGIBLE = 1e-13  # of a population
 
 
@@ -99,7 +100,7 @@ def run(
     intervals: Floats,
 ) -> None:
     """Cohorts go from the oldest, which takes in all that reach its age, to the youngest."""
-    size, frame = len(neurons), 0
+    size, frame, wait = len(neurons), 0, random.standard_exponential()
     received, adapted = np.zeros((size, 2)), np.zeros((size, 2, by_age.shape[2]))
     ages, alive = np.zeros(members.shape, np.int64), neurons[:, _KEPT].astype(np.int64)
     for p in range(size):
@@ -121,12 +122,20 @@ def run(
                 level = aim + (level - aim) * (kept if free == step else math.exp(-leak * free))
                 risk = hazard(p, level - adapted[p, 0, k], (k + 1) * step) * table[OPEN, k]
                 if risk > 0:
-                    chance = min(risk, 1.0) if linear else -math.expm1(-risk)
-                    spikes = count * chance
-                    if scheme == _BINOMIAL:
-                        spikes = random.binomial(int(count), chance)
-                    elif scheme == _GAUSSIAN:
-                        spikes += math.sqrt(max(spikes, 0.0)) * random.standard_normal()
+                    if scheme == _BINOMIAL and not linear and count * risk < _FEW:
+                        # Neurons take turns to use up an exponential wait; who ends it fires.
+                        spikes, untried = 0.0, count
+                        while wait < untried * risk:
+                            untried -= math.floor(wait / risk) + 1
+                            spikes, wait = spikes + 1, random.standard_exponential()
+                        wait -= untried * risk
+                    else:
+                        chance = min(risk, 1.0) if linear else -math.expm1(-risk)
+                        spikes = count * chance
+                        if scheme == _BINOMIAL:
+                            spikes = random.binomial(int(count), chance)
+                        elif scheme == _GAUSSIAN:
+                            spikes += math.sqrt(max(spikes, 0.0)) * random.standard_normal()
                     count, fired = count - spikes, fired + spikes
                     intervals[p, k] += spikes * (n >= transient)
                 if c and (k + 1 >= oldest or abs(count) < least):
