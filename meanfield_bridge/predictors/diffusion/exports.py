@@ -84,8 +84,8 @@ def _filter_times(neuron: Neuron, rest: float) -> Floats:
     mus, sigmas = np.linspace(_MUS[0], _MUS[-1], 33), np.geomspace(_SIGMAS[0], _SIGMAS[-1], 7)
     tau, found = neuron.time_constant, np.empty((mus.size, sigmas.size, 2))
     for i, j in np.ndindex(found.shape[:2]):
-        given = rest + mus[i] * tau, sigmas[j] * (1e-3 * tau) ** 0.5
-        response = linear_response(neuron, *given, [0, *_FREQUENCIES])
+        mean, sigma = float(rest + mus[i] * tau), float(sigmas[j] * (1e-3 * tau) ** 0.5)
+        response = linear_response(neuron, mean, sigma, [0, *_FREQUENCIES])
         found[i, j] = _filter_time(response.by_mean), _filter_time(response.by_variance)
     wanted = np.stack(np.meshgrid(_MUS, _SIGMAS, indexing="ij"), axis=-1)
     between = RegularGridInterpolator(
