@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from meanfield_bridge.workflows.commands import describe, predict, simulate, validate
     from meanfield_bridge.workflows.exporting import export
     from meanfield_bridge.workflows.inventory import plugins
+    from meanfield_bridge.workflows.measure_command import measure
     from meanfield_bridge.workflows.suites.command import suite
     from meanfield_bridge.workflows.sweeping.command import sweep
     from meanfield_bridge.workflows.tuning import tune
@@ -21,6 +22,7 @@ __all__ = [
     "branches",
     "describe",
     "export",
+    "measure",
     "plugins",
     "predict",
     "simulate",
@@ -35,6 +37,7 @@ _HOMES = {
     "branches": "workflows.branching",
     "export": "workflows.exporting",
     "tune": "workflows.tuning",
+    "measure": "workflows.measure_command",
     "plugins": "workflows.inventory",
     "suite": "workflows.suites.command",
     "sweep": "workflows.sweeping.command",

@@ -10,7 +10,8 @@ from typing import Any, TypeVar, get_args, overload
 from pydantic import BaseModel, GetCoreSchemaHandler, ValidationError
 from pydantic_core import core_schema
 
-from meanfield_bridge.errors import InputError
+from meanfield_bridge.encoding import read_text
+from meanfield_bridge.errors import InputError, NewerFormat
 
 Document = TypeVar("Document", bound=BaseModel)
 
@@ -98,16 +99,14 @@ def in_lines(sections: Mapping[str, Any]) -> Iterator[str]:
 
 def read_document(file: Path, kind: type[Document], noun: str, newest: int) -> Document:
     try:
-        sections = json.loads(file.read_bytes())
-    except OSError as error:
-        raise InputError(f"{file}: cannot be read: {error.strerror}.") from None
+        sections = json.loads(read_text(file))
     except (ValueError, RecursionError) as error:
         raise InputError(f"{file} is not JSON: {error}.") from None
     number = sections.get("format") if isinstance(sections, dict) else None
-    if not isinstance(number, int):
+    if not isinstance(number, int) or number < 1:
         raise InputError(f"{file} is not a {noun} of meanfield-bridge: it has no format number.")
     if number > newest:
-        raise InputError(
+        raise NewerFormat(
             f"{file} has format {number}, but this version reads up to {newest}. "
             "Upgrade meanfield-bridge."
         )

@@ -11,6 +11,10 @@ class InputError(Exception):
     """
 
 
+class NewerFormat(InputError):
+    """A later release wrote the file, so it is not to be taken for damaged and replaced."""
+
+
 def suggestion(word: str, known: Iterable[str]) -> str:
     """A sentence offering the nearest of `known`, or listing them if none is near."""
     names = sorted(set(known))

@@ -5,10 +5,10 @@ import re
 
 from meanfield_bridge.errors import InputError, suggestion
 
-_SECONDS = {
-    **dict.fromkeys(("us", "µs", "μs", "usecond"), 1e-6),
-    **dict.fromkeys(("ms", "msec", "msecond"), 1e-3),
-    **dict.fromkeys(("s", "sec", "second", "seconds"), 1.0),
+SECONDS = {
+    **dict.fromkeys(("us", "µs", "μs", "usec", "usecond", "microseconds"), 1e-6),
+    **dict.fromkeys(("ms", "msec", "msecond", "millisecond", "milliseconds"), 1e-3),
+    **dict.fromkeys(("s", "sec", "secs", "second", "seconds"), 1.0),
     **dict.fromkeys(("min", "minute", "minutes"), 60.0),
     **dict.fromkeys(("h", "hour", "hours"), 3600.0),
 }
@@ -76,9 +76,9 @@ def _parse(text: str, option: str) -> float:
     number, unit = float(match[1]), match[2]
     if not unit and number != 0:
         raise InputError(f"{option} {text} has no unit. Write {match[1]}s or {match[1]}ms.")
-    if unit and unit not in _SECONDS:
+    if unit and unit not in SECONDS:
         raise InputError(f"{option} must be a time in us, ms, s, min or h, not {text!r}.")
-    return number * _SECONDS.get(unit, 1.0)
+    return number * SECONDS.get(unit, 1.0)
 
 
 def display_scale(magnitude: float, unit: str) -> tuple[float, str]:

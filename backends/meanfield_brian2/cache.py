@@ -24,6 +24,7 @@ SMALL = "counts"
 """The kind that comes in thousands. Few of them start a pruning, and each counts as larger."""
 
 _SIZE_OF_SMALL = 100_000
+_damaged: set[str] = set()
 
 
 def cache_folder() -> Path:
@@ -51,7 +52,16 @@ def existing(key: str) -> Iterator[Path | None]:
     """The entry's folder, unless there is none or it is damaged."""
     folder = cache_folder() / key
     with _locked(folder, fcntl.LOCK_SH) if folder.exists() else contextlib.nullcontext():
-        yield folder if _is_whole(folder) else None
+        if not (whole := _is_whole(folder)) and folder.exists():
+            _damaged.add(key)
+        yield folder if whole else None
+
+
+def damage_warnings() -> list[str]:
+    """About what was found since the last call."""
+    found = bool(_damaged)
+    _damaged.clear()
+    return ["Compiled code in the cache was damaged, and so was made again."] * found
 
 
 @contextlib.contextmanager

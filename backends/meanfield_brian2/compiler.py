@@ -6,12 +6,16 @@ import os
 import platform
 import shlex
 import shutil
+import signal
 import subprocess
 from collections.abc import Sequence
 from functools import cache
 from pathlib import Path
+from weakref import WeakSet
 
 from meanfield_bridge.extension import child_process
+
+_running: "WeakSet[subprocess.Popen[str]]" = WeakSet()
 
 
 class NoBuild(RuntimeError):
@@ -38,9 +42,11 @@ def compiler() -> list[str]:
 def macros(command: tuple[str, ...]) -> tuple[bytes, ...]:
     """They tell the compiler's version, and each instruction set that it may use."""
     probe = [*command, "-dM", "-E", "-x", "c++", os.devnull]
-    return tuple(
-        sorted(subprocess.run(probe, capture_output=True, check=False).stdout.splitlines())
-    )
+    try:
+        told = subprocess.run(probe, capture_output=True, check=False).stdout
+    except OSError:
+        return ()
+    return tuple(sorted(told.splitlines()))
 
 
 def identity(flags: Sequence[str]) -> str:
@@ -50,11 +56,25 @@ def identity(flags: Sequence[str]) -> str:
     return hashlib.sha256(f"{command} {platform.platform()}".encode() + facts).hexdigest()
 
 
+def stop_compilers() -> None:
+    """An interruption reaches only the main thread, and a compiler may run in another."""
+    for process in list(_running):
+        if process.poll() is None:
+            with contextlib.suppress(OSError):
+                os.killpg(process.pid, signal.SIGKILL)
+
+
 def run_compiler(folder: Path, *jobs: Sequence[str]) -> None:
     """Each job is a list of arguments that ends with the file to make. They run side by side."""
     with contextlib.ExitStack() as stack:
         options = {"cwd": folder, "stdout": subprocess.PIPE, "stderr": subprocess.STDOUT}
-        processes = [stack.enter_context(child_process([*compiler(), *j], **options)) for j in jobs]
+        try:
+            processes = [
+                stack.enter_context(child_process([*compiler(), *j], **options)) for j in jobs
+            ]
+        except OSError as error:
+            raise NoBuild(f"the compiler cannot be started ({error.strerror})") from None
+        _running.update(processes)
         for job, process in zip(jobs, processes, strict=True):
             output = process.communicate()[0]
             if process.returncode or not (folder / job[-1]).exists():

@@ -5,7 +5,6 @@ in steps. A spike belongs to the step at whose end it occurs, and acts at the en
 that is its delay later.
 """
 
-import pickle
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
@@ -17,13 +16,13 @@ from meanfield_bridge import InputError
 from meanfield_bridge.arrays import Floats, Integers
 from meanfield_bridge.extension import quantity
 from meanfield_bridge.model import RuleKind
+from meanfield_pynn import storage
 from meanfield_pynn.cells import CELL_TYPES, SUFFIXES, CellType, Membrane
 
 Values = Mapping[str, Floats]
 NEVER = 2**40
 """A step that no run reaches."""
 
-_FILE = "pynn.pickle"
 _WORK = {Membrane.EXPONENTIAL: 3, Membrane.HODGKIN_HUXLEY: 25}
 
 
@@ -244,12 +243,13 @@ class Description:
         )
 
     def save(self, directory: Path) -> None:
-        with (directory / _FILE).open("wb") as file:
-            pickle.dump(self, file, pickle.HIGHEST_PROTOCOL)
+        storage.save(self, directory)
 
     @classmethod
     def load(cls, directory: Path) -> Self:
         """The description in the folder of a Capture by the backend `pynn`."""
-        with (directory / _FILE).open("rb") as file:
-            description: Self = pickle.load(file)
+        groups = (Cells, PoissonSources, GivenSpikes, Table)
+        description: Self = storage.load(
+            directory, cls, *groups, Synapses, Rule, RuleKind, Stage, Write
+        )
         return description

@@ -3,7 +3,6 @@
 import signal
 import sys
 from collections.abc import Sequence
-from importlib.metadata import version
 from pathlib import Path
 from typing import Annotated, Any, NoReturn
 
@@ -14,6 +13,7 @@ from meanfield_bridge.cli import options as o
 from meanfield_bridge.errors import InputError
 
 UNMET, BAD_INPUT, FAULT = 1, 2, 3
+_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
 _RESULTS = Path("meanfield-results")
 
 app = typer.Typer(
@@ -26,6 +26,8 @@ app = typer.Typer(
 
 def _show_version(wanted: bool) -> None:
     if wanted:
+        from importlib.metadata import version
+
         print(f"meanfield-bridge {version('meanfield-bridge')}")
         raise typer.Exit
 
@@ -50,6 +52,7 @@ def describe(
     network: o.Network = None,
     run: o.Run = None,
     duration: o.Duration = None,
+    timeout: o.ScriptTimeout = "1h",
 ) -> None:
     """Print the network as understood. Compiles nothing."""
     _perform("describe", **locals())
@@ -73,6 +76,7 @@ def predict(
     option: o.Option = None,
     textbook: o.Textbook = False,
     explain: o.Explain = False,
+    timeout: o.ScriptTimeout = "1h",
 ) -> None:
     """Ask the theories that apply, without simulating."""
     _perform("predict", **locals())
@@ -97,10 +101,34 @@ def simulate(
     means: o.Means = False,
     budget: o.Budget = "2min",
     tolerance: o.Tolerance = 0.1,
+    timeout: o.ScriptTimeout = "1h",
 ) -> None:
     """Simulate and measure, and store the recording in meanfield-results/ or --out."""
     out = out or _RESULTS / script.stem
     _perform("simulate", **locals())
+
+
+@app.command()
+def measure(
+    context: typer.Context,
+    files: o.Files,
+    out: o.Out = None,
+    neurons: o.Neurons = None,
+    duration: o.RecordedDuration = None,
+    start: o.Start = None,
+    time_unit: o.TimeUnit = None,
+    columns: o.Columns = None,
+    layout: o.Layout = None,
+    segment: o.Segment = None,
+    population: o.Population = None,
+    transient: o.Transient = None,
+    epoch: o.Epoch = None,
+    seed: o.SamplingSeed = None,
+    figures: o.Figures = None,
+) -> None:
+    """Measure spikes that were recorded elsewhere, and write report.html."""
+    out = out or _RESULTS / f"{files[0].absolute().stem}-measure"
+    _perform("measure", **locals())
 
 
 @app.command()
@@ -128,9 +156,18 @@ def validate(
     tolerance: o.Tolerance = 0.1,
     require: o.Require = None,
     figures: o.Figures = None,
+    recording: o.Recording = None,
+    neurons: o.Neurons = None,
+    start: o.Start = None,
+    time_unit: o.TimeUnit = None,
+    columns: o.Columns = None,
+    layout: o.Layout = None,
+    segment: o.Segment = None,
+    population: o.Population = None,
+    timeout: o.ScriptTimeout = "1h",
 ) -> None:
     """Simulate, predict and compare, and write report.html in meanfield-results/ or --out."""
-    out = out or _RESULTS / script.stem
+    out = out or _RESULTS / (script.stem + "-recording" * bool(recording))
     _perform("validate", **locals())
 
 
@@ -202,6 +239,7 @@ def branches(
     textbook: o.Textbook = False,
     sweep: o.Sweep = None,
     figures: o.Figures = None,
+    timeout: o.ScriptTimeout = "1h",
 ) -> None:
     """Follow the theories' steady states along a parameter, with their folds and Hopf points."""
     out = out or _RESULTS / f"{script.stem}-branches"
@@ -230,6 +268,7 @@ def tune(
     tolerance: o.Tolerance = 0.1,
     theory_only: o.TheoryOnly = False,
     figures: o.Figures = None,
+    timeout: o.ScriptTimeout = "1h",
 ) -> None:
     """Find parameter values that give wanted rates or CVs by theory, and confirm by simulation."""
     out = out or _RESULTS / f"{script.stem}-tune"
@@ -255,8 +294,9 @@ def export(
     textbook: o.Textbook = False,
     tolerance: o.Tolerance = 0.1,
     theory_only: o.TheoryOnly = False,
+    timeout: o.ScriptTimeout = "1h",
 ) -> None:
-    """Write the transfer functions or the mean field for other tools, with where they hold."""
+    """Write the transfer functions or the mean field for other tools; or a recording, as NIX."""
     out = out or _RESULTS / f"{script.stem}-export"
     _perform("export", **locals())
 
@@ -268,35 +308,50 @@ def plugins(context: typer.Context, out: o.Out = None) -> None:
 
 
 def _perform(command: str, context: typer.Context, **options: Any) -> None:
-    from meanfield_bridge.report.terminal import show
+    from meanfield_bridge.report.text import printable
 
     given = {name: value for name, value in options.items() if value is not None}
     if context.obj and "script" in given:
         given["args"] = context.obj
-    result = getattr(meanfield_bridge, command)(**given)
+    elif context.obj:
+        raise InputError(f"What follows -- is for a script, and {command} runs none.")
+    try:
+        result = getattr(meanfield_bridge, command)(**given)
+    except KeyboardInterrupt as interruption:
+        kept = "Run it again to resume." if command == "sweep" else "Earlier results are kept."
+        notes = getattr(interruption, "__notes__", [])[:1]
+        print(printable(" ".join(["Interrupted.", *notes, kept])), file=sys.stderr)
+        raise typer.Exit(128 + getattr(interruption, "number", signal.SIGINT)) from None
+    from meanfield_bridge.report.terminal import show
+
     show(result, options["out"])
     if not result.passed:
         raise typer.Exit(UNMET)
 
 
-class _Terminated(BaseException):
-    """Not SystemExit, which is caught as the fault of a script or a predictor."""
+class _Ended(KeyboardInterrupt):
+    """A signal unwinds as Ctrl-C does, so that children and temporary files go too."""
+
+    def __init__(self, number: int) -> None:
+        self.number = number
 
 
-def _terminate(*_: object) -> NoReturn:
-    raise _Terminated
+def _end(number: int, frame: object) -> NoReturn:
+    # A second signal must not cut the tidying short.
+    for each in _SIGNALS:
+        signal.signal(each, signal.SIG_IGN)
+    raise _Ended(number)
 
 
 def main(arguments: Sequence[str] | None = None) -> NoReturn:
     """Run the command line. What follows `--` belongs to the script."""
     words = list(sys.argv[1:] if arguments is None else arguments)
     split = words.index("--") if "--" in words else len(words)
-    # Unwind on termination as on Ctrl-C, so that children and temporary files go too.
-    previous = signal.signal(signal.SIGTERM, _terminate)
+    # A signal that is ignored, as under nohup, stays so.
+    wanted = (each for each in _SIGNALS if signal.getsignal(each) != signal.SIG_IGN)
+    previous = {each: signal.signal(each, _end) for each in wanted}
     try:
         app(words[:split], prog_name="meanfield-bridge", obj=words[split + 1 :])
-    except _Terminated:
-        sys.exit(128 + signal.SIGTERM)
     except InputError as error:
         from meanfield_bridge.report.text import printable
 
@@ -306,5 +361,6 @@ def main(arguments: Sequence[str] | None = None) -> NoReturn:
         sys.excepthook(type(error), error, error.__traceback__)
         sys.exit(FAULT)
     finally:
-        signal.signal(signal.SIGTERM, previous)
+        for number, handler in previous.items():
+            signal.signal(number, handler)
     sys.exit(0)

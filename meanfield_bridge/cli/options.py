@@ -135,4 +135,47 @@ Target = Annotated[
     _option(_THEORY, "POPULATION:OBSERVABLE=VALUE", "As in exc:rate=10Hz. One for each --vary."),
 ]
 TheoryOnly = Annotated[bool, _option(_RUN, None, "Do not simulate the network.", "--theory-only")]
-To = Annotated[str, typer.Option(metavar="csv|neurolib|python", help="What to write.")]
+To = Annotated[
+    str, typer.Option(metavar="csv|neurolib|python|nix", help="For nix, name a recording.h5.")
+]
+ScriptTimeout = Annotated[
+    str, _option(_SCRIPT, "TIME", "Without progress, after which the script is ended. Default: 1h.")
+]
+
+_FILES = "Recorded spikes"
+
+Files = Annotated[
+    list[Path],
+    typer.Argument(
+        help="Text, .npz, NIX, NWB and more; or a folder of NEST's.", show_default=False
+    ),
+]
+Recording = Annotated[
+    list[Path] | None,
+    _option(_FILES, "FILE", "Judge these spikes, and simulate nothing. Repeatable."),
+]
+Neurons = Annotated[
+    list[str] | None,
+    _option(_FILES, "N|NAME=N", "How many were recorded, silent ones too; for each population."),
+]
+RecordedDuration = Annotated[
+    str | None, _option(_FILES, "TIME", "The recording's length, such as 2s.")
+]
+Start = Annotated[str | None, _option(_FILES, "TIME", "When the recording begins. Default: 0.")]
+TimeUnit = Annotated[
+    str | None, _option(_FILES, "UNIT", "s, ms or us; or the length of a step, as in 0.1ms.")
+]
+Columns = Annotated[
+    str | None,
+    _option(_FILES, "A,B", "What each column is: neuron, time, population, trial, or - to ignore."),
+]
+Layout = Annotated[
+    str | None,
+    _option(_FILES, "NAME", "table, lines (one for each neuron) or numbered-lines."),
+]
+Segment = Annotated[int | None, _option(_FILES, "N", "Which of a file's trials, from 1.")]
+Population = Annotated[
+    list[str] | None,
+    _option(_FILES, "NAME=FIRST-LAST", "These neurons are a population; NEW=OLD renames one."),
+]
+SamplingSeed = Annotated[int | None, _option(_RUN, "N", "Of the sampled neurons and surrogates.")]

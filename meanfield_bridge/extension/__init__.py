@@ -39,6 +39,7 @@ from meanfield_bridge.extension.predictor import (
 )
 from meanfield_bridge.extension.probe import Copies, Probe, ProbeDesign, Rates, Stimulation, Trains
 from meanfield_bridge.extension.probe_planning import probe_cost, probe_drift, probe_warm_up
+from meanfield_bridge.limits import check_limit
 from meanfield_bridge.script.host import Execution, Host, Watcher, execute_script
 from meanfield_bridge.script.script import Script
 from meanfield_bridge.script.source import current_place, users_frames
@@ -46,6 +47,7 @@ from meanfield_bridge.script.worker import (
     Progress,
     WorkerError,
     child_process,
+    describe_exit,
     report_progress,
     run_worker,
 )
@@ -94,9 +96,11 @@ __all__ = [
     "Watcher",
     "WorkerError",
     "check_backend",
+    "check_limit",
     "check_predictor",
     "child_process",
     "current_place",
+    "describe_exit",
     "execute_script",
     "probe_cost",
     "probe_drift",

@@ -84,6 +84,17 @@ def _cut(
     return epochs
 
 
+def from_on(pieces: Sequence[Epoch], start: float) -> list[Epoch]:
+    """What a recording that begins only at `start` has of these epochs."""
+    kept = [each for each in pieces if each.stop > start + 1e-9]
+    return [
+        each
+        if each.start >= start
+        else replace(each, start=start, transient=max(each.start + each.transient - start, 0.0))
+        for each in kept
+    ]
+
+
 def unforgotten(model: NetworkModel, epoch: Epoch) -> float:
     """The share of its start that the slowest process keeps, on average over the analysed time.
 

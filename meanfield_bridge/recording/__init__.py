@@ -5,7 +5,7 @@ Simulator processes import this package, so neo and h5py are imported only where
 
 from meanfield_bridge.recording.arrays import Means, PopulationRecording, Potentials, Recording
 from meanfield_bridge.recording.storage import load_recording, save_recording
-from meanfield_bridge.recording.trains import spike_trains
+from meanfield_bridge.recording.trains import save_nix, spike_trains, to_neo
 
 __all__ = [
     "Means",
@@ -13,6 +13,8 @@ __all__ = [
     "Potentials",
     "Recording",
     "load_recording",
+    "save_nix",
     "save_recording",
     "spike_trains",
+    "to_neo",
 ]

@@ -1,37 +1,52 @@
-"""A recording as an HDF5 file of flat arrays. docs/observables.md has the layout."""
+"""A recording as an HDF5 file of flat arrays. docs/recordings.md has the layout."""
 
+import contextlib
 import json
 import math
 import os
+import re
 import uuid
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from meanfield_bridge.errors import InputError
+from meanfield_bridge.limits import check_limit
 from meanfield_bridge.recording.arrays import Means, PopulationRecording, Potentials, Recording
 
 FORMAT = 1
 _CONTENT = "meanfield-bridge recording"
+DAMAGE = (OSError, KeyError, ValueError, TypeError, RuntimeError, AttributeError, OverflowError)
+
+
+@contextlib.contextmanager
+def replacing(path: Path) -> Iterator[Path]:
+    """A file to write, which takes the place of `path` once it is whole."""
+    partial = path.parent / f".recording-{uuid.uuid4().hex}.partial"
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        try:
+            yield partial
+            partial.replace(path)
+        finally:
+            partial.unlink(missing_ok=True)
+    except (OSError, RuntimeError) as error:
+        raise InputError(f"{path}: cannot write the recording: {_cause(error)}.") from error
 
 
 def save_recording(recording: Recording, path: str | os.PathLike[str]) -> None:
     """Write `recording` to `path`, which holds either the whole of it or what it held before."""
     import h5py
 
-    path = Path(path)
-    partial = path.parent / f".recording-{uuid.uuid4().hex}.partial"
-    try:
-        path.parent.mkdir(parents=True, exist_ok=True)
-        try:
-            with h5py.File(partial, "w", libver=("v110", "v110")) as file:
-                _write(file, recording)
-            partial.replace(path)
-        finally:
-            partial.unlink(missing_ok=True)
-    except OSError as error:
-        raise InputError(f"{path}: cannot write the recording: {_cause(error)}.") from error
+    # Through Python's file, since HDF5's own may crash when it cannot close one on a full disk.
+    with (
+        replacing(Path(path)) as partial,
+        partial.open("w+b") as stream,
+        h5py.File(stream, "w", libver=("v110", "v110")) as file,
+    ):
+        _write(file, recording)
 
 
 def load_recording(path: str | os.PathLike[str]) -> Recording:
@@ -55,12 +70,26 @@ def load_recording(path: str | os.PathLike[str]) -> Recording:
                     " Upgrade meanfield-bridge."
                 )
             return _read(file)
-    except (OSError, KeyError, ValueError, TypeError, RuntimeError) as error:
+    except DAMAGE as error:
         raise InputError(f"{path} is damaged: {error}. Simulate again to replace it.") from error
 
 
-def _cause(error: OSError) -> str:
-    return os.strerror(error.errno).lower() if error.errno else str(error)
+def is_recording(path: Path) -> bool:
+    """Whether it is ours, as far as can be told. A damaged .h5 file is taken to be."""
+    import h5py
+
+    try:
+        with h5py.File(path, "r") as file:
+            return str(file.attrs.get("content")) == _CONTENT
+    except DAMAGE:
+        return path.suffix.lower() in (".h5", ".hdf5")
+
+
+def _cause(error: BaseException) -> str:
+    """h5py may give the system's error number only within its text."""
+    stated = re.search(r"errno = (\d+)", str(error))
+    number = getattr(error, "errno", None) or (stated and int(stated[1]))
+    return os.strerror(number).lower() if number else str(error)
 
 
 def _write(file: Any, recording: Recording) -> None:
@@ -96,9 +125,22 @@ def _read(file: Any) -> Recording:
     return Recording(start=start, stop=stop, time_step=time_step, populations=populations)
 
 
+def stored_array(group: Any, name: str) -> Any:
+    """Of an HDF5 group. Its size is checked first, since a small file may unpack to any."""
+    stored = group[name]
+    if stored.external or stored.is_virtual or stored.dtype.kind not in "iuf":
+        raise ValueError(f"its {name} are not numbers that it holds itself")
+    check_limit("spikes", stored.size if stored.ndim == 1 else 0, stored.file.filename)
+    check_limit("bytes", stored.nbytes, stored.file.filename)
+    return stored[...]
+
+
 def _read_population(group: Any) -> PopulationRecording:
     name, size = str(json.loads(group.attrs["name"])), int(group.attrs["size"])
-    neurons, times = group["neurons"][...], group["times"][...]
+    check_limit("neurons", size, f"The population {name!r}")
+    neurons, times = stored_array(group, "neurons"), stored_array(group, "times")
+    if size < 0:
+        raise ValueError(f"{name!r} has {size} neurons")
     if neurons.ndim != 1 or neurons.shape != times.shape or not np.isfinite(times).all():
         raise ValueError(f"{name!r} does not have one time for each spike")
     if neurons.size and (neurons.dtype.kind not in "iu" or neurons.min() < 0):
@@ -109,16 +151,19 @@ def _read_population(group: Any) -> PopulationRecording:
     if "potentials" in group:
         stored = group["potentials"]
         potentials = Potentials(
-            neurons=stored["neurons"][...],
-            times=stored["times"][...],
-            values=stored["values"][...],
+            neurons=stored_array(stored, "neurons"),
+            times=stored_array(stored, "times"),
+            values=stored_array(stored, "values"),
             unit=str(stored.attrs["unit"]),
         )
         if potentials.values.shape != (potentials.times.size, potentials.neurons.size):
             raise ValueError(f"the potentials of {name!r} do not match their times and neurons")
     means = None
     if "means" in group:
-        receptors, rows = json.loads(group["means"].attrs["receptors"]), group["means/values"][...]
+        receptors, rows = (
+            json.loads(group["means"].attrs["receptors"]),
+            stored_array(group, "means/values"),
+        )
         if rows.ndim != 2 or len(rows) != 1 + len(receptors):
             raise ValueError(f"the means of {name!r} do not match their receptors")
         means = Means(potential=rows[0], inputs=dict(zip(receptors, rows[1:], strict=True)))

@@ -1,12 +1,15 @@
-"""A recording as neo objects."""
+"""A recording as neo objects, and as a NIX file."""
 
+import os
 from collections.abc import Iterable
+from pathlib import Path
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from meanfield_bridge.errors import InputError, suggestion
 from meanfield_bridge.recording.arrays import Recording
+from meanfield_bridge.recording.storage import replacing
 
 if TYPE_CHECKING:
     import neo
@@ -51,3 +54,45 @@ def spike_trains(
         )
         for index in wanted
     ]
+
+
+def to_neo(recording: Recording) -> "neo.Block":
+    """One segment, with every neuron's train and a signal for each population's potentials.
+
+    Each population is also a `neo.Group`. Potentials must be sampled evenly, as a simulator's are.
+    """
+    import neo
+    import quantities
+
+    block, segment = neo.Block(name="meanfield-bridge recording"), neo.Segment()
+    block.segments.append(segment)
+    trains: list[neo.SpikeTrain] = []
+    for population in recording.populations:
+        own, signals = spike_trains(recording, population.name), []
+        trains += own
+        if (potentials := population.potentials) is not None and potentials.times.size > 1:
+            signals.append(
+                neo.AnalogSignal(
+                    potentials.values,
+                    units=potentials.unit or "dimensionless",
+                    t_start=potentials.times[0] * quantities.s,
+                    sampling_period=np.diff(potentials.times).mean() * quantities.s,
+                    name="potential",
+                    population=population.name,
+                    array_annotations={"neuron": potentials.neurons},
+                )
+            )
+        segment.analogsignals.extend(signals)
+        block.groups.append(neo.Group([*own, *signals], name=population.name))
+    segment.spiketrains = trains
+    return block
+
+
+def save_nix(recording: Recording, path: str | os.PathLike[str]) -> None:
+    """Write `to_neo(recording)`, less its groups, to `path`: wholly or not at all."""
+    import neo
+
+    block = to_neo(recording)
+    block.groups.clear()
+    with replacing(Path(path)) as partial, neo.io.NixIO(str(partial), mode="ow") as file:
+        file.write_block(block)

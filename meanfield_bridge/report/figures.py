@@ -74,10 +74,11 @@ class Painter:
         self.theory_colours = {
             n: THEORY_COLOURS[k % len(THEORY_COLOURS)] for k, n in enumerate(names)
         }
-        populations = result.model.populations if result.model else []
+        populations = [each.population for each in result.recorded or ()]
+        populations = [e["name"] for e in result.model.populations] if result.model else populations
         self.population_colours = {
-            each["name"]: POPULATION_COLOURS[k % len(POPULATION_COLOURS)]
-            for k, each in enumerate(populations)
+            name: POPULATION_COLOURS[k % len(POPULATION_COLOURS)]
+            for k, name in enumerate(populations)
         }
 
     def picture(self, size: tuple[float, float], draw: Callable[[Axes], str]) -> Picture:

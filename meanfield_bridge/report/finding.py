@@ -15,7 +15,7 @@ from meanfield_bridge.units import quantity
 
 
 def finding(result: Result) -> str:
-    if result.simulations is None:
+    if result.measured is None:
         return _of_model(result) if result.predicted is None else _of_theory(result)
     return " ".join(filter(None, (_of_simulation(result), _of_simulators(result))))
 
@@ -39,7 +39,10 @@ def _of_simulation(result: Result) -> str:
     if "diverged" in regimes:
         return "The simulation diverged: its state turned NaN or infinite, so nothing was measured."
     if "spike limit" in regimes:
-        return "The network fired so much that it was stopped at the spike limit, unmeasured."
+        return (
+            "The network's activity exploded, or its run is too long: it was stopped at the spike "
+            "limit, unmeasured."
+        )
     activity = _of_activity(result, regimes)
     if result.comparisons is None or not (regimes or result.comparisons):
         return activity
@@ -190,13 +193,13 @@ def _of_rates(name: str, own: Sequence[Predicted]) -> str:
 def _of_activity(result: Result, regimes: Sequence[str]) -> str:
     if result.model and all(each["neuron"] == "binary" for each in result.model.populations):
         return ""
+    count = sum(each.spikes for each in result.simulations or result.recorded or ())
     if not regimes:
-        spikes = counted(sum(each.spikes for each in result.simulations or ()), "spike")
+        spikes = counted(count, "spike")
         return f"The drive keeps changing, so only the rate in time was measured ({spikes})."
     if regimes == ["silent"]:
-        early = any(each.spikes for each in result.simulations or ())
-        return f"The network is silent: no neuron fired{' in the analysed time' * early}."
-    first = [each.simulator for each in result.simulations or ()][:1]
+        return f"The network is silent: no neuron fired{' in the analysed time' * bool(count)}."
+    first = [each.simulator for each in result.measured or ()][:1]
     rates = [
         each.value
         for each in result.measured or ()

@@ -1,11 +1,10 @@
 """The report: one HTML file that needs no network and runs no script."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 from jinja2 import Environment, PackageLoader, StrictUndefined, Template
 
-from meanfield_bridge.estimators import PopulationMeasurement
 from meanfield_bridge.recording import Recording
 from meanfield_bridge.report import courses, expectations, tables, theory_tables
 from meanfield_bridge.report.activity import raster, rate_in_time
@@ -20,9 +19,6 @@ from meanfield_bridge.report.waterfall import charts
 from meanfield_bridge.result import Result
 
 MOST_GALLERIES = 12
-
-Measurements = Mapping[tuple[str, str | None], Sequence[PopulationMeasurement]]
-"""By simulator and epoch."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -45,12 +41,14 @@ def _activity(painter: Painter, simulator: str, recording: Recording) -> Iterato
     )
 
 
-def render(result: Result, measurements: Measurements, prints: Prints | None = None) -> str:
-    assert result.model is not None
-    painter = Painter(result, prints)
+def render(result: Result, prints: Prints | None = None, *, distributions: bool = True) -> str:
+    """A result that was loaded has no spikes, and so neither a raster nor distributions."""
+    painter, model = Painter(result, prints), result.model
+    measurements = result._measurements if distributions else {}
+    simulators = [run.simulator for run in result.simulations or result.measured or ()]
     first_runs: dict[str, Recording] = {}
-    for run, recording in zip(result.simulations or (), result.recordings, strict=True):
-        first_runs.setdefault(run.simulator, recording)
+    for simulator, recording in zip(simulators, result.recordings, strict=False):
+        first_runs.setdefault(simulator, recording)
     several = len(first_runs) > 1
     activity = [
         gallery(painter, name * several, _activity(painter, name, recording))
@@ -77,7 +75,7 @@ def render(result: Result, measurements: Measurements, prints: Prints | None = N
         galleries += [found] if found.pictures else []
     compared = {each.predictor for each in result.comparisons or ()}
     return template("report").render(
-        subject="Mean-field theory against simulation",
+        subject=_subject(result),
         result=result,
         summary=tables.run_summary(result),
         requirements=tables.requirement_table(result),
@@ -100,8 +98,9 @@ def render(result: Result, measurements: Measurements, prints: Prints | None = N
         regimes=tables.regime_table(result),
         measured=tables.measured_table(result, notes=True),
         predicted=theory_tables.predicted_table(result),
-        network=network_tables(result.model),
-        equations={each["equations"]: each["place"] for each in result.model.populations},
+        recorded=tables.recorded_table(result),
+        network=network_tables(model) if model else [],
+        equations={e["equations"]: e["place"] for e in (model.populations if model else ())},
         checks=dict.fromkeys(check for run in result.simulations or () for check in run.checks),
         code=tables.code_table(result),
         activity=activity,
@@ -111,6 +110,12 @@ def render(result: Result, measurements: Measurements, prints: Prints | None = N
         simulation_colour=SIMULATION_COLOUR,
         theory_colours={n: colour for n, colour in painter.theory_colours.items() if n in compared},
     )
+
+
+def _subject(result: Result) -> str:
+    if result.comparisons is None:
+        return "Statistics of spikes"
+    return f"Mean-field theory against {'a recording' if result.recorded else 'simulation'}"
 
 
 def render_branches(result: Result, prints: Prints | None = None) -> str:

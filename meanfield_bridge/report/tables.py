@@ -61,7 +61,7 @@ def verdict_table(result: Result) -> Table:
         )
     notes = []
     if comparisons:
-        first = comparisons[0]
+        first, observed = comparisons[0], "recording" if result.recorded else "simulation"
         names = ", ".join(
             f"{name} ({kinds[name]})" for name in dict.fromkeys(c.predictor for c in comparisons)
         )
@@ -69,7 +69,7 @@ def verdict_table(result: Result) -> Table:
             f"Theory: {names}, {first.variant} variant."
             + " * marks the one recommended before simulating."
             * any(cell.endswith("*") for row in rows for cell in row),
-            f"The error is (theory − simulation)/simulation with its 95% interval; the "
+            f"The error is (theory − {observed})/{observed} with its 95% interval; the "
             f"tolerance is {first.tolerance * 100:g}%. Small values count against a floor.",
             *{
                 each.observable: f"{topic(each.observable).capitalize()}: {each.note}"
@@ -86,7 +86,7 @@ def verdict_table(result: Result) -> Table:
         "Observable",
         "Textbook",
         "Theory",
-        "Simulation",
+        "Recording" if result.recorded else "Simulation",
         "Error",
         "Verdict",
         "To settle",
@@ -111,6 +111,9 @@ def _not_compared(result: Result) -> Iterator[str]:
 def _way_out(comparison: Comparison, result: Result) -> str:
     if comparison.verdict != "inconclusive":
         return ""
+    if result.recorded:
+        needed = comparison.settling_duration
+        return "" if needed is None or comparison.epoch else f"a recording of {needed:g} s"
     if comparison.settling_duration is None:
         flags = [each for each in ("--realisations", "--trials") if each in comparison.note]
         curve = OBSERVABLES[comparison.observable].is_curve
@@ -155,6 +158,19 @@ def measured_table(result: Result, *, notes: bool) -> Table:
         f"± is one standard error, over {_COVERS[each.errors_cover]}." for each in records[:1]
     ]
     return Table(title="Measured", headers=headers, rows=rows, notes=covers).trimmed("Simulator")
+
+
+def recorded_table(result: Result) -> Table:
+    rows = [
+        [
+            each.population,
+            *(f"{count:,}" for count in (each.size, each.size - each.active, each.spikes)),
+            ", ".join(each.files[:2]) + f" and {len(each.files) - 2} more" * (len(each.files) > 2),
+        ]
+        for each in result.recorded or ()
+    ]
+    headers = ["Population", "Neurons", "Silent", "Spikes", "From"]
+    return Table(title="Recorded", headers=headers, rows=rows)
 
 
 def regime_table(result: Result) -> Table:
@@ -242,16 +258,28 @@ def plugin_table(result: Result) -> Table:
     )
 
 
+def _recording_summary(result: Result) -> str:
+    if not result.recorded:
+        return ""
+    first, epochs = result.recorded[0], result.epochs or []
+    parts = [f"{quantity(first.start, 's')} to {quantity(first.start + first.duration, 's')}"]
+    if first.time_step:
+        parts.append(f"in steps of {quantity(first.time_step, 's')}")
+    if len(epochs) == 1 and epochs[0].transient:
+        parts.append(f"the first {quantity(epochs[0].transient, 's')} left out")
+    return f"Recorded from {', '.join(parts)}."
+
+
 def run_summary(result: Result) -> str:
     """Which of the script's runs this is about, and how it was simulated."""
     runs, origin, model = result.simulations or [], result.provenance, result.model
     if origin is None or model is None:
-        return ""
+        return _recording_summary(result)
     start, stop = (quantity(each, "s") for each in (model.start, model.start + model.duration))
     which = f"Run {origin.run} ({origin.run_place}), {start} to {stop} in the script. "
     which *= origin.run is not None
     if not runs:
-        return which.strip()
+        return f"{which}{_recording_summary(result)}".strip()
     first, epochs = runs[0], result.epochs or []
     simulators = dict.fromkeys(
         f"{e.simulator} ({'compiled' if e.compiled else 'runtime mode'})" for e in runs

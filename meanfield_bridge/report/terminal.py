@@ -50,7 +50,7 @@ def show(result: Result, out: Path | None) -> None:
 
     sweep = None if result.points is None else Summary(result)
     brief = _brief(result)
-    for table in _of_sweep(sweep) if sweep else _tables(brief):
+    for table in _of_sweep(sweep) if sweep else tables_of(brief):
         if table.rows:
             say(table.title, "bold")
             console.print(_grid(table))
@@ -64,9 +64,9 @@ def show(result: Result, out: Path | None) -> None:
     if summary := tables.run_summary(result):
         say(summary)
     say(result.finding, "bold")
-    drawn = result.comparisons, result.branches, result.points, result.expectations
+    drawn = result.comparisons, result.branches, result.points, result.expectations, result.recorded
     has_report = any(each is not None for each in drawn)
-    if out is not None:
+    if out is not None and (result.provenance or result.plugins):
         say(f"Wrote {out / ('report.html' if has_report else 'result.json')}")
 
 
@@ -109,9 +109,12 @@ def _of_sweep(summary: Summary) -> list[Table]:
     return [summary.validity_table(brief=True), shortened]
 
 
-def _tables(result: Result) -> list[Table]:
+def tables_of(result: Result) -> list[Table]:
     if result.expectations is not None:
         return [expectation_table(result.expectations, passed=each) for each in (True, False)]
+    if result.model is None and result.recorded is not None:
+        measured = tables.measured_table(result, notes=False)
+        return [tables.recorded_table(result), measured, tables.regime_table(result)]
     if result.model is None:
         return [tables.plugin_table(result)]
     if result.targets is not None:
@@ -121,22 +124,19 @@ def _tables(result: Result) -> list[Table]:
     if result.branches is not None:
         return [bifurcation_table(result), theory_tables.declined_table(result)]
     network = network_tables(result.model)
-    if result.simulations is None and result.predicted is None:
+    if result.measured is None and result.predicted is None:
         return network
     return [
         *(table for table in network if table.title == "Not read"),
+        tables.recorded_table(result),
         *([] if result.comparisons else [tables.measured_table(result, notes=False)]),
         *(
             []
             if result.comparisons and not _has_several_states(result)
             else [theory_tables.predicted_table(result)]
         ),
-        *([theory_tables.detail_table(result)] if result.simulations is None else []),
-        *(
-            [theory_tables.predicted_table(result, average=True)]
-            if result.simulations is None
-            else []
-        ),
+        *([theory_tables.detail_table(result)] if result.measured is None else []),
+        *([theory_tables.predicted_table(result, average=True)] if result.measured is None else []),
         tables.regime_table(result),
         tables.episode_table(result),
         hysteresis_table(result),
@@ -145,7 +145,7 @@ def _tables(result: Result) -> list[Table]:
         tables.simulator_table(result),
         explanation_table(result),
         theory_tables.correction_table(result),
-        theory_tables.assumption_table(result, only_failing=result.simulations is not None),
+        theory_tables.assumption_table(result, only_failing=result.measured is not None),
         theory_tables.declined_table(result),
         tables.requirement_table(result),
     ]

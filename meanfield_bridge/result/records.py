@@ -65,6 +65,17 @@ class Simulated(Record):
     recording: str | None
 
 
+class Recorded(Record):
+    population: str
+    size: int
+    active: int
+    spikes: int
+    start: float
+    duration: float
+    time_step: float | None
+    files: list[str]
+
+
 class EpochRecord(Record):
     epoch: str | None
     start: float

@@ -1,7 +1,8 @@
 """What a command found: the sections of `result.json`."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
+from pkgutil import resolve_name
 from typing import Any, Literal, Self
 
 from pydantic import Field, PrivateAttr
@@ -31,6 +32,7 @@ from meanfield_bridge.result.records import (
     Predicted,
     Provenance,
     Record,
+    Recorded,
     Regime,
     Requirement,
     Simulated,
@@ -42,6 +44,9 @@ from meanfield_bridge.result.records import (
 
 FORMAT = 1
 
+Measurements = Mapping[tuple[str, str | None], Sequence[Any]]
+"""What the estimators found of each population, by simulator and epoch."""
+
 
 class Result(Record):
     """The sections of `result.json`. Those that a command does not produce are None."""
@@ -51,6 +56,7 @@ class Result(Record):
     provenance: Provenance | None = None
     model: ModelSection | None = None
     simulations: list[Simulated] | None = None
+    recorded: list[Recorded] | None = None
     epochs: list[EpochRecord] | None = None
     measured: list[Measured] | None = None
     episodes: list[EpisodeRecord] | None = None
@@ -83,6 +89,7 @@ class Result(Record):
 
     _network: NetworkModel | None = PrivateAttr(default=None)
     _recordings: tuple[Recording, ...] = PrivateAttr(default=())
+    _measurements: Measurements = PrivateAttr(default_factory=dict)
 
     @property
     def passed(self) -> bool:
@@ -101,7 +108,7 @@ class Result(Record):
 
     @property
     def recordings(self) -> tuple[Recording, ...]:
-        """One for each of `simulations`; none in a result that was loaded from a file."""
+        """One for each of `simulations`, or the one that was read; none after `load`."""
         return self._recordings
 
     def to_dict(self) -> dict[str, Any]:
@@ -120,6 +127,13 @@ class Result(Record):
 
     def __str__(self) -> str:
         return self.finding
+
+    def _repr_html_(self) -> str:
+        """What a notebook shows. Reports depend on results, so that module is found by name."""
+        return str(resolve_name("meanfield_bridge.report.notebook:as_html")(self))
+
+    def _repr_pretty_(self, printer: Any, cycle: bool) -> None:
+        printer.text(self.finding)
 
 
 class Point(Result):

@@ -26,6 +26,7 @@ from meanfield_bridge.script.script import Script
 from meanfield_bridge.script.seeds import Seeds
 from meanfield_bridge.script.worker import (
     Progress,
+    Stalled,
     WorkerError,
     conclude,
     no_progress,
@@ -98,7 +99,10 @@ def execute_script(
             working_directory=script.working_directory,
             progress=progress,
             libraries=[__name__, *(name.partition(":")[0] for name, _ in watchers)],
+            timeout=script.timeout,
         )
+    except Stalled as error:
+        raise InputError(_of_stalling(script, str(error))) from None
     except WorkerError as error:
         if str(error).startswith("Traceback"):
             raise
@@ -111,6 +115,19 @@ def execute_script(
         cut_short_at=answer["cut_short_at"],
         files=tuple(map(Path, answer["files"])),
         variables=tuple(answer["variables"]),
+    )
+
+
+def _of_stalling(script: Script, stacks: str) -> str:
+    """faulthandler lists the innermost frame first, and escapes what is not ASCII."""
+    listed = re.findall(r'^  File "(.*)", line (\d+) in', stacks, re.MULTILINE)
+    frames = source.users_frames(
+        (name.encode().decode("unicode_escape", "replace"), int(line)) for name, line in listed
+    )
+    return (
+        f"{source.place(*frames[0]) if frames else script.path.name}: the script seems to hang, "
+        f"and was ended after {script.timeout:g} s without progress. If it is only slow, raise "
+        "--timeout."
     )
 
 

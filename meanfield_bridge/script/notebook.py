@@ -4,7 +4,6 @@ import ast
 import json
 import re
 from collections.abc import Iterator
-from pathlib import Path
 
 from meanfield_bridge.errors import InputError
 
@@ -16,19 +15,19 @@ _HARMLESS = re.compile(
 _SPECIAL = re.compile(r"(\s*)((?:[\w.,]+\s*=\s*)?)([%!?].*|[\w.*]+\?\??)\s*")
 
 
-def cells(path: Path) -> Iterator[tuple[int, str]]:
+def cells(text: str, name: str) -> Iterator[tuple[int, str]]:
     """The code cells, numbered from 1 among all cells, as Jupyter shows them."""
     try:
-        notebook = json.loads(path.read_bytes())
+        notebook = json.loads(text)
         language = notebook.get("metadata", {}).get("kernelspec", {}).get("language", "python")
         sources = [(cell["cell_type"], "".join(cell["source"])) for cell in notebook["cells"]]
     except (ValueError, RecursionError) as error:
-        raise InputError(f"{path.name} is not a notebook: its JSON is broken ({error}).") from None
+        raise InputError(f"{name} is not a notebook: its JSON is broken ({error}).") from None
     except (KeyError, TypeError, AttributeError):
-        raise InputError(f"{path.name} is not a notebook of format 4: it lists no cells.") from None
+        raise InputError(f"{name} is not a notebook of format 4: it lists no cells.") from None
     if str(language).lower() != "python":
-        raise InputError(f"{path.name} is a notebook in {language}, not in Python.")
-    return ((number, text) for number, (kind, text) in enumerate(sources, 1) if kind == "code")
+        raise InputError(f"{name} is a notebook in {language}, not in Python.")
+    return ((number, code) for number, (kind, code) in enumerate(sources, 1) if kind == "code")
 
 
 def as_python(cell: str) -> tuple[str, list[tuple[int, str]]]:
@@ -60,6 +59,8 @@ def as_python(cell: str) -> tuple[str, list[tuple[int, str]]]:
             if python is None and not _HARMLESS.match(command):
                 skipped.append((number + 1, command))
             lines[number] = f"{margin}{target}{python or None}"
+        except (ValueError, RecursionError, MemoryError):
+            break
     return "\n".join(lines), skipped
 
 

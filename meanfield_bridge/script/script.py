@@ -14,7 +14,8 @@ class Script:
 
     `assignments` maps the targets of `--set` to Python expressions. `seed` overrides the
     script's own seeds. `replayed_seeds` are those of an earlier execution, in order: they make
-    a script that seeds from the clock do the same again.
+    a script that seeds from the clock do the same again. It is ended after `timeout` seconds
+    without progress.
     """
 
     path: Path
@@ -23,3 +24,4 @@ class Script:
     assignments: Mapping[str, str] = field(default_factory=dict)
     seed: int | None = None
     replayed_seeds: tuple[int, ...] = ()
+    timeout: float | None = None

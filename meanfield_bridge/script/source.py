@@ -1,6 +1,7 @@
 """Reads a script into syntax trees, and names places in it."""
 
 import ast
+import contextlib
 import linecache
 import sys
 import sysconfig
@@ -11,6 +12,7 @@ from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
 
+from meanfield_bridge.encoding import read_text
 from meanfield_bridge.errors import InputError
 from meanfield_bridge.script import notebook
 
@@ -38,17 +40,13 @@ def is_notebook(path: Path) -> bool:
 
 
 def read_script(path: Path) -> list[Piece]:
-    try:
-        if is_notebook(path):
-            return [_cell(text, f"{path}#cell{number}") for number, text in notebook.cells(path)]
-        with tokenize.open(path) as file:
-            text = file.read()
-    except (SyntaxError, UnicodeError):
-        raise InputError(
-            f"{path.name} is not Python source in UTF-8 or in the encoding that it declares."
-        ) from None
-    except OSError as error:
-        raise InputError(f"{path}: cannot be read: {error.strerror}.") from None
+    text = read_text(path)
+    if is_notebook(path):
+        cells = notebook.cells(text, path.name)
+        return [_cell(code, f"{path}#cell{number}") for number, code in cells]
+    # Where Python itself could read the file, its way decides, with the declared encoding.
+    with contextlib.suppress(SyntaxError, ValueError, LookupError), tokenize.open(path) as file:
+        text = text if "\0" in (declared := file.read()) else declared
     return [_parse(text, str(path))]
 
 
@@ -64,6 +62,8 @@ def _parse(text: str, filename: str) -> Piece:
     except SyntaxError as error:
         where = place(filename, error.lineno) if error.lineno else Path(filename).name
         raise InputError(f"{where}: SyntaxError: {error.msg}") from None
+    except (RecursionError, MemoryError):
+        raise InputError(f"{Path(filename).name} is nested too deeply for Python.") from None
     except ValueError as error:
         raise InputError(f"{Path(filename).name} is not Python source: {error}") from None
     linecache.cache[filename] = (len(text), None, text.splitlines(keepends=True), filename)

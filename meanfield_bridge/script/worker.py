@@ -1,18 +1,21 @@
 """Runs a function in a child process that cannot outlive its parent."""
 
 import contextlib
+import faulthandler
 import json
 import os
+import select
 import signal
 import subprocess
 import sys
 import tempfile
 import threading
+import time
 import traceback
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from pathlib import Path
 from pkgutil import resolve_name
-from typing import Any, NoReturn
+from typing import IO, Any, NoReturn
 
 from meanfield_bridge.errors import InputError
 from meanfield_bridge.script.warm import Forked, forked
@@ -27,6 +30,10 @@ _ENVIRONMENT = {"PYTHONHASHSEED": "0", "MPLBACKEND": "Agg", "PYTHONUNBUFFERED": 
 
 class WorkerError(RuntimeError):
     """A child process failed for a reason other than bad input."""
+
+
+class Stalled(WorkerError):
+    """A child made no progress for too long. The message is the end of its output."""
 
 
 def no_progress(stage: str, fraction: float | None) -> None:
@@ -62,12 +69,14 @@ def run_worker(
     working_directory: Path | None = None,
     progress: Progress = no_progress,
     libraries: Sequence[str] = (),
+    timeout: float | None = None,
 ) -> Any:
     """Call "module:name" with JSON keyword arguments in a new process; return its JSON answer.
 
     An InputError in the child is raised again here. The child's output goes to a file in
     `directory`. In a sweep the process may be a fork of one that has imported `libraries`, so
-    name only modules that start no threads.
+    name only modules that start no threads. A child that reports nothing for `timeout` seconds is
+    ended, with a WorkerError.
     """
     folder = Path(tempfile.mkdtemp(prefix="worker-", dir=directory))
     request = {
@@ -79,8 +88,10 @@ def run_worker(
     }
     log = folder / "output.txt"
     reading, writing = os.pipe()
-    with os.fdopen(reading) as channel, _started(request, log, writing) as process:
-        for line in channel:
+    with os.fdopen(reading, "rb", 0) as channel, _started(request, log, writing) as process:
+        for line in _lines(channel, timeout):
+            if line is None:
+                raise Stalled(_stacks(process.pid, log))
             kind, content = json.loads(line)
             if kind == "progress":
                 progress(*content)
@@ -91,6 +102,30 @@ def run_worker(
         status = process.wait()
     last_words = "\n".join(log.read_text(errors="replace").splitlines()[-10:])
     raise WorkerError(f"The process {describe_exit(status)}.\n{last_words}".strip())
+
+
+def _lines(channel: IO[bytes], timeout: float | None) -> Iterator[bytes | None]:
+    """None for a silence of `timeout` seconds."""
+    waiting, rest = select.poll(), bytearray()
+    waiting.register(channel, select.POLLIN)
+    while waiting.poll(None if timeout is None else min(1000 * timeout, 2**31 - 1)):
+        if not (piece := channel.read(1 << 16)):
+            return
+        rest += piece
+        if b"\n" in piece:
+            *lines, rest = rest.split(b"\n")
+            yield from map(bytes, lines)
+    yield None
+
+
+def _stacks(process: int, log: Path) -> str:
+    """Where the child is, which it can tell even within a loop of C."""
+    with log.open("rb") as output, contextlib.suppress(ProcessLookupError):
+        output.seek(0, os.SEEK_END)
+        os.kill(process, signal.SIGUSR1)
+        time.sleep(0.5)
+        return output.read(1 << 22).decode(errors="replace")
+    return ""
 
 
 @contextlib.contextmanager
@@ -156,6 +191,7 @@ def _end_with_parent() -> None:
 def perform(request: Mapping[str, Any], channel: int) -> NoReturn:
     os.environ[_CHANNEL] = str(channel)
     _end_with_parent()
+    faulthandler.register(signal.SIGUSR1, 2)
     conclude(lambda: resolve_name(request["function"])(**request["arguments"]))
 
 

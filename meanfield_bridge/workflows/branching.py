@@ -1,9 +1,7 @@
 """`branches`: each theory's steady states along one parameter of a script."""
 
-import tempfile
 from collections.abc import Iterator, Sequence
 from functools import partial
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -16,13 +14,22 @@ from meanfield_bridge.observables import PEAK_FREQUENCY, RATE
 from meanfield_bridge.report.diagram import finding
 from meanfield_bridge.script.warm import warm_workers
 from meanfield_bridge.workflows import following, output, records
-from meanfield_bridge.workflows.commands import Folder, Target
+from meanfield_bridge.workflows.commands import Target
 from meanfield_bridge.workflows.overlaying import overlay
 from meanfield_bridge.workflows.predicting import refusal, too_costly
 from meanfield_bridge.workflows.progress import progress_bar
 from meanfield_bridge.workflows.provenance import provenance
-from meanfield_bridge.workflows.settings import DEFAULT_BUDGET, Names, Pairs, Settings, Time
+from meanfield_bridge.workflows.settings import (
+    DEFAULT_BUDGET,
+    DEFAULT_TIMEOUT,
+    Folder,
+    Names,
+    Pairs,
+    Settings,
+    Time,
+)
 from meanfield_bridge.workflows.varying import Varied, spans_of
+from meanfield_bridge.workflows.workspace import workspace
 
 _CONTINUED_COST = 15  # predictions
 _HALVINGS = {Kind.PROBE: 3}
@@ -44,6 +51,7 @@ def branches(
     sweep: Folder = None,
     figures: str | None = None,
     out: Folder = None,
+    timeout: Time = DEFAULT_TIMEOUT,
     progress: bool = True,
 ) -> result.Result:
     """Follow the steady states along one parameter, as in `vary="g=3:8"`, with their bifurcations.
@@ -58,25 +66,21 @@ def branches(
         raise InputError("branches follows one parameter: give one --vary NAME=START:STOP.")
     origin, (span,) = spans_of("branches", script, settings)
     simulated, warnings = ([], []) if sweep is None else overlay(sweep, span, origin, settings)
-    if settings.out is not None:
-        output.check_writable(settings.out)
     with (
-        tempfile.TemporaryDirectory(prefix="meanfield-bridge-") as workspace,
+        output.claimed(settings.out),
+        workspace() as folder,
         progress_bar(progress) as show,
         warm_workers(),
     ):
-        found = _Branching(
-            Varied(origin, [span], settings, Path(workspace), show), settings, show
-        ).follow()
-    additions = {"simulated_rates": simulated or None, "warnings": found.warnings + warnings}
-    found = found.model_copy(update={"finding": finding(found), **additions})
-    if settings.out is not None:
-        from meanfield_bridge.report.html import render_branches
+        found = _Branching(Varied(origin, [span], settings, folder, show), settings, show).follow()
+        additions = {"simulated_rates": simulated or None, "warnings": found.warnings + warnings}
+        found = found.model_copy(update={"finding": finding(found), **additions})
+        if settings.out is not None:
+            from meanfield_bridge.report.html import render_branches
 
-        with output.writing_to(settings.out):
-            settings.out.mkdir(parents=True, exist_ok=True)
-            output.write_text(settings.out / "result.json", found.to_json())
-            output.write_report(settings.out, partial(render_branches, found), settings.figures)
+            with output.publishing(settings.out) as draft:
+                output.write_text(draft / "result.json", found.to_json())
+                output.write_report(draft, partial(render_branches, found), settings.figures)
     return found
 
 

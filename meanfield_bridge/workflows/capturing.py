@@ -64,6 +64,7 @@ def origin_of(
             arguments=settings.arguments,
             assignments=settings.assignments,
             seed=settings.seed,
+            timeout=settings.timeout,
         )
     if settings.duration is None:
         raise InputError(

@@ -2,33 +2,41 @@
 
 import os
 import sys
-import tempfile
 from collections.abc import Sequence
 from functools import partial
 from pathlib import Path
 from typing import Any
 
+from meanfield_bridge.errors import InputError
 from meanfield_bridge.extension import LiveNetwork, Progress, Script
 from meanfield_bridge.recording import save_recording
+from meanfield_bridge.recording.files.groups import Hints
+from meanfield_bridge.recording.files.options import Counts, Parts, flags_of, hints_of
 from meanfield_bridge.report.finding import finding
 from meanfield_bridge.result import Result
 from meanfield_bridge.workflows import output
 from meanfield_bridge.workflows.capturing import origin_of
 from meanfield_bridge.workflows.progress import progress_bar
+from meanfield_bridge.workflows.provenance import shown_path
 from meanfield_bridge.workflows.settings import (
     DEFAULT_BUDGET,
+    DEFAULT_TIMEOUT,
     DEFAULT_TOLERANCE,
+    Files,
+    Folder,
     Names,
     Pairs,
     Settings,
     Time,
+    as_paths,
 )
 from meanfield_bridge.workflows.study import Study
+from meanfield_bridge.workflows.workspace import workspace
 
 Target = str | os.PathLike[str] | Any
 """The path of a script or notebook, or a live Brian2 Network."""
 
-Folder = str | os.PathLike[str] | None
+_OF_FILES = ("neurons", "start", "time_unit", "columns", "layout", "segment", "population")
 
 
 def describe(
@@ -40,6 +48,7 @@ def describe(
     network: int | None = None,
     run: int | None = None,
     duration: Time | None = None,
+    timeout: Time = DEFAULT_TIMEOUT,
     out: Folder = None,
     progress: bool = True,
 ) -> Result:
@@ -64,6 +73,7 @@ def predict(
     textbook: bool = False,
     explain: bool = False,
     budget: Time = DEFAULT_BUDGET,
+    timeout: Time = DEFAULT_TIMEOUT,
     out: Folder = None,
     progress: bool = True,
 ) -> Result:
@@ -89,6 +99,7 @@ def simulate(
     means: bool = False,
     tolerance: float = DEFAULT_TOLERANCE,
     budget: Time = DEFAULT_BUDGET,
+    timeout: Time = DEFAULT_TIMEOUT,
     out: Folder = None,
     progress: bool = True,
 ) -> Result:
@@ -119,65 +130,95 @@ def validate(
     tolerance: float = DEFAULT_TOLERANCE,
     budget: Time = DEFAULT_BUDGET,
     require: Names = (),
+    recording: Files = (),
+    neurons: Counts = None,
+    start: Time | None = None,
+    time_unit: Time | None = None,
+    columns: Names = (),
+    layout: str | None = None,
+    segment: int | None = None,
+    population: Parts = (),
     figures: str | None = None,
+    timeout: Time = DEFAULT_TIMEOUT,
     out: Folder = None,
     progress: bool = True,
 ) -> Result:
     """Simulate, predict and compare. With `out`, `report.html` is written there too.
 
+    With `recording`, its spikes take the simulation's place, and are read as `measure` reads them.
     A requirement that is not met raises nothing: see `Result.passed`.
     """
     return _perform("validate", **locals())
 
 
 def _perform(command: str, script: Target, progress: bool, **options: Any) -> Result:
+    paths = as_paths(options.pop("recording", None) or ())
+    told = {name: options.pop(name) for name in _OF_FILES if name in options}
     settings = Settings(**options)
+    hints = hints_of(duration=options["duration"], **told)
+    _check_recording(paths, hints, settings)
     # As in Brian2's own run(), a live network's equations may use the caller's names.
     caller = sys._getframe(2)
     origin = origin_of(script, settings, {**caller.f_globals, **caller.f_locals})
-    if settings.out is not None:
-        output.check_writable(settings.out)
-    with progress_bar(progress) as show:
-        result, study = conduct(command, origin, settings, show)
+    with output.claimed(settings.out), progress_bar(progress) as show:
+        result, _ = conduct(command, origin, settings, show, (paths, hints) if paths else None)
         if settings.out is not None:
             show("Writing the results", None)
-            write(result, study, settings.out, settings.figures)
+            with output.publishing(settings.out) as draft:
+                write(result, draft, settings.figures)
     return result
 
 
+def _check_recording(paths: Sequence[Path], hints: Hints, settings: Settings) -> None:
+    if not paths and (flags := flags_of(hints)):
+        raise InputError(f"{flags[0]} tells how to read a --recording, and none is named.")
+    for name in ("trials", "realisations", "threads") if paths else ():
+        if getattr(settings, name) > 1:
+            raise InputError(f"--{name} is for simulating, and with --recording nothing is.")
+    for each in (each for each in paths if not each.exists()):
+        raise InputError(f"{each}: no such file.")
+
+
 def conduct(
-    command: str, origin: Script | LiveNetwork, settings: Settings, progress: Progress
+    command: str,
+    origin: Script | LiveNetwork,
+    settings: Settings,
+    progress: Progress,
+    recorded: tuple[Sequence[Path], Hints] | None = None,
 ) -> tuple[Result, Study]:
-    with tempfile.TemporaryDirectory(prefix="meanfield-bridge-") as workspace:
+    flags: list[str] = []
+    with workspace() as folder:
         with_theory = command in ("predict", "validate")
         study = Study(
             origin,
             settings,
-            Path(workspace),
+            folder,
             progress,
             with_theory=with_theory,
             only_rules=command == "predict" and settings.textbook and not settings.explain,
         )
-        if command in ("simulate", "validate"):
+        if recorded is not None:
+            study.adopt(*recorded)
+            flags = [word for each in recorded[0] for word in ("--recording", shown_path(each))]
+            flags += flags_of(recorded[1])
+        elif command in ("simulate", "validate"):
             study.simulate()
         if with_theory:
             study.predict()
         if command == "validate":
             study.compare()
-        result = study.result(command)
+        result = study.result(command, flags)
     result = result.model_copy(update={"finding": finding(result)})
-    result._network = study.model
+    result._network, result._measurements = study.model, study.measurements
     result._recordings = tuple(trial.simulation.recording for trial in study.trials)
     return result, study
 
 
-def write(result: Result, study: Study | None, folder: Path, figures: str | None) -> None:
-    with output.writing_to(folder):
-        folder.mkdir(parents=True, exist_ok=True)
-        for simulated, recording in zip(result.simulations or (), result.recordings, strict=True):
-            save_recording(recording, folder / str(simulated.recording))
-        output.write_text(folder / "result.json", result.to_json())
-        if result.comparisons is not None and study is not None:
-            from meanfield_bridge.report.html import render
+def write(result: Result, draft: Path, figures: str | None) -> None:
+    for simulated, recording in zip(result.simulations or (), result.recordings, strict=False):
+        save_recording(recording, draft / str(simulated.recording))
+    output.write_text(draft / "result.json", result.to_json())
+    if result.comparisons is not None:
+        from meanfield_bridge.report.html import render
 
-            output.write_report(folder, partial(render, result, study.measurements), figures)
+        output.write_report(draft, partial(render, result), figures)

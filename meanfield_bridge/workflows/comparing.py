@@ -22,7 +22,7 @@ from meanfield_bridge.observables import (
     RATE_TRACE,
     V_TRACE,
 )
-from meanfield_bridge.workflows.measuring import Observation, Topic
+from meanfield_bridge.workflows.measuring import RECORDED, Observation, Topic
 from meanfield_bridge.workflows.predicting import Answer
 from meanfield_bridge.workflows.settings import Settings
 
@@ -90,6 +90,8 @@ class Confrontation:
         if self._theory.one_graph:
             # A graph's departure from the ensemble does not average out over its own repeats.
             theories = [replace(t, graph_sd=t.graph_sd * len(theories) ** 0.5) for t in theories]
+        if self._observation.simulator == RECORDED:
+            theories = [self._for_another_graph(topic, each) for each in theories]
         if topic.observable == RATE_TRACE:
             begin = self._theory.epoch.start + self._theory.epoch.transient
             theories = [_from(each, begin) for each in theories]
@@ -97,6 +99,15 @@ class Confrontation:
             # A lifetime takes all realisations to measure.
             theories = [replace(theories[0], value=float(np.mean([t.value for t in theories])))]  # type: ignore[arg-type]
         return list(zip(theories, estimates, strict=True))
+
+    def _for_another_graph(self, topic: Topic, value: Value) -> Value:
+        """The textbook variant knows nothing of the script's graph, so its spread is the whole.
+
+        Both that graph and the recorded one may depart from the mean by what the variant adds.
+        """
+        textbook = self._of_textbook(topic, 0)
+        added = max(textbook.graph_sd**2 - value.graph_sd**2, 0.0) if textbook else 0.0
+        return replace(value, graph_sd=math.sqrt(value.graph_sd**2 + 2 * added))
 
     def _level_error(self, population: str) -> float:
         """The relative error of the ratio of predicted to measured rate."""
@@ -145,24 +156,25 @@ class Confrontation:
                 epoch=self._theory.epoch.name,
             )
 
-    def _textbook(self, topic: Topic) -> float | None:
+    def _of_textbook(self, topic: Topic, realisation: int) -> Value | None:
         """The published formula's value, in its state nearest to the one compared."""
-        found = []
-        for answer, picked in zip(self._theory.answers, self.picked, strict=True):
-            own = answer.prediction.states[picked]
-            rates = verdicts.state_rates(own)
-            nearest = min(
-                answer.textbook,
-                key=lambda s: (
-                    (s.stable != own.stable) + verdicts.rate_distance(s, rates) / len(rates or [0])
-                ),
-                default=None,
-            )
-            value = _numbers(nearest).get(topic) if nearest else None
-            if value is None or topic.observable.is_curve:
-                return None
-            found.append(float(np.asarray(value.value)))
-        return float(np.mean(found))
+        answer = self._theory.answers[realisation]
+        own = answer.prediction.states[self.picked[realisation]]
+        rates = verdicts.state_rates(own)
+        nearest = min(
+            answer.textbook,
+            key=lambda s: (
+                (s.stable != own.stable) + verdicts.rate_distance(s, rates) / len(rates or [0])
+            ),
+            default=None,
+        )
+        return _numbers(nearest).get(topic) if nearest else None
+
+    def _textbook(self, topic: Topic) -> float | None:
+        found = [self._of_textbook(topic, n) for n in range(len(self.picked))]
+        if None in found or topic.observable.is_curve:
+            return None
+        return float(np.mean([np.asarray(each.value) for each in found if each]))
 
     def comparisons(self) -> Iterator[result.Comparison]:
         epoch, populations = self._theory.epoch, self._observation.subjects

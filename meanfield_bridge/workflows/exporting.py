@@ -2,7 +2,6 @@
 
 import os
 import sys
-import tempfile
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -13,6 +12,8 @@ from meanfield_bridge.extension import Decline
 from meanfield_bridge.extension.discovery import find_predictors
 from meanfield_bridge.model import NetworkModel, drive_changes
 from meanfield_bridge.observables import RATE, RATE_TRACE
+from meanfield_bridge.recording import load_recording, save_nix
+from meanfield_bridge.recording.storage import is_recording
 from meanfield_bridge.report.tables import run_summary
 from meanfield_bridge.report.text import listed, percent, printable, topic
 from meanfield_bridge.script.warm import warm_workers
@@ -22,10 +23,19 @@ from meanfield_bridge.workflows.capturing import origin_of
 from meanfield_bridge.workflows.commands import Target, conduct, write
 from meanfield_bridge.workflows.predicting import Panel
 from meanfield_bridge.workflows.progress import progress_bar
-from meanfield_bridge.workflows.settings import DEFAULT_TOLERANCE, Names, Pairs, Settings, Time
+from meanfield_bridge.workflows.settings import (
+    DEFAULT_TIMEOUT,
+    DEFAULT_TOLERANCE,
+    Names,
+    Pairs,
+    Settings,
+    Time,
+    as_paths,
+)
 from meanfield_bridge.workflows.study import Study
+from meanfield_bridge.workflows.workspace import workspace
 
-FORMS = ("csv", "neurolib", "python")
+FORMS = ("csv", "neurolib", "python", "nix")
 
 
 def export(
@@ -47,42 +57,64 @@ def export(
     textbook: bool = False,
     tolerance: float = DEFAULT_TOLERANCE,
     theory_only: bool = False,
+    timeout: Time = DEFAULT_TIMEOUT,
     progress: bool = True,
 ) -> result.Result:
     """Write a theory of the network into `out`, as "csv", "neurolib" or "python".
 
     The network is simulated first, so that the files can say how well that theory held.
+    For "nix", `script` is a recording of ours, and that is written.
     """
     own = ("script", "to", "theory_only", "progress")
     settings = Settings(**{k: v for k, v in locals().items() if k not in (*own, "own")})
     if to not in FORMS:
         raise InputError(f"--to {to}: there is no such format. {suggestion(str(to), FORMS)}")
+    if to == "nix":
+        return _as_nix(script, Path(out), settings)
     caller = sys._getframe(1)
     origin = origin_of(script, settings, {**caller.f_globals, **caller.f_locals})
     panel = Panel(find_predictors(), settings)
-    output.check_writable(Path(out))
     with (
-        tempfile.TemporaryDirectory(prefix="meanfield-bridge-") as workspace,
+        output.claimed(settings.out),
+        workspace() as folder,
         progress_bar(progress) as show,
         warm_workers(),
     ):
-        study = Study(origin, settings, Path(workspace), show, with_theory=True, only_rules=False)
+        study = Study(origin, settings, folder, show, with_theory=True, only_rules=False)
         model = replace(study.model, duration=settings.duration or study.model.duration)
         show("Exporting", None)
         found = study.result("export")
         name, files = _first_able(panel, model, to, found)
         if not theory_only:
             chosen = Settings(**{**settings.plain(), "predictor": name, "out": out})
-            found, study = conduct("validate", origin, chosen, show)
+            found, _ = conduct("validate", origin, chosen, show)
             show("Exporting", None)
             files = panel.export(name, model, to, _about(found, name))
         finding = f"Exported {listed(list(files))}. {_validity(found, name)}"
         found = found.model_copy(update={"finding": finding, "exported": list(files)})
-        write(found, study, Path(out), None)
-        with output.writing_to(Path(out)):
+        with output.publishing(Path(out)) as draft:
+            write(found, draft, None)
             for file, content in files.items():
-                output.write_pieces(Path(out, Path(file).name), [content])
+                output.write_pieces(draft / Path(file).name, [content])
     return found
+
+
+def _as_nix(source: Target, out: Path, settings: Settings) -> result.Result:
+    (path,) = as_paths(source)
+    path = path / "recording.h5" if path.is_dir() else path
+    if flags := [*settings.flags(), *settings.arguments]:
+        raise InputError(f"--to nix writes a recording as it is, so it takes no {flags[0]}.")
+    if path.exists() and not is_recording(path):
+        raise InputError(
+            f"--to nix takes a recording.h5, not {path.name}. simulate writes one of a script, and "
+            "measure of other files."
+        )
+    name = f"{path.stem}.nix"
+    with output.claimed(out):
+        recording = load_recording(path)
+        with output.publishing(out) as draft:
+            save_nix(recording, draft / name)
+    return result.Result(finding=f"Exported {out / name}.", exported=[name])
 
 
 def _first_able(

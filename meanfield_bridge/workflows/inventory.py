@@ -9,7 +9,7 @@ from meanfield_bridge.extension import Backend
 from meanfield_bridge.extension.contract import declared_options
 from meanfield_bridge.extension.discovery import Plugin, find_backends, find_predictors
 from meanfield_bridge.result import PluginRecord, Result
-from meanfield_bridge.workflows.output import write_text, writing_to
+from meanfield_bridge.workflows.output import claimed, publishing, write_text
 
 
 def plugins(*, out: str | os.PathLike[str] | None = None) -> Result:
@@ -22,9 +22,8 @@ def plugins(*, out: str | os.PathLike[str] | None = None) -> Result:
     finding = f"{len(found) - failed} plugins loaded, and {failed or 'none'} failed."
     result = Result(finding=finding, plugins=found)
     if out is not None:
-        with writing_to(Path(out)):
-            Path(out).mkdir(parents=True, exist_ok=True)
-            write_text(Path(out, "result.json"), result.to_json())
+        with claimed(Path(out)), publishing(Path(out)) as draft:
+            write_text(draft / "result.json", result.to_json())
     return result
 
 

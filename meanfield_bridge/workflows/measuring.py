@@ -23,7 +23,11 @@ from meanfield_bridge.script.seeds import derived_seed
 from meanfield_bridge.workflows.pools import Pools
 from meanfield_bridge.workflows.simulating import Trial
 
+RECORDED = "recording"
+"""What stands for the simulator of spikes that were read from files."""
+
 _SAMPLING = 4
+_OF_SINGLE_NEURONS = (observables.RATE, observables.RATE_SD, observables.CV, observables.FANO)
 
 
 class Topic(NamedTuple):
@@ -44,7 +48,9 @@ class Observation:
 
     def __init__(self, trials: Sequence[Trial], models: Sequence[NetworkModel], epoch: Epoch):
         self.simulator, self.epoch, self._models = trials[0].simulator, epoch, models
-        self.populations = [each.name for each in models[0].populations]
+        sizes = {each.name: each.size for each in trials[0].simulation.recording.populations}
+        self.populations = [each.name for each in models[0].populations if each.name in sizes]
+        self._whole = {e.name for e in models[0].populations if e.size == sizes.get(e.name)}
         groups = [[t for t in trials if t.realisation == n + 1] for n in range(len(models))]
         self._recordings = [[trial.simulation.recording for trial in group] for group in groups]
         self.realisations = [
@@ -68,7 +74,8 @@ class Observation:
             for observable in of_pools[0][name]:
                 self._further[Topic(name, observable)] = [e[name][observable] for e in of_pools]
         for name in self.populations:
-            self.measure(Topic(name, observables.RATE_TRACE))
+            trace = Topic(name, observables.RATE_TRACE)
+            self._further[trace] = list(self._measure_further(trace))
             if len(groups[0]) > 1 and not epoch.trace_only:
                 self.measure(Topic(name, observables.FANO_TRIALS))
 
@@ -94,6 +101,8 @@ class Observation:
         """One estimate for each realisation, or one of all; none if the epoch cannot give it."""
         if topic.population not in self.populations:
             return self._further.get(topic, [])
+        if topic.population not in self._whole and topic.observable not in _OF_SINGLE_NEURONS:
+            return []
         if topic.observable.name in observables.STEADY:
             position = self.populations.index(topic.population)
             return [each[position].estimates[topic.observable.name] for each in self.realisations]
@@ -106,9 +115,12 @@ class Observation:
         start, stop = self.epoch.start + self.epoch.transient, self.epoch.stop
 
         def spikes(recording: Recording, population: str) -> PopulationSpikes:
-            window = Window.between(start, stop, recording.time_step)
-            return PopulationSpikes.of(recording.population(population), window)
+            ticks = Window.between(start, stop, recording.time_step)
+            return PopulationSpikes.of(recording.population(population), ticks)
 
+        # A neuron's place in the script's graph need not be its place in a recorded one.
+        if (partner and partner not in self._whole) or (axis and self.simulator == RECORDED):
+            return
         if observable == observables.ACTIVITY:
             means = self.measure(Topic(name, observables.V_MEAN))
             yield from (replace(each, observable=observable) for each in means)
@@ -165,16 +177,39 @@ def _pooled(repeats: Sequence[Sequence[PopulationMeasurement]]) -> list[Populati
 
 
 def _measure(trial: Trial, model: NetworkModel, epoch: Epoch) -> Sequence[PopulationMeasurement]:
-    return measure(
-        _window(trial.simulation.recording, epoch.start, epoch.stop),
+    found = measure(
+        window(trial.simulation.recording, epoch.start, epoch.stop),
         transient=epoch.transient,
         seed=derived_seed(trial.seed, _SAMPLING),
         held={each.name: each.held_for for each in model.populations},
     ).populations
+    return [_as_sample(each, model.population(each.name).size) for each in found]
 
 
-def _window(recording: Recording, start: float, stop: float) -> Recording:
-    ends = np.array([start, stop]) - (recording.time_step or 0.0) / 2
+def _as_sample(measured: PopulationMeasurement, size: int) -> PopulationMeasurement:
+    """If it has only some of the `size` neurons: with the error of having drawn those."""
+    if (unrecorded := 1 - measured.rates.size / size) <= 0:
+        return measured
+    estimates = dict(measured.estimates)
+    deviations = (measured.rates - measured.rates.mean()) ** 2 / (2 * measured.rates.std() or 1.0)
+    for observable, values in zip(
+        _OF_SINGLE_NEURONS, (measured.rates, deviations, measured.cvs, measured.fanos), strict=True
+    ):
+        own = estimates[observable.name]
+        if values.size < 2:
+            estimates[own.observable.name] = Estimate.missing(observable, "A sample needs two.")
+        elif own.stderr is not None:
+            drawn = (values.var(ddof=1) / values.size * unrecorded) ** 0.5
+            estimates[observable.name] = replace(
+                own,
+                stderr=float(np.hypot(own.stderr, drawn)),
+                degrees_of_freedom=min(own.degrees_of_freedom, values.size - 1),
+            )
+    return replace(measured, estimates=estimates)
+
+
+def window(recording: Recording, start: float, stop: float) -> Recording:
+    ends = np.array([start, stop]) - (recording.time_step or 1e-9) / 2
     populations = []
     for each in recording.populations:
         spikes, potentials = slice(*np.searchsorted(each.times, ends)), each.potentials

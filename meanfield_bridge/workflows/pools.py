@@ -28,7 +28,7 @@ class Pools:
 
     def _means(self, population: str, window: Window) -> Means | None:
         first = round((window.start - self.recording.start) / window.tick)
-        means = self.recording.population(population).means
+        means = {each.name: each.means for each in self.recording.populations}.get(population)
         return means and means.during(slice(first, first + window.length))
 
     def received(self, population: str) -> Received:

@@ -12,6 +12,24 @@ from meanfield_bridge.script.worker import no_progress
 
 @contextlib.contextmanager
 def progress_bar(wanted: bool) -> Iterator[Progress]:
+    """An interruption gets a note of the stage that it came in."""
+    stages = [""]
+
+    def show(stage: str, fraction: float | None) -> None:
+        stages[0] = stage
+        draw(stage, fraction)
+
+    try:
+        with _bar(wanted) as draw:
+            yield show
+    except KeyboardInterrupt as interruption:
+        if stages[0]:
+            interruption.add_note(f"The stage was: {stages[0]}.")
+        raise
+
+
+@contextlib.contextmanager
+def _bar(wanted: bool) -> Iterator[Progress]:
     console = Console(stderr=True)
     if not wanted or not console.is_terminal:
         yield no_progress

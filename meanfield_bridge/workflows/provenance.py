@@ -1,5 +1,6 @@
 """What is needed to get a result again."""
 
+import contextlib
 import hashlib
 import os
 import platform
@@ -23,15 +24,25 @@ def provenance(
     flags: Sequence[str] = (),
 ) -> result.Provenance:
     script = capture.origin if isinstance(capture.origin, Script) else None
-    versions = {"python": platform.python_version()}
-    for name in (*_ALWAYS, *distributions):
-        try:
-            versions[name] = version(name)
-        except (PackageNotFoundError, ValueError):
-            continue
     path = script.path if script else None
-    found = of_script(command, path, [*settings.flags(), *flags], settings, capture.seed, versions)
+    found = of_script(
+        command, path, [*settings.flags(), *flags], settings, capture.seed, versions(distributions)
+    )
     return found.model_copy(update={"run": capture.run, "run_place": capture.place})
+
+
+def versions(distributions: Iterable[str]) -> dict[str, str]:
+    found = {"python": platform.python_version()}
+    for name in (*_ALWAYS, *distributions):
+        with contextlib.suppress(PackageNotFoundError, ValueError):
+            found[name] = version(name)
+    return found
+
+
+def shown_path(path: Path) -> str:
+    """A report is passed on, and where a file lies on this machine is nobody's business."""
+    relative = os.path.relpath(path)
+    return path.name if relative.startswith("..") else relative
 
 
 def of_script(
@@ -44,9 +55,7 @@ def of_script(
 ) -> result.Provenance:
     path = line = digest = None
     if script is not None:
-        path = os.path.relpath(script)
-        # A report is passed on, and where the script lies on this machine is nobody's business.
-        path = script.name if path.startswith("..") else path
+        path = shown_path(script)
         digest = hashlib.sha256(script.read_bytes()).hexdigest()
         arguments = ["--", *settings.arguments] if settings.arguments else []
         line = shlex.join(["meanfield-bridge", command, path, *flags, *arguments])

@@ -2,7 +2,7 @@
 
 import dataclasses
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from enum import Enum
 from functools import partial
 from typing import Any
@@ -13,8 +13,15 @@ from meanfield_bridge import model as network
 from meanfield_bridge import result
 from meanfield_bridge.arrays import Floats
 from meanfield_bridge.compare.regime import regime
-from meanfield_bridge.estimators import Estimate, find_episodes, find_hysteresis
+from meanfield_bridge.estimators import (
+    Estimate,
+    PopulationMeasurement,
+    find_episodes,
+    find_hysteresis,
+)
 from meanfield_bridge.estimators.episodes import EPISODE_GAP
+from meanfield_bridge.extension import Outcome
+from meanfield_bridge.model.epochs import Epoch
 from meanfield_bridge.observables import V_TRACE, Observable
 from meanfield_bridge.workflows.comparing import Theory, variant
 from meanfield_bridge.workflows.measuring import Observation
@@ -93,9 +100,46 @@ def _kept(observable: Observable, value: Any) -> Any:
 
 
 def unit_of(observable: Observable, model: network.NetworkModel, population: str) -> str:
-    unit = model.members(population)[0].potential_unit
+    return _unit(observable, model.members(population)[0].potential_unit)
+
+
+def _unit(observable: Observable, unit: str) -> str:
     units = {"V": unit, "1/V": unit and f"1/{unit}", "V²/s": f"{unit}²/s" if unit else "1/s"}
     return units.get(observable.unit, observable.unit)
+
+
+def of_estimate(
+    estimate: Estimate,
+    simulator: str,
+    epoch: Epoch,
+    population: str,
+    potential_unit: str,
+    realisation: int | None = None,
+    cover: str = "time",
+) -> result.Measured:
+    interval = None
+    if isinstance(estimate.value, float) and isinstance(estimate.stderr, float):
+        reach = estimate.coverage_factor * estimate.stderr
+        interval = (estimate.value - reach, estimate.value + reach)
+    return result.Measured(
+        simulator=simulator,
+        population=population,
+        observable=estimate.observable.name,
+        value=_kept(estimate.observable, estimate.value),
+        stderr=_plain(estimate.stderr),
+        unit=_unit(estimate.observable, potential_unit),
+        neurons=estimate.neurons,
+        epoch=epoch.name,
+        realisation=realisation,
+        interval=interval,
+        errors_cover=cover,
+        x=_kept(estimate.observable, estimate.x),
+        uncorrected=estimate.uncorrected,
+        independent=estimate.independent,
+        note=estimate.note,
+        partner=estimate.partner,
+        axis=estimate.axis,
+    )
 
 
 def measured(
@@ -107,31 +151,12 @@ def measured(
     covered = "trials" if one_graph else covered
 
     def record(population: str, estimate: Estimate, realisation: int | None) -> result.Measured:
-        interval = None
-        if isinstance(estimate.value, float) and isinstance(estimate.stderr, float):
-            reach = estimate.coverage_factor * estimate.stderr
-            interval = (estimate.value - reach, estimate.value + reach)
         cover = covered_in_each if realisation else covered
         if population not in observation.populations and settings.realisations == 1:
             cover = "time"
-        return result.Measured(
-            simulator=observation.simulator,
-            population=population,
-            observable=estimate.observable.name,
-            value=_kept(estimate.observable, estimate.value),
-            stderr=_plain(estimate.stderr),
-            unit=unit_of(estimate.observable, model, population),
-            neurons=estimate.neurons,
-            epoch=observation.epoch.name,
-            realisation=realisation,
-            interval=interval,
-            errors_cover=cover,
-            x=_kept(estimate.observable, estimate.x),
-            uncorrected=estimate.uncorrected,
-            independent=estimate.independent,
-            note=estimate.note,
-            partner=estimate.partner,
-            axis=estimate.axis,
+        unit, where = model.members(population)[0].potential_unit, observation
+        return of_estimate(
+            estimate, where.simulator, where.epoch, population, unit, realisation, cover
         )
 
     yield from (record(name, estimate, None) for name, estimate in observation.estimates())
@@ -141,15 +166,56 @@ def measured(
             yield from (record(each.name, estimate, number) for estimate in numbers)
 
 
-def regimes(observation: Observation) -> Iterator[result.Regime]:
-    for each in observation.pooled:
+def windows(epochs: Sequence[Epoch]) -> list[result.EpochRecord]:
+    return [
+        result.EpochRecord(
+            epoch=e.name, start=e.start, stop=e.stop, transient=e.transient, trace_only=e.trace_only
+        )
+        for e in epochs
+    ]
+
+
+def regimes(
+    simulator: str, epoch: Epoch, populations: Sequence[PopulationMeasurement]
+) -> Iterator[result.Regime]:
+    for each in populations:
         yield result.Regime(
-            simulator=observation.simulator,
+            simulator=simulator,
             population=each.name,
             regime=regime(each),
             synchrony=each.synchrony,
-            epoch=observation.epoch.name,
+            epoch=epoch.name,
         )
+
+
+def drifts(epoch: Epoch, populations: Sequence[PopulationMeasurement]) -> Iterator[str]:
+    within = f" in the epoch {epoch.name}" if epoch.name else ""
+    return (f"{each.name}{within}: {each.drift}" for each in populations if each.drift)
+
+
+def simulated(
+    trial: Trial, model: network.NetworkModel, settings: Settings, duration: float, *, alone: bool
+) -> result.Simulated:
+    simulation = trial.simulation
+    complete = simulation.outcome is Outcome.COMPLETE
+    name = "" if alone else f"-{trial.simulator}-{trial.realisation}-{trial.number}"
+    return result.Simulated(
+        simulator=trial.simulator,
+        compiled=simulation.compiled,
+        seed=trial.seed,
+        duration=duration if complete else simulation.recording.duration,
+        run_seconds=simulation.run_seconds,
+        realisation=trial.realisation,
+        trial=trial.number,
+        start=simulation.recording.start,
+        extended=settings.duration is None and duration > model.duration,
+        threads=settings.threads if simulation.compiled else 1,
+        spikes=sum(each.times.size for each in simulation.recording.populations),
+        outcome=simulation.outcome.value,
+        checks=list(simulation.checks),
+        choices=[result.CodeChoice(**dataclasses.asdict(each)) for each in simulation.choices],
+        recording=None if settings.out is None else f"recording{name}.h5",
+    )
 
 
 def episodes(trial: Trial) -> Iterator[result.EpisodeRecord]:
@@ -183,7 +249,7 @@ def hysteresis(trial: Trial, model: network.NetworkModel) -> Iterator[result.Hys
         for name, unit in (("rate_course", "Hz"), ("weight_course", ""), ("course", ""))
         if (course := getattr(drive, name, None))
     ]
-    for population in model.populations if courses else ():
+    for population in trial.simulation.recording.populations if courses else ():
         drive, course, unit = max(courses, key=lambda each: each[0].target == population.name)
         mean = partial(_mean_of, course)
         if loop := find_hysteresis(trial.simulation.recording, population.name, mean):

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from meanfield_bridge.errors import InputError, suggestion
+from meanfield_bridge.limits import check_limit
 from meanfield_bridge.model.epochs import Epoch
 from meanfield_bridge.observables import OBSERVABLES
 from meanfield_bridge.units import seconds
@@ -20,7 +21,11 @@ Names = str | Sequence[str]
 Pairs = Mapping[str, Any] | Names
 """A mapping, or what the command line would have: "NAME=VALUE"."""
 
+Folder = str | os.PathLike[str] | None
+Files = str | os.PathLike[str] | Sequence[str | os.PathLike[str]]
+
 DEFAULT_TOLERANCE = 0.1
+DEFAULT_TIMEOUT = 3600.0
 DEFAULT_BUDGET = 120.0
 FIGURE_FORMATS = ("pdf", "svg", "png")
 
@@ -60,6 +65,7 @@ class Settings:
         budget: Time = DEFAULT_BUDGET,
         require: Names = (),
         vary: Pairs = (),
+        timeout: Time | None = None,
         figures: str | None = None,
         out: str | os.PathLike[str] | None = None,
     ) -> None:
@@ -94,6 +100,7 @@ class Settings:
             else ":".join(as_names(span if isinstance(span, Iterable) else [span]))
             for name, span in as_pairs(vary, "--vary", "NAME=START:STOP").items()
         }
+        self.timeout = None if timeout is None else time_limit(timeout)
         self.out = None if out is None else Path(out)
         self.figures = figures
         if figures not in (None, *FIGURE_FORMATS):
@@ -102,6 +109,7 @@ class Settings:
             raise InputError("figures= needs a folder to write to: give out= too.")
         if self.duration == 0:
             raise InputError("--duration must be longer than 0.")
+        check_limit("seconds", self.duration or 0, "--duration")
         if not (isinstance(tolerance, Real) and 0 < tolerance < 1):
             raise InputError(
                 f"--tolerance must be between 0 and 1, such as 0.1 for 10%, not {tolerance}."
@@ -150,6 +158,19 @@ class Settings:
         flags = [word for name, value in given for word in (f"--{name}", value)]
         switches = (name for name in ("means", "textbook", "explain") if getattr(self, name))
         return [*flags, *(f"--{name}" for name in switches)]
+
+
+def time_limit(timeout: Time) -> float:
+    if not (limit := seconds(timeout, "--timeout")):
+        raise InputError("--timeout must be longer than 0.")
+    return limit
+
+
+def as_paths(given: Files) -> list[Path]:
+    try:
+        return [Path(e) for e in ([given] if isinstance(given, str | os.PathLike) else given)]
+    except TypeError:
+        raise InputError(f"Name files by their paths, not by a {type(given).__name__}.") from None
 
 
 def as_names(given: str | Iterable[object]) -> list[str]:

@@ -1,5 +1,6 @@
 """Chooses simulators and the length of the run, and runs every trial."""
 
+import contextlib
 import math
 from collections import Counter
 from collections.abc import Sequence
@@ -62,6 +63,18 @@ def choose_simulators(
                 f"The simulator {name} cannot run a {source} script. {suggestion('', able)}"
             )
     return {name: able[name] for name in chosen}
+
+
+def of_recording(
+    names: Sequence[str], backends: Sequence[Plugin[Backend]], source: str, from_nest: bool
+) -> Simulator:
+    """The simulator whose conventions within a step the theory of a recording follows."""
+    if len(names) > 1:
+        raise InputError("A --recording is of one --simulator.")
+    if from_nest and not names:
+        with contextlib.suppress(InputError):
+            return choose_simulators(["nest"], backends, source)["nest"]
+    return next(iter(choose_simulators(names, backends, source).values()))
 
 
 def as_simulated(simulator: Simulator, model: NetworkModel) -> NetworkModel:

@@ -2,7 +2,7 @@
 
 import dataclasses
 import itertools
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -10,14 +10,24 @@ from typing import Any
 from meanfield_bridge import result
 from meanfield_bridge.errors import InputError
 from meanfield_bridge.estimators import PopulationMeasurement
-from meanfield_bridge.extension import LiveNetwork, Outcome, Progress, Script, Simulator
+from meanfield_bridge.extension import LiveNetwork, Outcome, Progress, Script, Simulation, Simulator
 from meanfield_bridge.extension.discovery import find_backends, find_predictors
+from meanfield_bridge.limits import check_limit
 from meanfield_bridge.model import Feature, NetworkModel, epochs
 from meanfield_bridge.observables import RATE_TRACE, Observable
+from meanfield_bridge.recording.files.groups import Hints
 from meanfield_bridge.script.seeds import derived_seed
-from meanfield_bridge.workflows import comparing, explaining, records, requiring, simulating
+from meanfield_bridge.workflows import (
+    comparing,
+    explaining,
+    records,
+    remarks,
+    requiring,
+    simulating,
+)
+from meanfield_bridge.workflows.adopting import adopt
 from meanfield_bridge.workflows.capturing import Realisation, open_probe, realise
-from meanfield_bridge.workflows.measuring import Observation
+from meanfield_bridge.workflows.measuring import RECORDED, Observation
 from meanfield_bridge.workflows.predicting import Panel, in_time
 from meanfield_bridge.workflows.provenance import provenance
 from meanfield_bridge.workflows.settings import Settings
@@ -65,6 +75,7 @@ class Study:
         others = self._realisations[1:]
         self._one_graph = bool(others) and all(map(first.has_same_network, others))
         self._duration = settings.duration or self.model.duration
+        check_limit("seconds", self._duration, "The analysed run", "Shorten it with --duration.")
         self._epochs = self._cut(self.model.start + self._duration)
         self._simulators: dict[str, Simulator] = {}
         self._theories: list[comparing.Theory] = []
@@ -152,7 +163,35 @@ class Study:
             if t.simulation.outcome is Outcome.STOPPED
         ]
         self._epochs = self._cut(min(stopped, default=model.start + self._duration))
-        regimes = []
+        self._sections["simulations"] = [
+            records.simulated(each, model, settings, self._duration, alone=len(self.trials) == 1)
+            for each in self.trials
+        ]
+        self._measure()
+
+    def adopt(self, paths: Sequence[Path], hints: Hints) -> None:
+        """Take recorded spikes in place of a simulation."""
+        self._progress("Reading the spikes", None)
+        found, capture = adopt(paths, hints, self.model), self._realisations[0].capture
+        simulator = simulating.of_recording(
+            self._settings.simulators, self._backends, capture.backend, found.from_nest
+        )
+        self._simulators, recording = {RECORDED: simulator}, found.recording
+        run = Simulation(recording=recording, compiled=False, run_seconds=0.0)
+        self.trials = [
+            simulating.Trial(
+                simulator=RECORDED, realisation=1, number=1, seed=capture.seed, simulation=run
+            )
+        ]
+        if early := [e for e in self._settings.epochs if e.start < recording.start - 1e-9]:
+            raise InputError(f"--epoch {early[0].name} begins before the recording does.")
+        self._epochs = epochs.from_on(self._cut(recording.stop), recording.start)
+        self._sections["recorded"] = found.records
+        self._warnings += found.warnings
+        self._measure()
+
+    def _measure(self) -> None:
+        model, regimes = self.model, []
         for name in self._simulators:
             own = [trial for trial in self.trials if trial.simulator == name]
             failures = [
@@ -170,74 +209,29 @@ class Study:
             for number, epoch in enumerate([] if failures else self._epochs):
                 self._progress("Measuring", number / len(self._epochs) if number else None)
                 self._observe(name, epoch)
+        regimes += [
+            r for e in self.observations for r in records.regimes(e.simulator, e.epoch, e.pooled)
+        ]
         self._sections |= {
-            "simulations": [self._simulated(trial) for trial in self.trials],
-            "regimes": regimes + [r for each in self.observations for r in records.regimes(each)],
+            "regimes": regimes,
             "simulator_comparisons": list(self._between_simulators()),
             "episodes": [r for each in self.trials for r in records.episodes(each)] or None,
             "hysteresis": [r for t in self.trials for r in records.hysteresis(t, model)] or None,
         }
-        self._warnings += self._measurement_warnings()
+        self._warnings += remarks.on_measurements(
+            self.observations, self._epochs, self.trials, self._settings
+        )
 
     def _observe(self, simulator: str, epoch: epochs.Epoch) -> Observation:
         trials = [trial for trial in self.trials if trial.simulator == simulator]
         self.observations.append(Observation(trials, [r.model for r in self._realisations], epoch))
         return self.observations[-1]
 
-    def _simulated(self, trial: simulating.Trial) -> result.Simulated:
-        simulation, settings = trial.simulation, self._settings
-        complete = simulation.outcome is Outcome.COMPLETE
-        name = f"recording-{trial.simulator}-{trial.realisation}-{trial.number}.h5"
-        return result.Simulated(
-            simulator=trial.simulator,
-            compiled=simulation.compiled,
-            seed=trial.seed,
-            duration=self._duration if complete else simulation.recording.duration,
-            run_seconds=simulation.run_seconds,
-            realisation=trial.realisation,
-            trial=trial.number,
-            start=simulation.recording.start,
-            extended=settings.duration is None and self._duration > self.model.duration,
-            threads=settings.threads if simulation.compiled else 1,
-            spikes=sum(each.times.size for each in simulation.recording.populations),
-            outcome=simulation.outcome.value,
-            checks=list(simulation.checks),
-            choices=[result.CodeChoice(**dataclasses.asdict(each)) for each in simulation.choices],
-            recording=None
-            if settings.out is None
-            else name
-            if len(self.trials) > 1
-            else "recording.h5",
-        )
-
     def _between_simulators(self) -> Iterator[result.SimulatorComparison]:
         for epoch in self._epochs:
             same = [each for each in self.observations if each.epoch == epoch]
             for other in same[1:]:
                 yield from comparing.between_simulators(same[0], other, self._settings.tolerance)
-
-    def _measurement_warnings(self) -> Iterator[str]:
-        for observation in self.observations:
-            within = f" in the epoch {observation.epoch.name}" if observation.epoch.name else ""
-            yield from (
-                f"{each.name}{within}: {each.drift}" for each in observation.pooled if each.drift
-            )
-        if all(each.trace_only for each in self._epochs):
-            yield (
-                "The drive is never constant for 200 ms, so only the rate in time is measured. "
-                "To average over a window all the same, name it with --epoch."
-            )
-        for each in (each for each in self.observations if self._settings.means):
-            if each.subjects == each.populations and not each.epoch.trace_only:
-                yield (
-                    f"--means gives nothing on {each.simulator}. It needs Brian2, and neurons "
-                    "whose potential has an equation and one unit."
-                )
-        counts = [
-            [each.times.size for each in t.simulation.recording.populations] for t in self.trials
-        ]
-        if self._settings.trials > 1 and counts[0] == counts[1] and any(counts[0]):
-            yield "Two trials gave the same spike counts: there may be no noise to redraw."
 
     def _questions(self) -> list[tuple[str | None, epochs.Epoch]]:
         """Each simulator with each steady epoch, and with the whole run if its drive changes."""
@@ -389,7 +383,7 @@ class Study:
             "requirements": requirements,
         }
 
-    def result(self, command: str) -> result.Result:
+    def result(self, command: str, flags: Sequence[str] = ()) -> result.Result:
         capture = self._realisations[0].capture
         used = {capture.backend, *self._simulators}
         distributions = [
@@ -405,16 +399,6 @@ class Study:
                 if each.name in {t.predictor for t in self._theories}
             ),
         ]
-        windows = [
-            result.EpochRecord(
-                epoch=e.name,
-                start=e.start,
-                stop=e.stop,
-                transient=e.transient,
-                trace_only=e.trace_only,
-            )
-            for e in self._epochs
-        ]
         if self.trials:
             self._sections["measured"] = [
                 record
@@ -422,8 +406,8 @@ class Study:
                 for record in records.measured(each, self.model, self._settings, self._one_graph)
             ]
         return result.Result(
-            provenance=provenance(command, capture, self._settings, distributions),
-            epochs=windows,
+            provenance=provenance(command, capture, self._settings, distributions, flags),
+            epochs=records.windows(self._epochs),
             warnings=list(dict.fromkeys(self._warnings)),
             **self._sections,
         )

@@ -2,11 +2,9 @@
 
 import itertools
 import re
-import tempfile
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cache
-from pathlib import Path
 
 import numpy as np
 from scipy.optimize import brentq, least_squares
@@ -22,12 +20,14 @@ from meanfield_bridge.script.warm import warm_workers
 from meanfield_bridge.units import NUMBER, si_unit
 from meanfield_bridge.workflows import output, records
 from meanfield_bridge.workflows.capturing import origin_of
-from meanfield_bridge.workflows.commands import Folder, Target, conduct, write
+from meanfield_bridge.workflows.commands import Target, conduct, write
 from meanfield_bridge.workflows.predicting import CHEAP
 from meanfield_bridge.workflows.progress import progress_bar
 from meanfield_bridge.workflows.provenance import provenance
 from meanfield_bridge.workflows.settings import (
+    DEFAULT_TIMEOUT,
     DEFAULT_TOLERANCE,
+    Folder,
     Names,
     Pairs,
     Settings,
@@ -35,6 +35,7 @@ from meanfield_bridge.workflows.settings import (
     as_pairs,
 )
 from meanfield_bridge.workflows.varying import Shares, Varied, spans_of
+from meanfield_bridge.workflows.workspace import workspace
 
 _TUNABLE = {each.name: each for each in (RATE, CV)}
 # How near a target counts as on it, and the step of a slope, for a formula and for a probe.
@@ -91,6 +92,7 @@ def tune(
     theory_only: bool = False,
     figures: str | None = None,
     out: Folder = None,
+    timeout: Time = DEFAULT_TIMEOUT,
     progress: bool = True,
 ) -> result.Result:
     """Find values in `vary="eta=0.8:2"` that give `target="exc:rate=10Hz"`, and simulate them.
@@ -108,14 +110,13 @@ def tune(
         )
     if len(settings.predictors) > 1 or "all" in settings.predictors:
         raise InputError("tune uses one theory: give at most one --predictor, by its name.")
-    if settings.out is not None:
-        output.check_writable(settings.out)
     with (
-        tempfile.TemporaryDirectory(prefix="meanfield-bridge-") as workspace,
+        output.claimed(settings.out),
+        workspace() as folder,
         progress_bar(progress) as show,
         warm_workers(),
     ):
-        varied = Varied(origin, spans, settings, Path(workspace), show)
+        varied = Varied(origin, spans, settings, folder, show)
         search = _Search(varied, goals, show)
         solutions, warnings = search.solutions()
         flags = [
@@ -130,13 +131,14 @@ def tune(
         found = result.Result(
             model=records.model_section(varied.model), warnings=list(varied.model.warnings)
         )
-        study = None
         if solutions and not theory_only:
             changes = {"set": {**settings.assignments, **varied.assignments(solutions[0][0])}}
             confirming = Settings(
-                **{**settings.plain(), **changes, "predictor": search.name, "out": out}
+                **{**settings.plain(), **changes, "predictor": search.name},
+                out=out,
+                timeout=timeout,
             )
-            found, study = conduct("validate", origin_of(script, confirming, {}), confirming, show)
+            found, _ = conduct("validate", origin_of(script, confirming, {}), confirming, show)
         elif solutions:
             found = found.model_copy(
                 update={"model": records.model_section(varied.realised(solutions[0][0]).model)}
@@ -158,7 +160,8 @@ def tune(
         )
         found = found.model_copy(update={"finding": finding(found)})
         if settings.out is not None:
-            write(found, study, settings.out, figures)
+            with output.publishing(settings.out) as draft:
+                write(found, draft, figures)
     return found
 
 

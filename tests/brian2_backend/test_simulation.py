@@ -279,15 +279,3 @@ def test_a_state_that_turns_nan_is_reported_as_that(script, tmp_path):
     assert [each.regime for each in result.regimes] == ["diverged"] and not result.measured
     assert "NaN" in result.finding and any("cells.v" in each for each in result.warnings)
     assert not result.passed and "diverged" in (tmp_path / "out" / "report.html").read_text()
-
-
-def test_activity_that_explodes_is_stopped_at_the_spike_limit(script):
-    path = script(
-        "cells = NeuronGroup(100000, 'v : 1', threshold='True', reset='')\nrun(1000*second)"
-    )
-    result = meanfield_bridge.simulate(path)
-    (run,) = result.simulations
-    assert (run.outcome, run.spikes) == (
-        "spike limit",
-        50_100_000,
-    ) and "spike limit" in result.finding

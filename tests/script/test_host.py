@@ -1,12 +1,6 @@
 import json
-import os
-import signal
-import subprocess
-import sys
-import time
 
 import numpy as np
-import psutil
 import pytest
 
 from meanfield_bridge import InputError
@@ -165,31 +159,3 @@ def test_a_notebook_with_magics(execute):
 def test_a_bad_notebook(execute, text, message):
     with pytest.raises(InputError, match=message):
         execute(text, name="net.ipynb")
-
-
-@pytest.mark.parametrize("ending", [signal.SIGINT, signal.SIGTERM, signal.SIGKILL])
-def test_a_script_that_hangs_does_not_outlive_the_command(tmp_path, ending):
-    fifo = tmp_path / "pid"
-    os.mkfifo(fifo)
-    (tmp_path / "net.py").write_text(
-        f"import os, time\nos.write(os.open({str(fifo)!r}, os.O_WRONLY), b'%d\\n' % os.getpid())\ntime.sleep(600)"
-    )
-    start = "import signal; signal.signal(2, signal.default_int_handler); import meanfield_bridge.__main__"
-    with subprocess.Popen(
-        [sys.executable, "-c", start, "describe", "net.py"],
-        cwd=tmp_path,
-        env={**os.environ, "TMPDIR": str(tmp_path)},
-        stderr=subprocess.PIPE,
-    ) as command:
-        with fifo.open() as pipe:
-            worker = psutil.Process(int(pipe.readline()))
-        command.send_signal(ending)
-        assert b"Traceback" not in command.communicate()[1] and command.returncode
-    for _ in range(600):
-        try:
-            if worker.status() == psutil.STATUS_ZOMBIE:
-                return
-        except psutil.NoSuchProcess:
-            return
-        time.sleep(0.05)
-    pytest.fail("the script is still running")

@@ -8,6 +8,7 @@ import brian2
 from brian2.core.namespace import get_local_namespace
 
 from meanfield_brian2 import bundle, objects
+from meanfield_brian2.capture import sizes
 from meanfield_brian2.capture.snapshot import external_names
 
 
@@ -30,6 +31,9 @@ def log_connects(directory: Path) -> WeakKeyDictionary[Any, list[bundle.Connect]
         if namespace is None:
             namespace = get_local_namespace(level=level + 1)
         start = len(synapses)
+        if i is None and j is None:
+            before = sum(len(each) for each in log)
+            sizes.check_connect(synapses, condition, p, n, namespace, before)
         plain_connect(synapses, condition, i, j, p, n, skip_if_invalid, namespace)
         calls = log.setdefault(synapses, [])
         if i is None and j is None:

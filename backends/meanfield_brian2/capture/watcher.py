@@ -14,6 +14,7 @@ from brian2.core.variables import VariableView
 from brian2.devices.device import RuntimeDevice
 
 from meanfield_brian2 import bundle, internals, objects
+from meanfield_brian2.capture import sizes
 from meanfield_brian2.capture.connects import log_connects
 from meanfield_brian2.capture.history import History
 from meanfield_brian2.capture.hooks import Interceptor, NoiseStream
@@ -39,6 +40,7 @@ class Capturing(Interceptor):
         super().__init__(host)
         self._directory = Path(directory)
         self._choice = Choice(**choice)
+        sizes.install()
         self._connects = log_connects(self._directory)
         self._histories: dict[Any, History] = {}
         self._runs_of: dict[Any, int] = {}
@@ -69,6 +71,8 @@ class Capturing(Interceptor):
             super().on_empty_run(network, namespace)
 
     def on_run(self, network: Any, duration: Any, namespace: Mapping[str, Any], call: int) -> None:
+        if network.id not in self._runs_of:
+            sizes.check_statements(network)
         if call >= MOST_CALLS:
             raise InputError(
                 f"The script calls run() more than {MOST_CALLS} times without reading a result. "

@@ -16,11 +16,14 @@ import sympy
 from scipy.special import exprel
 from sympy.core.function import AppliedUndef
 
+from meanfield_bridge.extension import check_limit
+
 Expr = Any
 Values = Any
 """A float, or an array with an entry for each neuron or synapse."""
 
 ZERO, ONE = sympy.Integer(0), sympy.Integer(1)
+_FEW_TERMS = 100
 
 FUNCTIONS: dict[str, Callable[..., Any]] = {
     **{
@@ -164,6 +167,14 @@ def evaluate(
         return visit(expression)
 
 
+def _count_terms(expression: Expr) -> int:
+    """At most, once it is multiplied out."""
+    counts = [_count_terms(each) for each in expression.args]
+    if expression.is_Pow and expression.exp.is_Integer:
+        return math.comb(counts[0] + abs(expression.exp) - 1, abs(expression.exp))
+    return sum(counts) if expression.is_Add else math.prod(counts)
+
+
 def terms(expression: Expr) -> tuple[Expr, ...]:
     """The summands once products are multiplied out. Denominators and calls stay whole."""
     whole = {
@@ -171,7 +182,10 @@ def terms(expression: Expr) -> tuple[Expr, ...]:
         for each in expression.atoms(AppliedUndef, sympy.Pow)
         if not each.is_Pow or (each.exp.is_negative and not each.base.is_Symbol)
     }
-    expanded = sympy.expand(expression.xreplace(whole))
+    product = expression.xreplace(whole)
+    if (count := _count_terms(product)) > _FEW_TERMS:
+        check_limit("terms", count, f"Multiplied out, the expression {str(expression)[:60]}…")
+    expanded = sympy.expand(product)
     back = {dummy: each for each, dummy in whole.items()}
     return tuple(term.xreplace(back) for term in sympy.Add.make_args(expanded) if term != 0)
 

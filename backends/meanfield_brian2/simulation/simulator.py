@@ -3,14 +3,15 @@
 import dataclasses
 import tempfile
 from collections.abc import Mapping, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import ThreadPoolExecutor, wait
 from pathlib import Path
 
 import numpy as np
 
 from meanfield_brian2 import bundle
+from meanfield_brian2.cache import damage_warnings
 from meanfield_brian2.choices import NOTES, labelled, with_notes
-from meanfield_brian2.compiler import NoBuild, find_compiler
+from meanfield_brian2.compiler import NoBuild, find_compiler, stop_compilers
 from meanfield_brian2.simulation import builds, costs, plan
 from meanfield_brian2.simulation.binary import run_binary
 from meanfield_bridge import InputError
@@ -84,6 +85,7 @@ class _Attempt:
                 )
             return self._simulation(job, compiled=False, checks=("The script's own objects ran.",))
         run_binary(build, self._bundle, job, self._progress, threads=self._request.threads)
+        self._warnings += damage_warnings()
         checks = ("The rebuilt network's code objects equal the script's.", build.check)
         planned = (CodeChoice(**each) for each in build.choices)
         return dataclasses.replace(
@@ -154,8 +156,14 @@ class _Attempt:
         original = self._job(plan.checked_durations(self._bundle.runs))
         with ThreadPoolExecutor(1) as pool:
             compiling = pool.submit(builds.compile_build, build, target)
-            repeatable = self._run_original(original, _unwatched)
-            compiling.result()
+            try:
+                repeatable = self._run_original(original, _unwatched)
+                compiling.result()
+            except BaseException:
+                while not compiling.done():
+                    stop_compilers()
+                    wait([compiling], timeout=0.05)
+                raise
         if not repeatable:
             self._warnings.append(f"{_NOT_REPEATABLE} So --seed does not fix its numbers.")
             return build

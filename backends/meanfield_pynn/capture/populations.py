@@ -8,7 +8,7 @@ from pyNN import common, recording
 from pyNN.parameters import LazyArray, ParameterSpace, simplify
 
 from meanfield_bridge.arrays import Floats, Integers
-from meanfield_bridge.extension import current_place, suggestion
+from meanfield_bridge.extension import check_limit, current_place, suggestion
 from meanfield_pynn.capture import places, simulator
 from meanfield_pynn.capture.simulator import state
 
@@ -137,6 +137,7 @@ class Population(_Part, common.Population):
             raise places.refusal(f"{name} is not one of the backend's standard cell types.")
         if np.prod(size) < 1:
             raise places.refusal("a Population needs at least one cell.")
+        check_limit("neurons", float(np.prod(size, dtype=float)), "This population")
         if isinstance(cellclass, type):
             cellclass, cellparams = cellclass(**(cellparams or {})), None
         self.whole = self

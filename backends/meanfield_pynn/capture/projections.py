@@ -11,7 +11,7 @@ from pyNN.space import Space
 from pyNN.standardmodels import check_weights
 
 from meanfield_bridge.arrays import Floats, Integers
-from meanfield_bridge.extension import current_place
+from meanfield_bridge.extension import check_limit, current_place
 from meanfield_pynn.capture import connectors, places, simulator
 from meanfield_pynn.capture.models import MODELS
 from meanfield_pynn.capture.populations import parts
@@ -81,6 +81,9 @@ class Projection(common.Projection):
         self.rule = connectors.rule(connector, self)
         self.sampled = state.watcher.needs_only_rules and connectors.sample(connector, self)
         if not self.sampled:
+            expected = (self.rule.share or 0.0) * self.shape[0] * self.shape[1]
+            before = sum(each.sources.size for each in state.projections)
+            check_limit("synapses", before + expected, "With this projection the network")
             connectors.connect(connector, self)
         self._join_pieces()
         state.add(state.projections, self, "a Projection")

@@ -6,12 +6,8 @@ from collections.abc import Generator, Mapping
 from concurrent.futures import ThreadPoolExecutor, as_completed
 from typing import TypeVar
 
-from meanfield_bridge.errors import InputError
-from meanfield_bridge.units import seconds
 from meanfield_bridge.workflows.batch.resident import Ending, Job, Resident
-from meanfield_bridge.workflows.settings import Time, as_integer
-
-DEFAULT_TIMEOUT = 3600.0
+from meanfield_bridge.workflows.settings import as_integer
 
 Key = TypeVar("Key")
 
@@ -21,12 +17,6 @@ def worker_count(workers: int | None, threads: int) -> int:
         return as_integer(workers, "--workers", 1, 1024)
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
     return max((cores or 1) // threads, 1)
-
-
-def time_limit(timeout: Time) -> float:
-    if not (limit := seconds(timeout, "--timeout")):
-        raise InputError("--timeout must be longer than 0.")
-    return limit
 
 
 def run_locally(jobs: Mapping[Key, Job], workers: int) -> Generator[tuple[Key, Ending], None, None]:

@@ -1,6 +1,5 @@
 """Reads a suite's file. A mistake is named with its line before anything runs."""
 
-import codecs
 import contextlib
 import re
 import tomllib
@@ -10,12 +9,12 @@ from typing import Any, NoReturn
 
 from pydantic import ValidationError
 
+from meanfield_bridge.encoding import read_text
 from meanfield_bridge.errors import InputError, suggestion
 from meanfield_bridge.extension.discovery import find_backends, find_predictors
 from meanfield_bridge.workflows import simulating
-from meanfield_bridge.workflows.batch.local import time_limit
 from meanfield_bridge.workflows.predicting import Panel
-from meanfield_bridge.workflows.settings import Settings
+from meanfield_bridge.workflows.settings import Settings, time_limit
 from meanfield_bridge.workflows.suites.lines import Route, line_of
 from meanfield_bridge.workflows.suites.schema import Defaults, File, Model, Reference
 
@@ -30,19 +29,6 @@ _TYPES = {
     "dict_type": "a table, as in { name = 1 }",
     "model_type": "a table",
 }
-
-
-def _text(path: Path) -> str:
-    try:
-        data = path.read_bytes()
-    except OSError as error:
-        raise InputError(f"{path}: cannot be read: {error.strerror}.") from None
-    wide = data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
-    try:
-        return re.sub(r"\r\n?", "\n", data.decode("utf-16" if wide else "utf-8-sig"))
-    except UnicodeError as error:
-        line = data[: getattr(error, "start", 0)].count(b"\n") + 1
-        raise InputError(f"{path.name}:{line}: this is not UTF-8. Save the file as that.") from None
 
 
 def explanation(error: ValidationError) -> tuple[Route, str]:
@@ -74,7 +60,7 @@ class SuiteFile:
     """`models` have the defaults filled in, and each a name of its own."""
 
     def __init__(self, path: Path) -> None:
-        self.path, self._text = path, _text(path)
+        self.path, self._text = path, read_text(path)
         try:
             file = File.model_validate(tomllib.loads(self._text))
         except (tomllib.TOMLDecodeError, RecursionError) as error:

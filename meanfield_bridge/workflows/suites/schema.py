@@ -8,7 +8,7 @@ from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Fie
 from meanfield_bridge.errors import InputError, suggestion
 from meanfield_bridge.observables import OBSERVABLES
 from meanfield_bridge.units import NUMBER, si_unit
-from meanfield_bridge.workflows.batch.local import DEFAULT_TIMEOUT
+from meanfield_bridge.workflows.settings import DEFAULT_TIMEOUT
 
 _WORDS = ("asynchronous", "synchronous"), ("irregular", "regular")
 REGIMES = (

@@ -109,5 +109,5 @@ def as_job(model: dict[str, Any], baseline: list[Any] | None, with_report: bool)
     if with_report:
         from meanfield_bridge.report.html import render
 
-        answer["report"] = render(tried.result, tried.study.measurements)
+        answer["report"] = render(tried.result)
     return answer

@@ -23,14 +23,23 @@ from meanfield_bridge.workflows.batch import cluster, local
 from meanfield_bridge.workflows.batch.parcel import Parcel, included
 from meanfield_bridge.workflows.batch.resident import Ending, Job
 from meanfield_bridge.workflows.capturing import origin_of
-from meanfield_bridge.workflows.commands import Folder, Target
+from meanfield_bridge.workflows.commands import Target
 from meanfield_bridge.workflows.predicting import Panel
 from meanfield_bridge.workflows.progress import progress_bar
 from meanfield_bridge.workflows.provenance import of_script
-from meanfield_bridge.workflows.settings import DEFAULT_TOLERANCE, Names, Pairs, Settings, Time
+from meanfield_bridge.workflows.settings import (
+    DEFAULT_TIMEOUT,
+    DEFAULT_TOLERANCE,
+    Folder,
+    Names,
+    Pairs,
+    Settings,
+    Time,
+    time_limit,
+)
 from meanfield_bridge.workflows.sweeping import point as pointwise
 from meanfield_bridge.workflows.sweeping.grid import Grid, Place
-from meanfield_bridge.workflows.sweeping.store import Store, sole_use
+from meanfield_bridge.workflows.sweeping.store import Store
 
 _POINT = 5
 _OWN = ("script", "grid", "workers", "scheduler", "client", "include", "timeout", "progress")
@@ -64,7 +73,7 @@ def sweep(
     scheduler: str | None = None,
     client: Any = None,
     include: Folder | Sequence[str | os.PathLike[str]] = (),
-    timeout: Time = local.DEFAULT_TIMEOUT,
+    timeout: Time = DEFAULT_TIMEOUT,
     figures: str | None = None,
     out: Folder = None,
     progress: bool = True,
@@ -82,7 +91,7 @@ def sweep(
     if not isinstance(scheduler, str | None) or not (client is None or hasattr(client, "submit")):
         raise InputError("scheduler= takes an address, and client= a Dask client.")
     files = included([include] if isinstance(include, str | os.PathLike) else include or ())
-    plan = _Sweep(Path(script), Grid(grid), settings, files, local.time_limit(timeout))
+    plan = _Sweep(Path(script), Grid(grid), settings, files, time_limit(timeout))
     count = local.worker_count(workers, settings.threads)
     with contextlib.ExitStack() as stack:
         show = stack.enter_context(progress_bar(progress))
@@ -90,7 +99,7 @@ def sweep(
             show("Connecting to the scheduler", None)
             client = stack.enter_context(cluster.connected(scheduler))
         folder = settings.out or Path(stack.enter_context(tempfile.TemporaryDirectory()))
-        stack.enter_context(sole_use(folder))
+        stack.enter_context(output.claimed(folder))
         result = plan.perform(folder, count, client, show)
         summary = Summary(result)
         result = result.model_copy(update={"finding": summary.finding()})
@@ -98,10 +107,10 @@ def sweep(
             from meanfield_bridge.report.sweep.page import render_sweep
 
             show("Writing the results", None)
-            with output.writing_to(folder):
-                output.write_pieces(folder / "result.json", json_pieces(result))
-                output.write_text(folder / "sweep.csv", summary.csv())
-                output.write_report(folder, partial(render_sweep, result, summary), figures)
+            with output.publishing(folder) as draft:
+                output.write_pieces(draft / "result.json", json_pieces(result))
+                output.write_text(draft / "sweep.csv", summary.csv())
+                output.write_report(draft, partial(render_sweep, result, summary), figures)
     return result
 
 

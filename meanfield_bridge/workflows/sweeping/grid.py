@@ -13,11 +13,10 @@ from typing import Any
 
 from meanfield_bridge import result
 from meanfield_bridge.errors import InputError
+from meanfield_bridge.limits import LIMITS, check_limit
 from meanfield_bridge.units import PRODUCT, si_unit
 from meanfield_bridge.workflows.family import Span
 from meanfield_bridge.workflows.settings import Pairs, as_pairs
-
-MOST_POINTS = 100_000
 
 
 @dataclass(frozen=True)
@@ -61,8 +60,7 @@ class Grid:
         if not pairs:
             raise InputError("sweep needs a --grid, such as g=3,4,5 or eta=1:4:7.")
         self.axes = {name: _values(name, each) for name, each in pairs.items()}
-        if (size := math.prod(map(len, self.axes.values()))) > MOST_POINTS:
-            raise InputError(f"The grid has {size:,} points, and {MOST_POINTS:,} are the most.")
+        check_limit("points", math.prod(map(len, self.axes.values())), "The grid")
         self.places = [
             Place(dict(zip(self.axes, each, strict=True)))
             for each in itertools.product(*self.axes.values())
@@ -113,7 +111,7 @@ def _is_range(text: str) -> bool:
 def _range(name: str, text: str) -> list[str]:
     if text.count(":") != 2:
         raise InputError(f"--grid {name} takes START:STOP:COUNT, such as 1:4:7, not {text!r}.")
-    span = Span.parse(name, text, option="--grid", counts=range(2, MOST_POINTS + 1))
+    span = Span.parse(name, text, option="--grid", counts=range(2, LIMITS["points"] + 1))
     return [span.expression(n / (span.points - 1)) for n in range(span.points)]
 
 

@@ -55,7 +55,7 @@ def compute(
         return {"point": point.to_json()}
     from meanfield_bridge.report.html import render
 
-    return {"point": point.to_json(), "report": render(result, {})}
+    return {"point": point.to_json(), "report": render(result, distributions=False)}
 
 
 def survey(script: str, options: dict[str, Any]) -> tuple[list[str], list[str]]:

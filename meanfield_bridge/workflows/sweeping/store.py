@@ -4,7 +4,6 @@ points/<script and options>/<parameters>-<other files and versions>.json
 """
 
 import contextlib
-import fcntl
 import hashlib
 import json
 from collections import defaultdict
@@ -14,7 +13,7 @@ from importlib.metadata import PackageNotFoundError, version
 from pathlib import Path
 from typing import Any
 
-from meanfield_bridge.errors import InputError
+from meanfield_bridge.errors import InputError, NewerFormat
 from meanfield_bridge.result import Point
 from meanfield_bridge.workflows import output
 from meanfield_bridge.workflows.sweeping.grid import Place
@@ -27,21 +26,6 @@ _SETTINGS = "settings.json"
 
 def _hash(content: object) -> str:
     return hashlib.sha256(json.dumps(content, sort_keys=True).encode()).hexdigest()[:12]
-
-
-@contextlib.contextmanager
-def sole_use(folder: Path) -> Iterator[None]:
-    with contextlib.ExitStack() as stack:
-        with output.writing_to(folder):
-            (folder / "points").mkdir(parents=True, exist_ok=True)
-            lock = stack.enter_context((folder / "points" / ".lock").open("a"))
-        try:
-            fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except BlockingIOError:
-            raise InputError(f"Another sweep is writing to {folder}.") from None
-        except OSError:
-            pass  # Some network file systems have no locks.
-        yield
 
 
 class Store:
@@ -90,6 +74,8 @@ class Store:
         for file in self._files[place.key]:
             try:
                 point = Point.load(file)
+            except NewerFormat:
+                raise
             except InputError:
                 reasons.append("their files are damaged")
                 continue
@@ -107,7 +93,7 @@ class Store:
         file = self._folder / f"{place.key}-{_hash([point.files, versions])}.json"
         with output.writing_to(self._root):
             if not (self._folder / _SETTINGS).exists():
-                self._folder.mkdir(exist_ok=True)
+                self._folder.mkdir(parents=True, exist_ok=True)
                 output.write_text(self._folder / _SETTINGS, json.dumps(self._identity, indent=1))
             if report is not None:
                 output.write_text(file.with_suffix(".html"), report)

@@ -1,0 +1,109 @@
+"""Refuses a network beyond the limits, before Brian2 spends the time or the memory."""
+
+import ast
+from collections.abc import Callable, Mapping
+from functools import cache, wraps
+from numbers import Real
+from typing import Any
+
+import brian2
+from brian2.core.variables import Variables
+from brian2.equations.codestrings import CodeString
+
+from meanfield_bridge.extension import check_limit
+
+_NEARLY_ALL = ("True", "None", "i!=j", "j!=i")
+
+
+def install() -> None:
+    _precede(Variables, "add_arange", _check_neurons)
+    _precede(CodeString, "__init__", _check_string)
+    plain = brian2.Equations.__init__
+
+    @wraps(plain)
+    def equations(self: Any, *arguments: Any, **keywords: Any) -> None:
+        plain(self, *arguments, **keywords)
+        _check_substituted(self)
+
+    brian2.Equations.__init__ = equations
+
+
+def _precede(owner: type, name: str, check: Callable[..., None]) -> None:
+    plain = getattr(owner, name)
+
+    @wraps(plain)
+    def checked(*arguments: Any, **keywords: Any) -> Any:
+        check(*arguments, **keywords)
+        return plain(*arguments, **keywords)
+
+    setattr(owner, name, checked)
+
+
+def _check_neurons(variables: Any, name: str, size: int, *_: Any, **__: Any) -> None:
+    check_limit("neurons", size, "This group")
+
+
+def _check_string(string: Any, code: Any) -> None:
+    if isinstance(code, str):
+        _measured(code)
+
+
+def check_connect(
+    synapses: Any, condition: Any, p: Any, n: Any, namespace: Mapping[str, Any], before: int
+) -> None:
+    """Only a rule over all pairs tells its size in advance."""
+    p, n = (namespace.get(each.strip()) if isinstance(each, str) else each for each in (p, n))
+    if str(condition).replace(" ", "") in _NEARLY_ALL and all(isinstance(e, Real) for e in (p, n)):
+        expected = len(synapses.source) * len(synapses.target) * min(float(p), 1.0) * float(n)
+        check_limit("synapses", before + expected, "With these connections the network")
+
+
+def check_statements(network: Any) -> None:
+    """Brian2 parses thresholds, resets and the like only when the run begins."""
+    waiting = list(network.objects)
+    while waiting:
+        waiting += (each := waiting.pop()).contained_objects
+        tables = (getattr(each, name, None) for name in ("events", "event_codes"))
+        texts = [text for table in tables if isinstance(table, dict) for text in table.values()]
+        for text in (*texts, *(vars(each).get(name) for name in ("code", "abstract_code"))):
+            for line in text.splitlines() if isinstance(text, str) else ():
+                _measured(line, f"An expression of {each.name}")
+
+
+def _measured(code: str, subject: str = "An expression") -> list[tuple[ast.AST, int]]:
+    """Each node with its depth; none if Brian2 will find that it is no expression."""
+    check_limit("characters", len(code), subject)
+    try:
+        waiting: list[tuple[ast.AST, int]] = [(ast.parse(code.strip()), -1)]
+    except (RecursionError, MemoryError, SyntaxError, ValueError) as error:
+        if not isinstance(error, SyntaxError | ValueError) or "too many nested" in str(error):
+            check_limit("levels of nesting", sum(map(code.count, "(+-*/")), subject)
+        return []
+    found = []
+    while waiting:
+        node, depth = waiting.pop()
+        found += [(node, depth)] * isinstance(node, ast.expr)
+        waiting += [(child, depth + 1) for child in ast.iter_child_nodes(node)]
+    advice = "Each term of a sum is a level: compute parts of it in the script."
+    check_limit("levels of nesting", max((e[1] for e in found), default=0), subject, advice)
+    return found
+
+
+def _check_substituted(equations: Any) -> None:
+    """Subexpressions that each use the one before twice double the size at every step."""
+    inner = equations.subexpr_names
+
+    @cache
+    def size(name: str) -> tuple[int, int]:
+        operations = levels = 0
+        for node, depth in _measured(equations[name].expr.code):
+            own = size(node.id) if isinstance(node, ast.Name) and node.id in inner else (1, 0)
+            operations, levels = operations + own[0], max(levels, depth + own[1])
+        subject = f"With its subexpressions written out, the equation of {name}"
+        check_limit("operations", operations, subject)
+        check_limit("levels of nesting", levels, subject)
+        return operations, levels
+
+    for each in equations.ordered:
+        if each.expr is not None:
+            size(each.varname)

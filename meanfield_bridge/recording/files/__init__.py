@@ -1,0 +1,1 @@
+"""Spike files of other programs. docs/recordings.md lists the forms."""

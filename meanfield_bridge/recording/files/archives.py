@@ -1,0 +1,177 @@
+"""Spikes in numpy's .npz and .npy files. Nothing is unpickled."""
+
+import math
+import re
+import zipfile
+from collections.abc import Mapping
+from dataclasses import replace
+from importlib import import_module
+from pathlib import Path
+from typing import IO, Any
+
+import numpy as np
+
+from meanfield_bridge.errors import InputError
+from meanfield_bridge.limits import check_limit
+from meanfield_bridge.recording.files import columns, names
+from meanfield_bridge.recording.files.groups import Group, Hints, are_whole, of_trains, time_unit
+from meanfield_bridge.recording.files.names import NEURON, TIME
+from meanfield_bridge.units import SECONDS
+
+npy: Any = import_module("numpy.lib.format")
+
+_SIZES = ("n", "size", "neurons", "n_neurons", "num_neurons", "n_cells")
+_STOPS = ("duration", "t_stop", "tstop", "stop", "t_end", "t_max", "t_sim", "simtime")
+_STARTS = ("t_start", "tstart", "start")
+_FORM = "Save two arrays, as in numpy.savez(file, neurons=..., times=...)."
+
+
+def _array(stream: IO[bytes], where: str) -> Any:
+    """Its header is checked first, since a small archive may unpack to any size."""
+    modern = npy.read_magic(stream) >= (2, 0)
+    shape, _, kind = (npy.read_array_header_2_0 if modern else npy.read_array_header_1_0)(stream)
+    if kind.hasobject:
+        raise InputError(f"{where} holds Python objects, which could run code if read. {_FORM}")
+    check_limit("spikes", max(shape, default=0), where)
+    check_limit("bytes", math.prod(shape) * kind.itemsize, where)
+    stream.seek(0)
+    return npy.read_array(stream, allow_pickle=False)
+
+
+def _arrays(path: Path) -> dict[str, Any]:
+    try:
+        if not zipfile.is_zipfile(path):
+            with path.open("rb") as stream:
+                return {"arr_0": _array(stream, path.name)}
+        with zipfile.ZipFile(path) as archive:
+            check_limit("bytes", sum(each.file_size for each in archive.infolist()), path.name)
+            found = {}
+            for name in archive.namelist():
+                with archive.open(name) as stream:
+                    key = name.removesuffix(".npy")
+                    found[key] = _array(stream, f"{key!r} in {path.name}")
+            return found
+    except InputError:
+        raise
+    except Exception as error:  # zipfile, zlib and numpy's header parser each have their own
+        raise InputError(f"{path.name} is damaged, or not a file of numpy: {error}") from None
+
+
+def read_archive(path: Path, blank: Group, hints: Hints) -> list[Group]:
+    stored = _arrays(path)
+    facts = {key.lower(): each.item() for key, each in stored.items() if each.ndim == 0}
+    arrays = {key: each for key, each in stored.items() if each.ndim}
+    if len(arrays) == 1 and (only := next(iter(arrays.values()))).dtype.names:
+        arrays = {key: only[key] for key in only.dtype.names}
+    arrays = {key: each for key, each in arrays.items() if each.dtype.kind in "iuf"}
+    said = facts.get("time_unit", facts.get("unit", facts.get("units")))
+    said = said.decode(errors="replace") if isinstance(said, bytes) else said
+    if isinstance(said, str) and said.lower() not in SECONDS:
+        raise InputError(f"{path.name} gives its unit as {said[:40]!r}, which is none of time.")
+    stated = SECONDS[said.lower()] if isinstance(said, str) else None
+    groups: list[Group] = []
+    parts = _parts(path.name, arrays, hints)
+    for prefix, (title, own, size) in parts.items():
+        unit = time_unit(path.name, names.unit_of(title) or stated, hints)
+        kind = own[TIME].dtype
+        facts_of = {key.removeprefix(f"{prefix.lower()}_"): each for key, each in facts.items()}
+        if size is None and (len(parts) == 1 or facts_of.keys() - facts.keys()):
+            size = _size(path.name, facts_of if len(parts) > 1 else facts, facts, len(parts))
+        named = replace(
+            blank,
+            name=prefix or blank.name,
+            start=_time(path.name, facts, _STARTS, unit),
+            stop=_time(path.name, facts, _STOPS, unit),
+            rounding=float(np.finfo(kind).eps) if kind.kind == "f" else 0.0,
+        )
+        with np.errstate(all="ignore"):
+            numbers = {role: each.astype(float) for role, each in own.items()}
+            numbers[TIME] *= unit
+        found = columns.groups_of(named, numbers, {}, hints)
+        groups += [_sized(found[0], size)] if size is not None and len(found) == 1 else found
+    return groups
+
+
+def _parts(
+    file: str, arrays: Mapping[str, Any], hints: Hints
+) -> dict[str, tuple[str, dict[str, Any], int | None]]:
+    """By population: the name of its times, its arrays by role, and its size if that shows."""
+    keys, flat = list(arrays), all(each.ndim == 1 for each in arrays.values())
+    numbered = flat and keys and all(re.fullmatch(r"\D*\d{1,9}", each) for each in keys)
+    pair = len(keys) == 2 and flat and len({each.size for each in arrays.values()}) == 1
+    unnamed = pair and keys[0].startswith("arr_") and hints.layout != "lines"
+    if numbered and not unnamed:
+        ordered = sorted(keys, key=lambda each: int(re.sub(r"\D", "", each)))
+        ids, times = of_trains([arrays[each] for each in ordered])
+        return {"": ("", {NEURON: ids, TIME: times}, len(keys))}
+    if unnamed or (len(keys) == 1 and arrays[keys[0]].ndim == 2):
+        table: Any = list(arrays.values()) if unnamed else arrays[keys[0]]
+        if not unnamed and hints.layout == "lines":
+            ids, times = of_trains([row[~np.isnan(row)] for row in table])
+            return {"": (keys[0], {NEURON: ids, TIME: times}, len(table))}
+        table = table if unnamed or table.shape[0] < table.shape[1] != 2 else table.T
+        roles = columns.given_roles(file, len(table), hints)
+        if not roles and len(table) != 2:
+            raise InputError(
+                f"{file} has a table of {len(table)} columns. {columns.ASK} If each row has the "
+                "times of a neuron, add --layout lines."
+            )
+        if not roles:
+            first = columns.neuron_column(file, [e.astype(float) for e in table], hints, None)
+            roles = {NEURON: first, TIME: 1 - first}
+        return {"": (keys[0], {role: table[n] for role, n in roles.items()}, None)}
+    found = {}
+    for prefix, own in _by_prefix([each for each in keys if arrays[each].ndim == 1]).items():
+        roles = names.roles_of(list(own))
+        chosen = {role: arrays[list(own.values())[n]] for role, n in roles.items()}
+        if {NEURON, TIME} <= roles.keys():
+            if len({each.size for each in chosen.values()}) > 1:
+                raise InputError(f"{file}: {' and '.join(own.values())} are not equally long.")
+            found[prefix] = list(own)[roles[TIME]], chosen, None
+    if not found:
+        have = ", ".join(keys[:10]) or "no numbers"
+        raise InputError(f"{file} has {have}, and no neurons with their times. {_FORM}")
+    return dict(found)
+
+
+def _by_prefix(keys: list[str]) -> dict[str, dict[str, str]]:
+    """`exc_i` and `exc_t` are of the population exc. Each key stands under the rest of itself."""
+    neurons = [each for each in keys if (names.role_of(each) or ("",))[0] == NEURON]
+    prefixes = {each.partition("_")[0] for each in neurons if "_" in each}
+    if len(prefixes) < 2 or any(names.role_of(each) for each in prefixes - {"i", "I"}):
+        return {"": {each: each for each in keys}}
+    return {
+        prefix: {e.partition("_")[2]: e for e in keys if e.partition("_")[0] == prefix}
+        for prefix in sorted(prefixes)
+    }
+
+
+def _size(file: str, own: Mapping[str, Any], shared: Mapping[str, Any], parts: int) -> int | None:
+    for key in (each for each in _SIZES if each in own and (parts == 1 or each not in shared)):
+        value = own[key]
+        if not isinstance(value, int | float) or not value or not are_whole(np.array([value])):
+            raise InputError(f"{file}: its {key}, {value!r}, is not a number of neurons.")
+        return int(value)
+    return None
+
+
+def _sized(group: Group, size: int) -> Group:
+    if group.ids.size and group.ids.min() >= 1 and group.ids.max() == size:
+        group = replace(group, ids=group.ids - 1)
+    if group.ids.max(initial=-1) >= size:
+        raise InputError(
+            f"{group.source} says that it has {size:,} neurons, and has a spike of neuron "
+            f"{group.ids.max():,}."
+        )
+    return replace(group, size=size)
+
+
+def _time(file: str, facts: Mapping[str, Any], keys: tuple[str, ...], unit: float) -> float | None:
+    """It is in the unit of the spikes, unless its name ends with another."""
+    for key, value in facts.items():
+        stem, _, suffix = key.rpartition("_")
+        if key in keys or (stem in keys and suffix in SECONDS):
+            if not isinstance(value, int | float) or not math.isfinite(value):
+                raise InputError(f"{file}: its {key}, {value!r}, is not a time.")
+            return value * (unit if key in keys else SECONDS[suffix])
+    return None

@@ -1,0 +1,121 @@
+"""Settles which neurons each group has, silent ones included, and numbers them from 0."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from meanfield_bridge.errors import InputError, suggestion
+from meanfield_bridge.limits import check_limit
+from meanfield_bridge.recording.files.groups import Group, Hints
+from meanfield_bridge.recording.files.reading import joined, share_neurons
+
+
+def divided(groups: Sequence[Group], hints: Hints) -> list[Group]:
+    """As --population asks."""
+    by_name, found = {each.name: each for each in groups}, []
+    spans = {name: e for name, e in hints.populations.items() if not isinstance(e, str)}
+    for name, old in hints.populations.items():
+        if isinstance(old, str):
+            if old not in by_name:
+                raise InputError(
+                    f"--population {name}={old}: that is neither FIRST-LAST nor a population of "
+                    f"the files. {suggestion(old, by_name)}"
+                )
+            found.append(replace(by_name.pop(old), name=name))
+    if not spans:
+        found += by_name.values()
+    elif not by_name or (len(by_name) > 1 and share_neurons(list(by_name.values()))):
+        raise InputError(
+            "--population NAME=FIRST-LAST needs one numbering of all neurons, which these files "
+            f"do not have. To rename one of {', '.join(e.name for e in groups)}, write NEW=OLD."
+        )
+    else:
+        found += _cut(joined(list(by_name.values()), ""), spans)
+    if len({each.name for each in found}) < len(found):
+        raise InputError("--population gives two populations one name.")
+    return found
+
+
+def _cut(whole: Group, spans: dict[str, tuple[int, int]]) -> list[Group]:
+    parts, taken = [], 0
+    for name, (first, last) in spans.items():
+        if whole.size is not None and last >= whole.size:
+            raise InputError(
+                f"--population {name}: {whole.source} has the neurons 0-{whole.size - 1}."
+            )
+        own = (whole.ids >= first) & (whole.ids <= last)
+        parts.append(whole.part(name, last - first + 1, own, whole.ids - first))
+        taken += int(own.sum())
+    if left := whole.ids.size - taken:
+        warning = (
+            f"{left:,} spikes are of no --population, and are left out. The neurons that fire are "
+            f"numbered {whole.ids.min()}-{whole.ids.max()}."
+        )
+        parts[0] = replace(parts[0], warnings=(*parts[0].warnings, warning))
+    return parts
+
+
+def as_one(groups: Sequence[Group], size: int) -> Group | None:
+    """Files that number different neurons within this many are parts of one population."""
+    if any(each.size is not None for each in groups) or share_neurons(groups):
+        return None
+    whole = joined(groups, "+".join(each.name for each in groups) if len(groups) < 4 else "all")
+    return whole if not whole.ids.size or np.ptp(whole.ids) < size else None
+
+
+def sized(groups: Sequence[Group], hints: Hints) -> list[Group]:
+    sizes = dict(hints.neurons)
+    if "" in sizes:
+        whole = groups[0] if len(groups) == 1 else as_one(groups, sizes[""])
+        if whole is None:
+            example = " ".join(f"--neurons {each.name}=N" for each in groups[:3])
+            raise InputError(f"The files have {len(groups)} populations. Count each: {example}.")
+        groups, sizes = [whole], {whole.name: sizes[""]}
+    for name in sizes.keys() - {each.name for each in groups}:
+        offer = suggestion(name, (each.name for each in groups))
+        raise InputError(f"--neurons {name}: the files have no such population. {offer}")
+    return [
+        with_size(each, sizes.get(each.name), several=len(groups) > 1, hints=hints)
+        for each in groups
+    ]
+
+
+def with_size(group: Group, size: int | None, *, several: bool, hints: Hints) -> Group:
+    option = f"--neurons {group.name}=N" if several else "--neurons N"
+    check_limit("neurons", size or group.size or 0, group.source if size is None else "--neurons")
+    if group.size is not None and size in (None, group.size):
+        return group
+    active, warnings = np.unique(group.ids), group.warnings
+    where = f"{group.name} in {group.source}" if several else group.source
+    if size is None:
+        lowest = not active.size or active[0] <= 1 or several
+        if not active.size or not lowest or active[-1] - active[0] >= active.size:
+            fired = (
+                f"{active.size:,} fire, numbered {active[0]} to {active[-1]}" if active.size else ""
+            )
+            also = " Nor is the duration in it: add --duration."
+            raise InputError(
+                f"{where} does not say how many neurons were recorded, and silent ones count: "
+                f"{fired or 'none fires'}. Add {option}."
+                + also
+                * (group.stop is None and hints.duration is None)
+            )
+        size = active.size
+        check_limit("neurons", size, where)
+        warnings += (
+            f"{where} does not say how many neurons were recorded, so the {size:,} that fire are "
+            f"taken for all. If others were silent, add {option}.",
+        )
+    elif active.size > size:
+        raise InputError(f"--neurons says {size:,}, but {active.size:,} fire in {where}.")
+    elif group.size is not None:
+        more = "The others count as silent" if size > group.size else "Silent ones are left out"
+        warnings += (f"{where} has {group.size:,} neurons, and --neurons {size:,}. {more}.",)
+    ids = group.ids
+    if active.size and active[-1] - active[0] >= size:
+        ids = np.searchsorted(active, ids)
+    elif active.size:
+        firsts = (1, 0) if group.from_nest else (0, 1)
+        ids = ids - next((n for n in firsts if n <= active[0] and active[-1] < n + size), active[0])
+    return replace(group, ids=ids, size=size, potentials=None, means=None, warnings=warnings)

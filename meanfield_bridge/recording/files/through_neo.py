@@ -1,0 +1,90 @@
+"""Spikes in the formats that neo reads."""
+
+import contextlib
+import io
+import warnings
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from meanfield_bridge.errors import InputError
+from meanfield_bridge.limits import check_limit
+from meanfield_bridge.recording.files.groups import Group, Hints, chosen_segment, observed
+
+# The first two unpickle or evaluate what a file holds. The others take any file for their own.
+_AVOIDED = ("PickleIO", "ElphyIO", "ExampleIO", "RawBinarySignalIO", "AsciiSignalIO")
+_OURS = ("NestIO", "AsciiSpikeTrainIO", "NWBIO")
+
+
+def readers(path: Path) -> list[Any]:
+    """Those of neo that may know the file or folder."""
+    import neo
+
+    try:
+        found = neo.io.list_candidate_ios(path)
+    except ValueError:
+        return []
+    able = [each for each in found if each.__name__ not in (*_AVOIDED, *_OURS)]
+    return sorted(able, key=lambda each: each.__name__ != "NixIO")
+
+
+def _segments(reader: Any, path: Path) -> list[Any]:
+    # Given no mode, it would open the file for writing.
+    mode = {"mode": "ro"} if reader.__name__ == "NixIO" else {}
+    opened = reader(str(path), **mode)
+    try:
+        if getattr(opened, "support_lazy", False):
+            segments = [each for block in opened.read(lazy=True) for each in block.segments]
+            return [[_loaded(train) for train in each.spiketrains] for each in segments]
+        return [list(each.spiketrains) for block in opened.read() for each in block.segments]
+    finally:
+        with contextlib.suppress(Exception):
+            opened.close()
+
+
+def _loaded(train: Any) -> Any:
+    """Signals and waveforms, which may be far larger, stay in the file."""
+    return train.load() if hasattr(train, "load") else train
+
+
+def read_by_neo(path: Path, blank: Group, hints: Hints) -> list[Group]:
+    failures, segments = [], []
+    for reader in readers(path):
+        try:
+            with (
+                warnings.catch_warnings(action="ignore"),
+                contextlib.redirect_stdout(io.StringIO()),
+            ):
+                segments = [each for each in _segments(reader, path) if each]
+        except ImportError as error:
+            failures.append(f"{reader.__name__} needs a package that is not installed ({error})")
+        except Exception as error:  # each of neo's readers fails in its own way
+            failures.append(f"{reader.__name__}: {' '.join(str(error).split())[:200]}")
+        else:
+            failures.append(f"{reader.__name__} finds no spike trains in it")
+        if segments:
+            break
+    if not segments:
+        reasons = "; ".join(failures[:3]) or "no reader is known for it"
+        raise InputError(f"{path.name} cannot be read: {reasons.rstrip('.')}.")
+    trains = segments[chosen_segment(path.name, len(segments), "segment", hints)]
+    check_limit("spikes", sum(map(len, trains)), path.name)
+    by_name: dict[str, list[Any]] = {}
+    for train in trains:
+        notes = train.annotations
+        name = notes.get("population", notes.get("source_population", blank.name))
+        by_name.setdefault(str(name), []).append(train)
+    return [_group(replace(blank, name=name), own) for name, own in by_name.items()]
+
+
+def _group(blank: Group, trains: list[Any]) -> Group:
+    for key in ("neuron", "source_index"):
+        if all(isinstance(each.annotations.get(key), int | np.integer) for each in trains):
+            trains = sorted(trains, key=lambda each, key=key: each.annotations[key])  # type: ignore[misc]
+    units = [float(each.units.rescale("s")) for each in trains]
+    times = [each.magnitude.astype(float) * unit for each, unit in zip(trains, units, strict=True)]
+    spans = [(float(e.t_start.rescale("s")), float(e.t_stop.rescale("s"))) for e in trains]
+    rounding = max(float(np.finfo(e.dtype).eps) if e.dtype.kind == "f" else 0.0 for e in trains)
+    return observed(replace(blank, rounding=rounding), times, spans)

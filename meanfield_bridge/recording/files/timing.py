@@ -1,0 +1,169 @@
+"""Settles the time that groups cover, and makes a Recording of them."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from meanfield_bridge.arrays import Floats
+from meanfield_bridge.errors import InputError
+from meanfield_bridge.limits import check_limit
+from meanfield_bridge.recording.arrays import PopulationRecording, Recording
+from meanfield_bridge.recording.files.groups import Group, Hints
+from meanfield_bridge.units import quantity
+
+_STEPS = (1e-3, 5e-4, 2.5e-4, 2e-4, 1.25e-4, 1e-4, 5e-5, 2.5e-5, 2e-5, 1e-5)
+_TICK = 1e-9
+_UNIT_SLIP = 100
+_UNLIKELY_SPIKES, _NOTABLE_SHARE = 20, 0.02
+_CHECK_UNIT = "Is its unit of time the right one? --time-unit sets it."
+
+
+def extent(groups: Sequence[Group]) -> tuple[float, float, int]:
+    """The first spike, the last, and their number."""
+    times = [each.times for each in groups if each.times.size] or [np.zeros(1)]
+    first, last = min(float(e.min()) for e in times), max(float(e.max()) for e in times)
+    return first, last, sum(each.times.size for each in groups)
+
+
+def is_notable_silence(gap: float, groups: Sequence[Group]) -> bool:
+    """Whether it is too long to be a chance pause."""
+    first, last, count = extent(groups)
+    busy = last - first
+    return gap > _NOTABLE_SHARE * busy and gap * count > _UNLIKELY_SPIKES * busy
+
+
+def time_step(groups: Sequence[Group], likely: float | None = None) -> float | None:
+    """A simulator's grid, on which bins must lie to hold equal numbers of steps."""
+    if len(steps := {each.time_step for each in groups}) == 1 and None not in steps:
+        return steps.pop()
+
+    def fits(times: Floats, step: float, rounding: float) -> bool:
+        allowed = np.minimum(1e-4 + (rounding + 1e-15) * 2 * np.abs(times) / step, 0.25)
+        return bool(np.all(np.abs(times / step - np.rint(times / step)) <= allowed))
+
+    parts = [(e.times[:n], e.rounding) for n in (1000, None) for e in groups]
+    tried = (*([likely] if likely else []), *_STEPS)
+    return next((s for s in tried if all(fits(times, s, own) for times, own in parts)), None)
+
+
+def as_recording(
+    groups: Sequence[Group], hints: Hints, likely_step: float | None = None
+) -> tuple[Recording, list[str]]:
+    """Of groups that have their size; with the warnings."""
+    source = groups[0].source if len({e.files for e in groups}) == 1 else "The files"
+    first, last, count = extent(groups)
+    if not max(abs(first), abs(last)) < 1e12:
+        raise InputError(f"{source} has a spike at {max(first, last, key=abs):g} s. {_CHECK_UNIT}")
+    warnings = [text for each in groups for text in each.warnings]
+    step = time_step(groups, likely_step)
+    start = _start(groups, hints, source, warnings)
+    stop = _stop(groups, hints, start, step, source, warnings)
+    if stop - start < 2 * (step or 1e-6):
+        raise InputError(
+            f"{source} covers {start:g} s to {stop:g} s, which is no time. Check --start and "
+            "--duration."
+        )
+    advice = f"{_CHECK_UNIT} --start and --duration choose a part."
+    check_limit("seconds", stop - start, source, advice)
+    populations = tuple(_population(each, start, stop, step, warnings) for each in groups)
+    kept = sum(each.times.size for each in populations)
+    if count and not kept:
+        raise InputError(
+            f"{source} has spikes from {first:g} s to {last:g} s, and none from {start:g} s to "
+            f"{stop:g} s. {advice}"
+        )
+    if kept < count and any(each.stop is None for each in groups):
+        warnings.append(
+            f"{count - kept:,} of {count:,} spikes lie outside {start:g} s to {stop:g} s, and are "
+            "left out."
+        )
+    recording = Recording(start=start, stop=stop, time_step=step, populations=populations)
+    return recording, list(dict.fromkeys(warnings))
+
+
+def _start(groups: Sequence[Group], hints: Hints, source: str, warnings: list[str]) -> float:
+    known = [each.start for each in groups if each.start is not None]
+    first, _, count = extent(groups)
+    if hints.start is not None:
+        if known and hints.start < max(known) - _TICK:
+            raise InputError(f"{source} begins at {max(known):g} s, after --start.")
+        return hints.start
+    if known:
+        return max(known)
+    if first < 0:
+        raise InputError(f"{source} has a spike at {first:g} s. To begin at 0, add --start 0s.")
+    if count > 1 and is_notable_silence(first, groups):
+        warnings.append(
+            f"{source} has no spike before {quantity(first, 's')}, and that time counts as "
+            "silent. If the recording began later, add --start."
+        )
+    return 0.0
+
+
+def _stop(
+    groups: Sequence[Group],
+    hints: Hints,
+    start: float,
+    step: float | None,
+    source: str,
+    warnings: list[str],
+) -> float:
+    known = [each.stop for each in groups if each.stop is not None]
+    _, last, count = extent(groups)
+    for each in (each for each in groups if each.stop is not None and each.times.size):
+        if each.times.max() > (each.stop or 0.0) + 1e-6 + 2 * each.rounding * last:
+            raise InputError(
+                f"{each.source} says that it ends at {each.stop:g} s, and has a spike at "
+                f"{each.times.max():g} s. Are both in one unit?"
+            )
+    if hints.duration is None and not known:
+        if not count:
+            raise InputError(f"{source} has no spike, and does not say how long. Add --duration.")
+        warnings.append(
+            f"{source} does not say how long the recording is, so it is taken to end with the "
+            f"last spike, at {quantity(last, 's')}. If it went on, add --duration."
+        )
+        return last + (step or _TICK)
+    stop = min(known) if hints.duration is None else start + hints.duration
+    if known and stop > min(known) + 1e-6:
+        raise InputError(f"{source} ends at {min(known):g} s, and --duration at {stop:g} s.")
+    span = f"Its last spike is at {quantity(last, 's')}, and the end at {quantity(stop, 's')}."
+    early = count > 1 and last - start < (stop - start) / _UNIT_SLIP
+    late = len(known) < len(groups) and last > _UNIT_SLIP * stop
+    if late or (early and any(each.assumed_unit for each in groups)):
+        raise InputError(f"{source}: {span} {_CHECK_UNIT}")
+    if count > 1 and (early or not known) and is_notable_silence(stop - last, groups):
+        doubt = _CHECK_UNIT if early else "If the recording is shorter, change --duration."
+        warnings.append(f"{source}: {span} The rest counts as silent. {doubt}")
+    return stop
+
+
+def _population(
+    group: Group, start: float, stop: float, step: float | None, warnings: list[str]
+) -> PopulationRecording:
+    assert group.size is not None
+    times, tick = group.times, step or _TICK
+    if step and group.time_step is None:
+        times = np.rint(times / step) * step
+    # NEST gives a spike the time at which its step ends, so one may lie at the very end.
+    end = stop + tick / 2 if times.max(initial=start) < stop + tick / 2 else stop - tick / 2
+    inside = (times >= start - 1e-4 * tick) & (times < end)
+    ids, times = (group.ids, times) if inside.all() else (group.ids[inside], times[inside])
+    if np.any(times[1:] < times[:-1]):
+        order = np.argsort(times)
+        ids, times = ids[order], times[order]
+    # Within one time, by neuron: then no order of the rows shows.
+    keys = np.cumsum(np.diff(times, prepend=times[:1]) > 0) * group.size + ids
+    keys.sort()
+    if twice := int(np.count_nonzero(keys[1:] == keys[:-1])):
+        warnings.append(
+            f"{group.name} has {twice:,} spikes that repeat another's neuron and time. They count."
+        )
+    return PopulationRecording(
+        name=group.name,
+        size=group.size,
+        neurons=(keys % max(group.size, 1)).astype(np.int32),
+        times=np.where(times > stop - 1e-4 * tick, stop - tick, times),
+        potentials=group.potentials,
+        means=group.means if (start, stop) == (group.start, group.stop) else None,
+    )

@@ -1,0 +1,33 @@
+"""What a reader of a study's measurements must be told."""
+
+from collections.abc import Iterator, Sequence
+
+from meanfield_bridge.model.epochs import Epoch
+from meanfield_bridge.workflows import records
+from meanfield_bridge.workflows.measuring import Observation
+from meanfield_bridge.workflows.settings import Settings
+from meanfield_bridge.workflows.simulating import Trial
+
+
+def on_measurements(
+    observations: Sequence[Observation],
+    epochs: Sequence[Epoch],
+    trials: Sequence[Trial],
+    settings: Settings,
+) -> Iterator[str]:
+    for each in observations:
+        yield from records.drifts(each.epoch, each.pooled)
+    if all(each.trace_only for each in epochs):
+        yield (
+            "The drive is never constant for 200 ms, so only the rate in time is measured. "
+            "To average over a window all the same, name it with --epoch."
+        )
+    for each in (each for each in observations if settings.means):
+        if each.subjects == each.populations and not each.epoch.trace_only:
+            yield (
+                f"--means gives nothing on {each.simulator}. It needs Brian2, and neurons "
+                "whose potential has an equation and one unit."
+            )
+    counts = [[each.times.size for each in t.simulation.recording.populations] for t in trials]
+    if settings.trials > 1 and counts[0] == counts[1] and any(counts[0]):
+        yield "Two trials gave the same spike counts: there may be no noise to redraw."

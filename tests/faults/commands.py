@@ -1,0 +1,67 @@
+"""Runs the command in a process of its own, and finds every process that it started."""
+
+import contextlib
+import os
+import resource
+import signal
+import subprocess
+import sys
+import time
+import uuid
+
+import psutil
+
+NOISY = """from brian2 import *
+tau = 20*ms
+cells = NeuronGroup(50, 'dv/dt = (-v + 21*mV)/tau + 3*mV*xi/sqrt(tau) : volt', threshold='v > 20*mV', reset='v = 10*mV', method='euler')
+run(0.5*second)
+"""
+
+
+class Command:
+    """`caps` are limits of `resource` by name, on each of its processes."""
+
+    def __init__(self, folder, *words, caps=(), **environment):
+        def prepare():
+            signal.signal(signal.SIGINT, signal.SIG_DFL)
+            for name, most in dict(caps).items():
+                resource.setrlimit(getattr(resource, f"RLIMIT_{name}"), (most, most))
+
+        self.temporary, self._mark = folder / "temporary", uuid.uuid4().hex
+        self.temporary.mkdir(exist_ok=True)
+        own = {"TMPDIR": self.temporary, "MARK": self._mark, "OPENBLAS_NUM_THREADS": 1}
+        self.process = subprocess.Popen(
+            [sys.executable, "-m", "meanfield_bridge", *map(str, words)],
+            cwd=folder,
+            env={**os.environ, **{k: str(v) for k, v in {**own, **environment}.items()}},
+            stdout=subprocess.PIPE,
+            stderr=subprocess.STDOUT,
+            text=True,
+            preexec_fn=prepare,
+        )
+
+    def family(self):
+        found = []
+        for each in psutil.process_iter():
+            with contextlib.suppress(psutil.Error):
+                found += [each] * (each.environ().get("MARK") == self._mark)
+        return found
+
+    def wait_for(self, condition):
+        while not condition():
+            assert self.process.poll() is None, self.process.communicate()[0]
+            time.sleep(0.02)
+
+    def finish(self):
+        """The status and the output, once nothing of it is left."""
+        output = self.process.communicate(timeout=600)[0]
+        for _ in range(500):
+            if not self.family():
+                break
+            time.sleep(0.02)
+        assert not self.family() and "Traceback" not in output, output
+        return self.process.returncode, " ".join(output.split())
+
+
+def contents(folder):
+    return {each: each.is_file() and each.read_bytes() for each in folder.rglob("*")}

@@ -1,0 +1,83 @@
+"""Each folder here has what a release wrote in that format. They are never written again."""
+
+import json
+import shutil
+from pathlib import Path
+
+import h5py
+import numpy as np
+import pytest
+
+import meanfield_bridge
+from meanfield_bridge import InputError, Result, result
+from meanfield_bridge.recording import load_recording, storage
+from meanfield_bridge.workflows.suites import baseline
+
+HERE = Path(__file__).parent
+RESULTS = sorted(HERE.glob("*/*/result.json"))
+POINTS = sorted(HERE.glob("*/sweep/points/*/*-*.json"))
+
+
+def name(path):
+    return str(path.relative_to(HERE))[:30]
+
+
+def assert_whole(loaded, stored):
+    """A later release may add fields."""
+    if isinstance(stored, dict):
+        for key in stored.keys() - {"format"}:
+            assert_whole(loaded[key], stored[key])
+    elif isinstance(stored, list):
+        for ours, theirs in zip(loaded, stored, strict=True):
+            assert_whole(ours, theirs)
+    else:
+        assert loaded == stored
+
+
+def test_each_format_has_its_samples():
+    for number in {result.FORMAT, storage.FORMAT, baseline.FORMAT}:
+        assert (HERE / str(number) / "validate" / "recording.h5").exists()
+    assert RESULTS and POINTS
+
+
+@pytest.mark.parametrize("file", [*RESULTS, *POINTS], ids=name)
+def test_a_result_opens_whole(file):
+    loaded = (result.Point if file in POINTS else Result).load(file)
+    assert_whole(loaded.to_dict(), json.loads(file.read_text()))
+    assert file in POINTS or "<table" in loaded._repr_html_().replace("&lt;", "<")
+
+
+@pytest.mark.parametrize("file", sorted(HERE.glob("*/*/recording.h5")), ids=name)
+def test_a_recording_opens_whole(file):
+    (cells,) = (recording := load_recording(file)).populations
+    with h5py.File(file) as stored:
+        own = stored["populations/0"]
+        assert np.array_equal([cells.neurons, cells.times], [own["neurons"], own["times"]])
+        assert np.array_equal(cells.potentials.values, own["potentials/values"])
+        assert np.array_equal(
+            [cells.means.potential, *cells.means.inputs.values()], own["means/values"]
+        )
+    assert (cells.name, cells.size, recording.stop) == ("cells", 4, pytest.approx(0.19))
+    assert cells.times.size == Result.load(file.parent).simulations[0].spikes
+
+
+@pytest.mark.parametrize("file", sorted(HERE.glob("*/*.baseline.json")), ids=name)
+def test_a_baseline_opens_whole(file):
+    loaded = [{"model": n, **e.model_dump()} for n, own in baseline.load(file).items() for e in own]
+    assert_whole(loaded, json.loads(file.read_text())["baseline"])
+
+
+@pytest.mark.parametrize("file", [RESULTS[0], POINTS[0], HERE / "1/suite.baseline.json"], ids=name)
+def test_newer_json_is_refused_by_name(file, tmp_path):
+    (newer := tmp_path / "a.json").write_text(
+        json.dumps({**json.loads(file.read_text()), "format": 99})
+    )
+    with pytest.raises(InputError, match=r"has format 99.*Upgrade"):
+        (baseline.load if "baseline" in file.name else Result.load)(newer)
+
+
+def test_a_newer_recording_is_refused_by_name(tmp_path):
+    with h5py.File(shutil.copy(HERE / "1/validate/recording.h5", tmp_path), "r+") as file:
+        file.attrs["format"] = 99
+    with pytest.raises(InputError, match=r"newer format 99.*Upgrade"):
+        meanfield_bridge.measure(tmp_path)
