@@ -90,11 +90,23 @@ def text(folder, chance):
 
 
 def archive(folder, chance):
-    def array():
+    def array(key):
+        if chance.random() < 0.7:
+            usual = {
+                "i": [0, 1, 2, 1, 0, 2],
+                "t": [0.5, 7, 9.25, 11, 150, 300],
+                "N": 3,
+                "unit": "ms",
+            }
+            return usual.get(key.removeprefix("e_").removeprefix("x_"), 400.0)
         shape = chance.choice([(), (), (0,), (6,), (6,), (6,), (6,), (6, 2), (2, 6), (2, 3, 2)])
         pool = chance.choice([[0, 1, 2], [0.5, 7, 300.25], [-1, 1e30, np.nan, np.inf, 3]])
-        kind = chance.choice(
-            ["f8", "f8", "f8", "f4", "f2", "i8", "u1", "?", "c16", "U3", "S2", "m8"]
+        kind = (
+            "f8"
+            if chance.random() < 0.5
+            else chance.choice(
+                ["f8", "f8", "f8", "f4", "f2", "i8", "u1", "?", "c16", "U3", "S2", "m8"]
+            )
         )
         with contextlib.suppress(ValueError), np.errstate(all="ignore"):
             return np.reshape(chance.choices(pool, k=int(np.prod(shape))), shape).astype(kind)
@@ -104,7 +116,7 @@ def archive(folder, chance):
     keys += ["arr_0", "arr_1", "trial", "times_ms"]
     chosen = chance.sample(keys, chance.choice([0, 1, 2, 4])) + keys[:2] * chance.randrange(2)
     save = chance.choice([np.savez, np.savez_compressed])
-    save(stream := io.BytesIO(), **{key: array() for key in chosen})
+    save(stream := io.BytesIO(), **{key: array(key) for key in chosen})
     data = stream.getvalue()
     (file := folder / "a.npz").write_bytes(data if chance.random() < 0.7 else damaged(data, chance))
     read_spikes(file, chance)

@@ -73,11 +73,12 @@ def population_spectrum(spikes: PopulationSpikes, segment: float | None = None) 
     segments = _Segments.of(spikes.window, segment)
     if reason := _obstacle(spikes.window, segments, spikes.ticks.size):
         return Estimate.missing(POPULATION_SPECTRUM, reason)
-    activity = spikes.activity(segments.width)
     count = segments.starts.size
     power = np.zeros(segments.frequencies.size)
-    for starts in np.array_split(segments.starts, 1 + count * segments.bins // _CELLS_AT_ONCE):
-        rows = activity[starts[:, None] + np.arange(segments.bins)]
+    pieces = min(1 + count * segments.bins // _CELLS_AT_ONCE, count)
+    for starts in np.array_split(segments.starts, pieces):
+        activity = spikes.activity(segments.width, starts[0], starts[-1] + segments.bins)
+        rows = activity[starts[:, None] - starts[0] + np.arange(segments.bins)]
         power += segments.periodograms(rows, statistics_for(spikes)).sum(axis=0) / count
     independent = count / (1 + 2 * _OVERLAP_CORRELATION * (1 - 1 / count))
     return Estimate(

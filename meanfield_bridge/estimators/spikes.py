@@ -176,9 +176,9 @@ class PopulationSpikes(Spikes):
     def rate(self) -> float:
         return self.ticks.size / (self.size * self.window.duration)
 
-    def activity(self, width: int) -> Floats:
-        """The population rate in Hz, in whole bins of `width` ticks."""
-        edges = np.arange(self.window.length // width + 1) * width
+    def activity(self, width: int, first: int = 0, end: int | None = None) -> Floats:
+        """The population rate in Hz, in whole bins of `width` ticks, from the bin `first` on."""
+        edges = np.arange(first, (self.window.length // width if end is None else end) + 1) * width
         return np.diff(np.searchsorted(self.ticks, edges)) / (self.size * width * self.window.tick)
 
     def totals(self, blocks: int) -> Floats:

@@ -1,6 +1,7 @@
 """A recording as an HDF5 file of flat arrays. docs/recordings.md has the layout."""
 
 import contextlib
+import io
 import json
 import math
 import os
@@ -40,13 +41,34 @@ def save_recording(recording: Recording, path: str | os.PathLike[str]) -> None:
     """Write `recording` to `path`, which holds either the whole of it or what it held before."""
     import h5py
 
-    # Through Python's file, since HDF5's own may crash when it cannot close one on a full disk.
-    with (
-        replacing(Path(path)) as partial,
-        partial.open("w+b") as stream,
-        h5py.File(stream, "w", libver=("v110", "v110")) as file,
-    ):
-        _write(file, recording)
+    with replacing(Path(path)) as partial, _Patient(partial, "w+") as stream:
+        with h5py.File(stream, "w", libver=("v110", "v110")) as file:
+            _write(file, recording)
+        if stream.error:
+            raise stream.error
+
+
+class _Patient(io.FileIO):
+    """Keeps an error for later, since HDF5 crashes if it cannot close a file on a full disk."""
+
+    error: OSError | None = None
+
+    def write(self, data: Any, /) -> int:
+        rest = memoryview(data).cast("B")
+        size = rest.nbytes
+        try:
+            while rest and not self.error:
+                rest = rest[super().write(rest) :]
+        except OSError as error:
+            self.error = error
+        return size
+
+    def truncate(self, size: int | None = None, /) -> int:
+        try:
+            return super().truncate(size)
+        except OSError as error:
+            self.error = error
+            return 0
 
 
 def load_recording(path: str | os.PathLike[str]) -> Recording:

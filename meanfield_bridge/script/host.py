@@ -184,6 +184,7 @@ def host_script(fields: dict[str, Any], watchers: list[Any], directory: str) -> 
     guard.install()
     setattr(builtins, HOOK, assignments)
     namespace = _become_main(script, pieces)
+    report_progress(f"Running {script.path.name} up to its simulation", None)
     try:
         for piece in pieces:
             started.append(piece)

@@ -23,6 +23,7 @@ from meanfield_bridge.script.warm import Forked, forked
 Progress = Callable[[str, float | None], None]
 """Takes the name of the work under way and the fraction done, or None if that is unknown."""
 
+_TO_START = 120.0
 _CHANNEL = "MEANFIELD_BRIDGE_CHANNEL"
 # With two noise terms in an equation, Brian2's seeded result depends on Python's hash seed.
 _ENVIRONMENT = {"PYTHONHASHSEED": "0", "MPLBACKEND": "Agg", "PYTHONUNBUFFERED": "1"}
@@ -105,10 +106,11 @@ def run_worker(
 
 
 def _lines(channel: IO[bytes], timeout: float | None) -> Iterator[bytes | None]:
-    """None for a silence of `timeout` seconds."""
-    waiting, rest = select.poll(), bytearray()
+    """None for a silence of `timeout` seconds. The child has longer to import its libraries."""
+    waiting, rest, allowed = select.poll(), bytearray(), timeout and timeout + _TO_START
     waiting.register(channel, select.POLLIN)
-    while waiting.poll(None if timeout is None else min(1000 * timeout, 2**31 - 1)):
+    while waiting.poll(allowed and min(1000 * allowed, 2**31 - 1)):
+        allowed = timeout
         if not (piece := channel.read(1 << 16)):
             return
         rest += piece

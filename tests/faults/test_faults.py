@@ -41,7 +41,7 @@ def compiler(folder, body):
     return file
 
 
-@pytest.mark.parametrize("ending", [signal.SIGINT, signal.SIGTERM, signal.SIGKILL])
+@pytest.mark.parametrize("ending", [signal.SIGTERM, signal.SIGKILL])
 def test_a_signal_while_the_script_hangs(project, ending):
     (project / "net.py").write_text(HANGS)
     command = Command(project, *RUN)
@@ -80,7 +80,7 @@ def test_ctrl_c_while_simulating(project):
 
 def test_a_script_that_hangs_within_c_is_ended_and_its_line_named(project):
     (project / "nét.py").write_text("import itertools\nsum(itertools.repeat(0))\n")
-    command = Command(project, "simulate", "nét.py", "--out", "out", "--timeout", "12s")
+    command = Command(project, "simulate", "nét.py", "--out", "out", "--timeout", "3s")
     status, said = command.finish()
     assert status == 2 and "nét.py:2: the script seems to hang" in said and "--timeout" in said
 

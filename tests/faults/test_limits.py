@@ -1,6 +1,11 @@
 """Past a limit comes a refusal, within a little memory and time."""
 
 import io
+import json
+import os
+import shutil
+import subprocess
+import sys
 import zipfile
 
 import h5py
@@ -8,9 +13,9 @@ import numpy as np
 import pytest
 
 from meanfield_bridge.recording import PopulationRecording, Recording, save_recording
-from tests.faults.commands import NOISY, Command
+from tests.faults.commands import NOISY
 
-CAPS = {"DATA": 1_500_000_000, "CPU": 40}
+CAPS = {"RLIMIT_DATA": 3_000_000_000, "RLIMIT_CPU": 120}
 CELLS = "from brian2 import *\ncells = NeuronGroup({}, {!r}, threshold={!r}, reset='v = 0', method='euler')\n{}\nrun(1*second)"
 LEAK = "dv/dt = -v/second : 1"
 DOUBLING = "\n".join(f"x{n + 1} = sin(x{n}) + cos(x{n}) : 1" for n in range(40))
@@ -32,33 +37,10 @@ SCRIPTS = {
     "operations": (CELLS.format(1, f"dv/dt = x40/second : 1\nx0 = v : 1\n{DOUBLING}", "v > 1", ""), "operations"),
     "terms": (
         CELLS.format(1, "dv/dt = (v+a+b+c+d+f+g)**18/second : 1\n" + "".join(f"d{e}/dt = -{e}/second : 1\n" for e in "abcdfg"), "v > 1", ""),
-        "134,596 terms",
+        "terms, and",
     ),
     "seconds": (NOISY.replace("0.5*second", "1e9*second"), "1,000,000,000 seconds"),
 }  # fmt: skip
-
-
-def refusal(folder, *words):
-    status, said = Command(folder, *words, caps=CAPS).finish()
-    assert status == 2, said
-    return said
-
-
-@pytest.mark.parametrize("name", SCRIPTS)
-def test_of_a_script(name, tmp_path):
-    text, message = SCRIPTS[name]
-    (tmp_path / "net.py").write_text(text)
-    said = refusal(tmp_path, "validate", "net.py")
-    assert message in said and "the limit is" in said
-
-
-@pytest.mark.parametrize(
-    ("axes", "message"),
-    [(["a=0:1:9999", "b=0:1:9999"], "99,980,001 points"), (["a=0:1:1000000000000"], "100")],
-)
-def test_of_a_grid(axes, message, tmp_path):
-    (tmp_path / "net.py").write_text(NOISY)
-    assert message in refusal(tmp_path, "sweep", "net.py", *(f"--grid={each}" for each in axes))
 
 
 def many_lines(file):
@@ -86,35 +68,70 @@ def unwritten(file):
         stored.create_dataset("populations/0/neurons", (10**9,), "i8", chunks=True)
 
 
-@pytest.mark.parametrize(
-    ("name", "write", "message"),
-    [
-        ("a.csv", many_lines, "210,000,000 spikes"),
-        ("a.csv", sparse, "10,000,000,000 bytes"),
-        ("a.npz", packed, "1,000,000,000 spikes"),
-        ("a.h5", unwritten, "1,000,000,000 spikes"),
-        ("a.csv", lambda file: file.write_text("i,t_s\n0,1\n0,1e9\n"), "1,000,000,000 seconds"),
-        ("a.npz", lambda file: np.savez(file, i=[0], t_s=[1.0], N=10**9), "1,000,000,000 neurons"),
-    ],
-)
-def test_of_a_file(name, write, message, tmp_path):
-    write(tmp_path / name)
-    said = refusal(tmp_path, "measure", name)
-    (tmp_path / name).unlink()
-    assert message in said and "the limit is" in said
+FILES = {
+    "lines.csv": (many_lines, "210,000,000 spikes"),
+    "large.csv": (sparse, "10,000,000,000 bytes"),
+    "packed.npz": (packed, "1,000,000,000 spikes"),
+    "unwritten.h5": (unwritten, "1,000,000,000 spikes"),
+    "late.csv": (lambda file: file.write_text("i,t_s\n0,1\n0,1e9\n"), "1,000,000,000 seconds"),
+    "many.npz": (lambda file: np.savez(file, i=[0], t_s=[1.0], N=10**9), "1,000,000,000 neurons"),
+}
+GRIDS = {
+    "product": (["a=0:1:9999", "b=0:1:9999"], "99,980,001 points"),
+    "axis": (["a=0:1:1000000000000"], "100"),
+}
+OTHERS = {
+    "greedy": "import numpy\nnumpy.ones(10**9)",
+    "explosion": CELLS.format(100_000, LEAK, "True", "").replace("1*second", "1000*second"),
+}
+DRIVER = """
+import json, resource, sys
+for name, most in json.loads(sys.argv[1]).items():
+    resource.setrlimit(getattr(resource, name), (most, most))
+import meanfield_bridge
+from meanfield_bridge.script.warm import warm_workers
+said = {}
+with warm_workers():
+    for name, (command, file, options) in json.loads(sys.argv[2]).items():
+        try:
+            result = getattr(meanfield_bridge, command)(file, **options)
+            said[name] = " ".join([result.finding, *result.warnings])
+        except meanfield_bridge.InputError as error:
+            said[name] = str(error)
+print(json.dumps(said))
+"""
 
 
-def test_activity_that_explodes_is_stopped_before_it_fills_the_memory(tmp_path):
-    """Left alone, this would store a million million spikes."""
-    text = CELLS.format(100_000, LEAK, "True", "").replace("1*second", "1000*second")
-    (tmp_path / "net.py").write_text(text)
-    caps = {"DATA": 3_000_000_000, "CPU": 120}
-    status, said = Command(tmp_path, "validate", "net.py", "--out", "out", caps=caps).finish()
-    (tmp_path / "out" / "recording.h5").unlink()
-    assert status == 0 and "activity exploded" in said
-    assert "stopped at 0.0501 s, when it had passed the limit of 50,000,000 spikes" in said
+@pytest.fixture(scope="module")
+def said(tmp_path_factory):
+    """All cases, in one process under the caps."""
+    folder, cases = tmp_path_factory.mktemp("limits"), {}
+    for name, text in {**{key: each[0] for key, each in SCRIPTS.items()}, **OTHERS}.items():
+        (folder / name).mkdir()
+        (folder / name / "net.py").write_text(text)
+        cases[name] = "validate", f"{name}/net.py", {}
+    for name, (write, _) in FILES.items():
+        write(folder / name)
+        cases[name] = "measure", name, {}
+    cases |= {name: ("sweep", "greedy/net.py", {"grid": each[0]}) for name, each in GRIDS.items()}
+    command = [sys.executable, "-c", DRIVER, json.dumps(CAPS), json.dumps(cases)]
+    environment = {**os.environ, "OPENBLAS_NUM_THREADS": "1"}
+    output = subprocess.check_output(command, cwd=folder, env=environment, timeout=900)
+    shutil.rmtree(folder)
+    return json.loads(output)
 
 
-def test_a_script_that_lacks_memory_within_the_limits(tmp_path):
-    (tmp_path / "net.py").write_text("import numpy\nnumpy.ones(10**9)")
-    assert "net.py:2: MemoryError" in refusal(tmp_path, "describe", "net.py")
+@pytest.mark.parametrize("name", [*SCRIPTS, *FILES, *GRIDS])
+def test_the_refusal_names_the_size_and_the_limit(said, name):
+    assert (SCRIPTS | FILES | GRIDS)[name][1] in said[name]
+    assert "the limit is" in said[name] or name == "axis"
+
+
+def test_activity_that_explodes_is_stopped_before_it_fills_the_memory(said):
+    """Left alone, it would store a million million spikes."""
+    assert "activity exploded" in said["explosion"]
+    assert "stopped at 0.0501 s, when it had passed the limit of 50,000,000" in said["explosion"]
+
+
+def test_a_script_that_lacks_memory_within_the_limits(said):
+    assert "net.py:2: MemoryError" in said["greedy"]

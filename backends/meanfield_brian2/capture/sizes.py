@@ -8,7 +8,6 @@ from typing import Any
 
 import brian2
 from brian2.core.variables import Variables
-from brian2.equations.codestrings import CodeString
 
 from meanfield_bridge.extension import check_limit
 
@@ -17,7 +16,8 @@ _NEARLY_ALL = ("True", "None", "i!=j", "j!=i")
 
 def install() -> None:
     _precede(Variables, "add_arange", _check_neurons)
-    _precede(CodeString, "__init__", _check_string)
+    _precede(Variables, "add_array", _check_spike_space)
+    _precede(brian2.Expression, "__init__", _check_string)
     plain = brian2.Equations.__init__
 
     @wraps(plain)
@@ -43,7 +43,12 @@ def _check_neurons(variables: Any, name: str, size: int, *_: Any, **__: Any) -> 
     check_limit("neurons", size, "This group")
 
 
-def _check_string(string: Any, code: Any) -> None:
+def _check_spike_space(variables: Any, name: str, size: Any, *_: Any, **__: Any) -> None:
+    if name == "_spikespace":
+        _check_neurons(variables, name, size - 1)
+
+
+def _check_string(string: Any, code: Any = None, *_: Any, **__: Any) -> None:
     if isinstance(code, str):
         _measured(code)
 

@@ -63,7 +63,7 @@ def as_csv(model: NetworkModel, about: str) -> dict[str, bytes]:
         grid = [
             e.ravel() for e in np.meshgrid(means, span * np.linspace(0.05, 1, 20), indexing="ij")
         ]
-        name = re.sub(r"^(?=[=+@#-])", "'", population.name)
+        name = re.sub(r"^(?=\s*[=+@#-])", "'", population.name)
         for row in zip(*grid, firing_rate(neuron, *grid), interval_cv(neuron, *grid), strict=True):
             numbers = (f"{each:.8g}" if np.isfinite(each) else "" for each in row)
             writer.writerow([name, f"{neuron.time_constant:.8g}", *numbers])

@@ -39,7 +39,7 @@ def read_nwb(path: Path, blank: Group, hints: Hints) -> list[Group]:
     except DAMAGE as error:
         raise InputError(f"{path.name} is damaged, or not an NWB file: {error}.") from None
     names = list(dict.fromkeys(segments))
-    chosen = names[chosen_segment(path.name, len(names), "segment", hints)]
+    chosen = names[chosen_segment(path.name, len(names), "segment", hints) if names[1:] else 0]
     rows = [n for n, each in enumerate(segments) if each == chosen]
     trains, spans = [trains[n] for n in rows], [spans[n] for n in rows if spans]
     if len(counts := {len(each) for each in spans} or {0}) > 1:
@@ -47,7 +47,8 @@ def read_nwb(path: Path, blank: Group, hints: Hints) -> list[Group]:
             f"{path.name}: its units were observed in different numbers of intervals, so no time "
             "is known to be common to all."
         )
-    if not (count := counts.pop()):
-        return [observed(blank, trains, [])]
-    part = chosen_segment(path.name, count, "interval", hints) if count > 1 else 0
-    return [observed(blank, trains, [tuple(each[part]) for each in spans])]
+    count = counts.pop()
+    if count > 1 and names[1:]:
+        raise InputError(f"{path.name} has several segments, each of several intervals.")
+    part = 0 if names[1:] else chosen_segment(path.name, count, "interval", hints)
+    return [observed(blank, trains, [each[part].tolist() for each in spans if count])]

@@ -12,7 +12,8 @@ from meanfield_bridge.errors import InputError
 from meanfield_bridge.limits import LIMITS, check_limit
 from meanfield_bridge.recording.files import names
 
-_COMMENTS = ("#", "%", "//")
+# What a spreadsheet puts in a failed cell, such as #DIV/0!, is no comment.
+_COMMENT = re.compile(r"\s*(?:#(?!N/A|[A-Z/0]+[!?])|%|//)")
 _NUMBER = re.compile(r"[-+]?(?:(?:\d+(?:\.\d*)*|\.\d+)(?:e[-+]?\d+)?:?|nan|inf)", re.I | re.A)
 _PLAIN = re.compile(r"[-+]?(?:(?:\d+(?:\.\d*)?|\.\d+)(?:e[-+]?\d+)?|nan)", re.I | re.A)
 _HEAD_LINES, _HEAD_SIZE, _HEADER_LINES, _LONGEST_HEADER = 2000, 200_000, 60, 2000
@@ -21,7 +22,7 @@ _PIECE = 4_000_000
 
 def _shape(line: str) -> str:
     """Runs of numbers as N, and of other words as T. Empty for a comment or an empty row."""
-    if line.lstrip().startswith(_COMMENTS):
+    if _COMMENT.match(line):
         return ""
     cells = re.findall(r"[^\s,;|\"']+", line.partition(" #")[0])
     return "".join(k for k, _ in groupby("N" if _NUMBER.fullmatch(e) else "T" for e in cells))
@@ -75,6 +76,7 @@ class Sheet:
         )
         self.separator = self._separator()
         self._decimal, self._grouping = self._marks()
+        self._check_title()
 
     @staticmethod
     def _first_row(head: list[str], shapes: list[str]) -> int:
@@ -89,7 +91,16 @@ class Sheet:
         # Above it, a row that is nearly like the others is a damaged one, and no title.
         while first > after and shapes[first - 1].startswith("N") and usual[0][0] == "N":
             first -= 1
-        return first
+        rows = (n for n in range(after, first) if shapes[n] and re.search(r"\d", head[n]))
+        return next(rows, first) if after else first
+
+    def _check_title(self) -> None:
+        """A first row that is damaged must not pass for a title."""
+        for number, line in list(enumerate(self.preamble, 1))[-1:]:
+            cells = [] if self.is_comment(line) or not self.sample else self.cells(line)
+            alike = cells and len(cells) == len(self.cells(self.sample[0]))
+            if alike and self.separator and any(self.number(each) is not None for each in cells):
+                raise self.refusal(number, f"{shown(line)} is a damaged row, or a title without #.")
 
     def _separator(self) -> str | None:
         rows = [each.partition(" #")[0].strip(" ") for each in self.sample or self.preamble[-1:]]
@@ -155,7 +166,7 @@ class Sheet:
         return len(self.preamble) - max(filled, default=-1) - 1
 
     def is_comment(self, line: str) -> bool:
-        return line.lstrip().startswith(_COMMENTS)
+        return bool(_COMMENT.match(line))
 
     def plain(self, lines: list[str]) -> list[str]:
         """With decimal points and without empty last cells, as far as that is quickly done."""

@@ -15,7 +15,6 @@ from meanfield_bridge.recording.files.groups import Group, Hints, time_unit
 from meanfield_bridge.recording.files.names import NEURON, TIME
 from meanfield_bridge.recording.files.sheet import Sheet, shown
 
-_NEST_COLUMNS = {"sender", "time_ms", "time_step", "time_offset", "offset"}
 _NEST_UNIT = 1e-3
 
 
@@ -50,9 +49,10 @@ def _fits(cells: list[str], sheet: Sheet) -> bool:
 def read_table(sheet: Sheet, blank: Group, hints: Hints) -> list[Group]:
     titles = header(sheet)
     nest3 = any("nest version" in each.lower() for each in sheet.preamble)
-    if nest3 and (others := {each.lower() for each in titles} - _NEST_COLUMNS):
-        raise NotSpikes(f"{sheet.name} records {', '.join(sorted(others))}, not spikes.")
     rows = [sheet.cells(each) for each in sheet.sample[:200]]
+    unknown = (n for n, e in enumerate(titles) if not names.role_of(e) and "offset" not in e)
+    if nest3 and (others := [titles[n] for n in unknown if not _is_text(sheet, rows, n)]):
+        raise NotSpikes(f"{sheet.name} records {', '.join(others)}, not spikes.")
     widths = [len(each) for each in rows]
     width = len(titles) or max(set(widths), key=widths.count, default=len(hints.columns) or 2)
     filled = [n for n in range(width) if any(row[n : n + 1] not in ([], [""]) for row in rows)]
@@ -64,8 +64,8 @@ def read_table(sheet: Sheet, blank: Group, hints: Hints) -> list[Group]:
     if guessed and rows and len(filled) != 2:
         one = " For the times of a single neuron, add --columns time." * (len(filled) == 1)
         raise InputError(
-            f"{sheet.name} has {len(filled)} columns, and no header that names the neuron and the "
-            f"time. {columns.ASK}{one} If each line is a neuron, add --layout lines."
+            f"{sheet.name} has {len(filled)} column{'s' * (not one)} with values, and no header "
+            f"that names the neuron and the time. {columns.ASK}{one} If each line is a neuron, add --layout lines."
         )
     roles = roles or dict(zip((NEURON, TIME), filled or (0, 1), strict=True))
     texts = {role for role, n in roles.items() if _is_text(sheet, rows, n)}
@@ -109,7 +109,7 @@ def _at_once(sheet: Sheet, lines: list[str], width: int, wanted: list[int]) -> F
     """None unless every row is plain and whole."""
     with warnings.catch_warnings(action="ignore"):
         try:
-            part = np.loadtxt(sheet.plain(lines), delimiter=sheet.separator, ndmin=2)
+            part = np.loadtxt(sheet.plain(lines), delimiter=sheet.separator, comments=None, ndmin=2)
         except ValueError:
             return None
     whole = part.shape[1] == width and np.isfinite(part).all()

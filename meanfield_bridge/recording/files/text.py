@@ -32,10 +32,10 @@ def read_text_file(path: Path, blank: Group, hints: Hints) -> list[Group]:
         trains = [trains[n][1:] for n in np.argsort(numbers)]
         if numbers.size and np.ptp(numbers) >= numbers.size and not hints.neurons:
             raise InputError(f"{sheet.name} has no line for some neurons. Add --neurons N.")
-    elif 0 < sheet.blank_top < len(sheet.preamble) and not hints.neurons:
+    elif not hints.neurons and trains and not (trains[0].size and trains[-1].size):
         notes.append(
-            f"{sheet.name}: each blank line under its title counts as a silent neuron, which "
-            f"makes {len(trains):,}. If that is wrong, add --neurons N."
+            f"{sheet.name}: each blank line counts as a silent neuron, at its top and end too, "
+            f"which makes {len(trains):,}. If that is wrong, add --neurons N."
         )
     ids, times = of_trains(trains)
     unit = time_unit(sheet.name, names.stated_unit(sheet.preamble), hints)

@@ -2,6 +2,7 @@
 
 import csv
 import io
+import re
 from collections import Counter, defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -11,7 +12,7 @@ from meanfield_bridge.observables import OBSERVABLES, RATE
 from meanfield_bridge.report.sweep.rows import Row, Topic, rows
 from meanfield_bridge.report.text import Table, counted, listed
 from meanfield_bridge.result import Axis, Result
-from meanfield_bridge.units import quantity
+from meanfield_bridge.units import NUMBER, quantity
 
 VERDICTS = ("disagrees", "inconclusive", "agrees")
 """The worst first."""
@@ -218,6 +219,6 @@ class Summary:
 
 def _harmless(cell: object) -> object:
     """A spreadsheet would run a name that begins like a formula."""
-    if isinstance(cell, str) and cell.startswith(("=", "+", "@", "-")) and not cell[1:2].isdigit():
-        return f"'{cell}"
+    if isinstance(cell, str) and not re.fullmatch(rf"{NUMBER}(?: {NUMBER})*", cell):
+        return re.sub(r"^(?=\s*[=+@-])", "'", cell)
     return cell

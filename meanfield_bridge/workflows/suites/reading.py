@@ -1,6 +1,7 @@
 """Reads a suite's file. A mistake is named with its line before anything runs."""
 
 import contextlib
+import os
 import re
 import tomllib
 from collections.abc import Iterator
@@ -63,7 +64,9 @@ class SuiteFile:
         self.path, self._text = path, read_text(path)
         try:
             file = File.model_validate(tomllib.loads(self._text))
-        except (tomllib.TOMLDecodeError, RecursionError) as error:
+        except ValidationError as error:
+            self._refuse(*explanation(error))
+        except (ValueError, RecursionError) as error:
             found = re.fullmatch(r"(.*) \(at line (\d+), column \d+\)", str(error))
             line = found[2] if found else self._text.count("\n") + 1
             what = found[1] if found else str(error)
@@ -73,8 +76,6 @@ class SuiteFile:
             if "\N{NO-BREAK SPACE}" in self._text.split("\n")[int(line) - 1]:
                 hint = " It has a no-break space: type a plain one."
             raise InputError(f"{path.name}:{line}: this is not TOML: {what}.{hint}") from None
-        except ValidationError as error:
-            self._refuse(*explanation(error))
         if not file.model:
             raise InputError(f"{path.name} has no model. Begin each with a line [[model]].")
         self._file, self._predictors, self._backends = file, find_predictors(), find_backends()
@@ -112,8 +113,10 @@ class SuiteFile:
         model = self.models[number]
         with self._blaming(number, "script"):
             script = self.path.parent / model.script
-            if "\0" in model.script or not script.is_file():
-                beside = [each.name for each in script.parent.glob("*.*py*")]
+            if not os.path.isfile(script):  # noqa: PTH113 - this one takes any name
+                beside = []
+                with contextlib.suppress(OSError, ValueError):
+                    beside = [each.name for each in script.parent.glob("*.*py*")]
                 offer = suggestion(script.name, beside) if beside else ""
                 raise InputError(f"there is no file {model.script} beside the suite. {offer}")
         with self._blaming(number, "name"):
