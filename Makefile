@@ -1,22 +1,29 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
+PYTEST := pytest --numprocesses 2 --dist loadfile
 
-.PHONY: demo test lint versions quick validate benchmark install
+.PHONY: demo test lint native versions quick validate benchmark fuzz tutorial install
 
-install: $(VENV)/installed
+$(VENV)/usable: pyproject.toml
+	test -x $(BIN)/python || $(PYTHON) -m venv $(VENV)
+	$(BIN)/python -m pip install --quiet --editable .
+	touch $@
 
 $(VENV)/installed: pyproject.toml
 	test -x $(BIN)/python || $(PYTHON) -m venv $(VENV)
 	$(BIN)/python -m pip install --quiet --editable '.[dev]'
-	touch $@
+	touch $@ $(VENV)/usable
 
-demo: install
+.DEFAULT_GOAL := install
+install: $(VENV)/installed
+
+demo: $(VENV)/usable
 	$(BIN)/meanfield-bridge validate validation/models/brunel_small.py
 
 test: install
 	sh .ci/system-packages
-	$(BIN)/pytest --numprocesses 2 --dist loadfile
+	$(BIN)/$(PYTEST)
 
 lint: install
 	$(BIN)/ruff check .
@@ -24,12 +31,14 @@ lint: install
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
-# The Brian2 backend on the Brian2 that another Python gets: make versions PYTHON=python3.13
+native: install
+	$(BIN)/$(PYTEST) -m native
+
+# The wheel, and the Brian2 backend on the Brian2 that another Python gets: PYTHON=python3.13
 versions:
-	$(PYTHON) -m venv --clear $(VENV)-other
-	$(VENV)-other/bin/python -m pip install --quiet . pytest pytest-xdist
-	$(VENV)-other/bin/python -m pip list 2>/dev/null | grep -i '^brian2 '
-	$(VENV)-other/bin/pytest --numprocesses 2 --dist loadfile tests/brian2_backend tests/device/test_plain_use.py
+	sh .ci/check-install $(PYTHON) wheel $(VENV)-other
+	$(VENV)-other/bin/python -m pip install --quiet pytest pytest-xdist
+	$(VENV)-other/bin/$(PYTEST) tests/brian2_backend tests/device/test_plain_use.py
 
 quick: install
 	$(BIN)/meanfield-bridge suite validation/suite.toml --tier quick
@@ -40,3 +49,9 @@ validate: install
 
 benchmark: install
 	missed=0; for script in validation/benchmarks/[a-z]*.py; do $(BIN)/python $$script || missed=1; done; exit $$missed
+
+fuzz: install
+	$(BIN)/python validation/fuzz.py all 600
+
+tutorial: install
+	$(BIN)/jupytext --quiet --set-kernel python3 --to ipynb docs/tutorial.md

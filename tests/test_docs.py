@@ -5,14 +5,19 @@ import re
 import sys
 from dataclasses import replace
 from importlib import import_module
+from importlib.metadata import entry_points
 from pathlib import Path
 
+import jupytext
+import nbclient
 import numpy as np
 import pytest
 import typer
 
 from meanfield_bridge import result
 from meanfield_bridge.cli import app
+from meanfield_bridge.extension import Request
+from meanfield_bridge.limits import LIMITS
 from meanfield_bridge.observables import OBSERVABLES
 from meanfield_bridge.recording import save_recording
 from tests.estimators.processes import poisson
@@ -23,6 +28,7 @@ PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
 EXAMPLES = {
     f"{page.stem}-{number}": code
     for page in PAGES
+    if page.stem != "tutorial"
     for number, code in enumerate(re.findall(r"```python\n(.*?)```", page.read_text(), re.S), 1)
 }
 
@@ -53,15 +59,17 @@ def test_backends_and_predictors_import_only_public_names_of_others():
     public, private, seen = reference(), [], 0
     homes = [*ROOT.glob("backends/*"), *ROOT.glob("meanfield_bridge/predictors/*/")]
     for home in homes:
-        own = (
-            home.name
-            if home.parent.name == "backends"
-            else f"meanfield_bridge.predictors.{home.name}"
+        # A predictor's theory is part of it.
+        of_predictor = (
+            f"meanfield_bridge.predictors.{home.name}",
+            "meanfield_bridge.theory",
+            SHARED,
         )
+        own = home.name if home.parent.name == "backends" else of_predictor
         for file in home.rglob("*.py"):
             for node in ast.walk(ast.parse(file.read_text())):
                 module = node.module if isinstance(node, ast.ImportFrom) else ""
-                if module.startswith("meanfield_") and not module.startswith((own, SHARED)):
+                if module.startswith("meanfield_") and not module.startswith(own):
                     seen += 1
                     names = {each.name for each in node.names} - public.get(module, set())
                     private += [f"{file.name}: {module}.{name}" for name in names]
@@ -107,3 +115,34 @@ def test_examples_run(name, tmp_path, monkeypatch, capsys):
             brian2.device.reinit()
             brian2.set_device("runtime")
     assert bool(capsys.readouterr().out) == ("print(" in EXAMPLES[name])
+
+
+def test_the_tutorial_runs_as_a_notebook_whose_results_show_themselves(tmp_path):
+    notebook, page = (jupytext.read(ROOT / "docs" / f"tutorial.{e}") for e in ("ipynb", "md"))
+    assert [each.source for each in notebook.cells] == [each.source for each in page.cells]
+    nbclient.execute(notebook, cwd=tmp_path, kernel_name="python3")
+    shown = [
+        each.data for cell in notebook.cells for each in cell.get("outputs", ()) if "data" in each
+    ]
+    described, report, predicted, tuned, measured, passed = shown
+    assert "nothing is unread" in described["text/plain"] and "<table" in predicted["text/html"]
+    assert "agrees" in report["text/plain"] and "20 Hz" in tuned["text/html"]
+    assert all("&lt;svg" in each["text/html"] for each in (report, measured))
+    assert passed["text/plain"] == "True"
+
+
+def test_every_predictor_has_a_page_with_its_assumptions_accuracy_and_departures():
+    pages = [each.read_text() for each in ROOT.glob("docs/theories/*.md")]
+    complete = [
+        e for e in pages if all(f"\n## {h}" in e for h in ("Assumptions", "Accuracy", "Departures"))
+    ]
+    names = [each.name for each in entry_points(group="meanfield_bridge.predictors")]
+    assert names and all(any(f"`{name}`" in page[:1500] for page in complete) for name in names)
+
+
+def test_the_limits_are_those_of_the_code():
+    page = (ROOT / "docs" / "limits.md").read_text()
+    sizes = {"million": 10**6, "GB": 10**9, "hours": 3600, "": 1}
+    found = re.findall(r"(\d[\d,]*) ?(million|GB|hours|)", page)
+    stated = {int(number.replace(",", "")) * sizes[unit] for number, unit in found}
+    assert {*LIMITS.values(), Request.spike_limit} <= stated

@@ -22,12 +22,12 @@ from meanfield_bridge.theory.mean_field import (
     QuadraticCells,
     SlowVariable,
     Synapse,
-    as_program,
     cycle_beyond,
     leading_mode,
     open_gates,
     steady_rates,
 )
+from meanfield_bridge.theory.mean_field.standalone import as_program
 
 ONE, ZERO = np.ones(1), np.zeros(1)
 

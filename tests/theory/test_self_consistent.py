@@ -6,15 +6,8 @@ import numpy as np
 import pytest
 from pytest import approx
 
-from meanfield_bridge.theory.self_consistent import (
-    Circuit,
-    Iteration,
-    Keeps,
-    Pool,
-    Tracking,
-    cancelled_share,
-    pools,
-)
+from meanfield_bridge.theory.self_consistent import Circuit, Iteration, Keeps, Pool, Tracking, pools
+from meanfield_bridge.theory.self_consistent.circuit import cancelled_share
 
 COPIES = 512
 # Rates rise 20 to 30 times as fast as their input, and cancel the drive at about 20 and 30 Hz.

@@ -38,11 +38,11 @@ from meanfield_bridge.theory.mean_field import (
     Circuit,
     Cycle,
     Experiment,
-    as_program,
     cycle_beyond,
     leading_mode,
     steady_rates,
 )
+from meanfield_bridge.theory.mean_field.standalone import as_program
 
 IN_A_CYCLE = (RATE, PEAK_FREQUENCY, CYCLE_AMPLITUDE, ACTIVITY_SD)
 

@@ -7,7 +7,8 @@ import numpy as np
 from meanfield_bridge.arrays import Floats
 from meanfield_bridge.model import NetworkModel
 from meanfield_bridge.predictors.kinetic.tissue import Tissue
-from meanfield_bridge.theory.kinetic import Equations, Level, heights_of, rates_at, steady_states
+from meanfield_bridge.theory.kinetic import Level, steady_states
+from meanfield_bridge.theory.kinetic.equations import Equations, heights_of, rates_at
 
 
 class Following:

@@ -9,7 +9,8 @@ from meanfield_bridge.observables import RATE_TRACE
 from meanfield_bridge.predictors.master_equation import assumptions, statistics
 from meanfield_bridge.predictors.master_equation.layout import Layout
 from meanfield_bridge.predictors.master_equation.method import Method, Neurons
-from meanfield_bridge.theory.master_equation import Search, StationaryState, rate_spread
+from meanfield_bridge.theory.master_equation import Search, StationaryState
+from meanfield_bridge.theory.master_equation.disorder import rate_spread
 
 
 def stationary(layout: Layout, method: Method) -> Prediction:

@@ -14,7 +14,8 @@ from meanfield_bridge.extension import Assumption
 from meanfield_bridge.model import Feature, RuleKind
 from meanfield_bridge.observables import RATE
 from meanfield_bridge.predictors.master_equation.layout import Layout
-from meanfield_bridge.theory.master_equation import RateSpread, StationaryState, pattern_gain
+from meanfield_bridge.theory.master_equation import StationaryState
+from meanfield_bridge.theory.master_equation.disorder import RateSpread, pattern_gain
 
 NO_PATTERN = "no spatial pattern"
 _BULK_MARGIN = 1.15

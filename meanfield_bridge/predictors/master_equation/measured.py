@@ -22,7 +22,8 @@ from meanfield_bridge.predictors.master_equation.cells import FORMULAS_COVER
 from meanfield_bridge.predictors.master_equation.layout import Layout
 from meanfield_bridge.predictors.master_equation.method import Neurons
 from meanfield_bridge.recording import PopulationRecording
-from meanfield_bridge.theory.master_equation import Course, Search, StationaryState, Survey
+from meanfield_bridge.theory.master_equation import Course, Search, StationaryState
+from meanfield_bridge.theory.master_equation.survey import Survey
 
 MEASURED_COVER = FORMULAS_COVER | {
     Feature.EXPONENTIAL_NEURON,

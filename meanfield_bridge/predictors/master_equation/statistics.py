@@ -20,7 +20,8 @@ from meanfield_bridge.observables import (
     Observable,
 )
 from meanfield_bridge.predictors.master_equation.layout import Layout
-from meanfield_bridge.theory.master_equation import Moments, RateSpread, StationaryState
+from meanfield_bridge.theory.master_equation import Moments, StationaryState
+from meanfield_bridge.theory.master_equation.disorder import RateSpread
 
 OBSERVABLES = (RATE, ACTIVITY_SD, CORRELATION, POPULATION_SPECTRUM, ACTIVITY_COVARIANCE)
 

@@ -7,7 +7,7 @@ import numpy as np
 from meanfield_bridge.arrays import Floats, Integers
 from meanfield_bridge.extension import Decline
 from meanfield_bridge.model import NetworkModel, Projection, cut_along, structure_axes, structured
-from meanfield_bridge.theory.self_consistent import cancelled_share
+from meanfield_bridge.theory.self_consistent.circuit import cancelled_share
 
 _KINDS = 12
 _SLIGHT = 0.03

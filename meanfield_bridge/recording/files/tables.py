@@ -65,7 +65,8 @@ def read_table(sheet: Sheet, blank: Group, hints: Hints) -> list[Group]:
         one = " For the times of a single neuron, add --columns time." * (len(filled) == 1)
         raise InputError(
             f"{sheet.name} has {len(filled)} column{'s' * (not one)} with values, and no header "
-            f"that names the neuron and the time. {columns.ASK}{one} If each line is a neuron, add --layout lines."
+            f"that names the neuron and the time. {columns.ASK}{one} "
+            "If each line is a neuron, add --layout lines."
         )
     roles = roles or dict(zip((NEURON, TIME), filled or (0, 1), strict=True))
     texts = {role for role, n in roles.items() if _is_text(sheet, rows, n)}

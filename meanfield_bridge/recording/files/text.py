@@ -66,7 +66,7 @@ def _layout(sheet: Sheet, blank: Group, hints: Hints) -> str:
     has_numbering = any(map(are_whole, alike.T))
     if len(alike) == len(rows):
         # Times alone rise along each line.
-        rising = usual > 2 and bool(np.all(np.diff(alike) > 0))
+        rising = usual > 2 and bool(np.all(alike[:, 1:] > alike[:, :-1]))
         in_lines = usual > 2 and (len(rows) == 1 or not has_numbering) and rising
         return "lines" if in_lines and not blank.from_nest else "table"
     # A table with a few damaged rows must not pass for neurons with two spikes each.

@@ -4,7 +4,6 @@ from meanfield_bridge.theory.kinetic.asymptotic import BoundaryLayer, RareEscape
 from meanfield_bridge.theory.kinetic.boltzmann import Boltzmann
 from meanfield_bridge.theory.kinetic.closure import Kinetic
 from meanfield_bridge.theory.kinetic.course import Course, Schedule, course, is_stable
-from meanfield_bridge.theory.kinetic.equations import Equations, heights_of, rates_at
 from meanfield_bridge.theory.kinetic.fokker_planck import FokkerPlanck
 from meanfield_bridge.theory.kinetic.gain import GainCurve, gain_curve
 from meanfield_bridge.theory.kinetic.level import Level, Response
@@ -28,7 +27,6 @@ __all__ = [
     "BoundaryLayer",
     "Conductance",
     "Course",
-    "Equations",
     "FokkerPlanck",
     "GainCurve",
     "Input",
@@ -44,10 +42,8 @@ __all__ = [
     "SteadyState",
     "course",
     "gain_curve",
-    "heights_of",
     "is_stable",
     "nearest_state",
     "poisson_cumulants",
-    "rates_at",
     "steady_states",
 ]

@@ -1,7 +1,6 @@
 """The master equation of El Boustani and Destexhe (2009); see docs/theories/master-equation.md."""
 
 from meanfield_bridge.theory.master_equation.course import Course, time_course
-from meanfield_bridge.theory.master_equation.disorder import RateSpread, pattern_gain, rate_spread
 from meanfield_bridge.theory.master_equation.equation import MasterEquation, NoisyTransfer, Transfer
 from meanfield_bridge.theory.master_equation.fit import Fit, fit_to_networks
 from meanfield_bridge.theory.master_equation.formulas import (
@@ -16,7 +15,6 @@ from meanfield_bridge.theory.master_equation.linear import linear_moments
 from meanfield_bridge.theory.master_equation.membrane import Afferent, Cell, Membrane, Synapse
 from meanfield_bridge.theory.master_equation.states import Search, stationary_states
 from meanfield_bridge.theory.master_equation.stationary import Moments, StationaryState
-from meanfield_bridge.theory.master_equation.survey import Sampler, Survey
 
 __all__ = [
     "PUBLISHED_FIT",
@@ -29,20 +27,15 @@ __all__ = [
     "Membrane",
     "Moments",
     "NoisyTransfer",
-    "RateSpread",
-    "Sampler",
     "Search",
     "Shifted",
     "Siegert",
     "StationaryState",
-    "Survey",
     "Synapse",
     "Tail",
     "Transfer",
     "fit_to_networks",
     "linear_moments",
-    "pattern_gain",
-    "rate_spread",
     "stationary_states",
     "time_course",
     "transfer_function",

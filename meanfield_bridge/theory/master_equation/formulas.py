@@ -9,13 +9,12 @@ from scipy import special
 
 from meanfield_bridge.arrays import Floats
 from meanfield_bridge.theory.diffusion import Neuron, firing_rate, interval_cv
+from meanfield_bridge.theory.diffusion.network import FILTER_SHIFT
 from meanfield_bridge.theory.master_equation.equation import Transfer
 from meanfield_bridge.theory.master_equation.membrane import Cell, Membrane
 
 Formula = Callable[[Cell, Membrane], Floats]
 """The rate in Hz of a cell whose free potential has these moments."""
-
-_FILTER_SHIFT = 1.0326265761156085  # |zeta(1/2)| / sqrt(2)
 
 
 def transfer_function(cells: Sequence[Cell], formula: Formula) -> Transfer:
@@ -75,7 +74,7 @@ class Shifted(Siegert):
             root = membrane.powers @ roots / np.where(power > 0, power, 1)
         else:
             root = roots[[each.power > 0 for each in cell.afferents]].max(initial=0.0)
-        shift = _FILTER_SHIFT * root * np.sqrt(power)
+        shift = FILTER_SHIFT * root * np.sqrt(power)
         return membrane.mean - shift, np.sqrt(power * membrane.time_constant)
 
 

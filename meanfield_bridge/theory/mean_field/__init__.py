@@ -16,7 +16,6 @@ from meanfield_bridge.theory.mean_field.density import (
 )
 from meanfield_bridge.theory.mean_field.gated import Gated, LeakyCells
 from meanfield_bridge.theory.mean_field.lorentzian import Lorentzian, QuadraticCells
-from meanfield_bridge.theory.mean_field.standalone import as_program
 
 __all__ = [
     "Circuit",
@@ -32,7 +31,6 @@ __all__ = [
     "SlowVariable",
     "SteadyRates",
     "Synapse",
-    "as_program",
     "cycle_beyond",
     "leading_mode",
     "open_gates",

@@ -19,6 +19,7 @@ from meanfield_bridge.theory.mean_field.circuit import Wiring, columns
 _GAMMA = 1 - math.sqrt(0.5)
 _UPSWING = 8.0  # Sharpnesses above the onset, from where a spike takes no time to speak of.
 # The overshoots of filtered and of stepped noise: |zeta(1/2)| over sqrt(2), and over sqrt(2 pi).
+# They are not imported from `diffusion`, since this file is exported to run by itself.
 _OF_FILTER, _OF_STEP = 1.0326265761156086, 0.5825971579390107
 _SECANTS = 5
 

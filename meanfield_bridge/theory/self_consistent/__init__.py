@@ -4,7 +4,7 @@ docs/theories/self-consistent.md has the method.
 """
 
 from meanfield_bridge.theory.self_consistent.changing import Tracking, Trajectory
-from meanfield_bridge.theory.self_consistent.circuit import Circuit, Respond, cancelled_share
+from meanfield_bridge.theory.self_consistent.circuit import Circuit, Respond
 from meanfield_bridge.theory.self_consistent.pools import Keeps, Pool
 from meanfield_bridge.theory.self_consistent.steady import Iteration, Solution
 
@@ -17,5 +17,4 @@ __all__ = [
     "Solution",
     "Tracking",
     "Trajectory",
-    "cancelled_share",
 ]
