@@ -37,7 +37,7 @@ def browser():
         )
 
 
-@pytest.mark.parametrize("width", [1280, 375])
+@pytest.mark.parametrize("width", [1280, 900, 375])
 def test_the_report_stands_alone_and_fits(report, browser, width):
     result, address = report
     page = browser.new_page(viewport={"width": width, "height": 800})
@@ -54,6 +54,10 @@ def test_the_report_stands_alone_and_fits(report, browser, width):
     assert verdicts.locator(".badge").all_inner_texts() == [
         each.verdict for each in result.comparisons
     ]
+    edges = verdicts.locator(".badge").evaluate_all(
+        "all => all.map(e => e.getBoundingClientRect().right)"
+    )
+    assert max(edges) <= width
     assert HOSTILE in verdicts.inner_text() and page.locator("img").count() == 0
     assert page.locator("figure svg").count() == 10
     for title in ("Assumptions", "Populations", "Projections", "Drives", "Regime"):
