@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 PYTEST := pytest --numprocesses 2 --dist loadfile
 
-.PHONY: demo test lint native versions quick validate benchmark fuzz tutorial install
+.PHONY: demo test lint slow versions quick validate benchmark fuzz tutorial install
 
 $(VENV)/usable: pyproject.toml
 	test -x $(BIN)/python || $(PYTHON) -m venv $(VENV)
@@ -31,8 +31,8 @@ lint: install
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
-native: install
-	$(BIN)/$(PYTEST) -m native
+slow: install
+	$(BIN)/$(PYTEST) -m slow
 
 # The wheel, and the Brian2 backend on the Brian2 that another Python gets: PYTHON=python3.13
 versions:

@@ -101,7 +101,13 @@ def test_links_lead_somewhere(page):
             ]
 
 
-@pytest.mark.parametrize("name", EXAMPLES)
+@pytest.mark.parametrize(
+    "name",
+    [
+        pytest.param(name, marks=[pytest.mark.slow] * bool(re.search(r"validate\(|brian2", code)))
+        for name, code in EXAMPLES.items()
+    ],
+)
 def test_examples_run(name, tmp_path, monkeypatch, capsys):
     (tmp_path / "validation").symlink_to(ROOT / "validation")
     recording = poisson(np.random.default_rng(1), rate=20.0, size=20, duration=2.0)
@@ -117,6 +123,7 @@ def test_examples_run(name, tmp_path, monkeypatch, capsys):
     assert bool(capsys.readouterr().out) == ("print(" in EXAMPLES[name])
 
 
+@pytest.mark.slow
 def test_the_tutorial_runs_as_a_notebook_whose_results_show_themselves(tmp_path):
     notebook, page = (jupytext.read(ROOT / "docs" / f"tutorial.{e}") for e in ("ipynb", "md"))
     assert [each.source for each in notebook.cells] == [each.source for each in page.cells]

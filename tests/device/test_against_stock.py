@@ -51,7 +51,7 @@ def test_on_two_threads(stock, tmp_path):
     )
 
 
-@pytest.mark.native
+@pytest.mark.slow
 def test_without_avx2_and_under_the_sanitisers(stock, tmp_path):
     compiler = f"{SANITISED} {PORTABLE.removeprefix('g++')}"
     assert_same(

@@ -8,7 +8,7 @@ from scipy import stats
 
 from tests.device.running import run_on
 
-pytestmark = pytest.mark.native
+pytestmark = pytest.mark.slow
 
 SIZE, STEPS, KEPT = 100_003, 1000, 8
 LEVEL = 1e-5  # of each test, of which there are about 200

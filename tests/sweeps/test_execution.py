@@ -86,11 +86,13 @@ def test_a_killed_sweep_resumes_and_leaves_no_process(calm, project):
     hold = held(28)
     arguments = [*COMMAND, "--grid", "drive=30*mV,24*mV,28*mV,26*mV", "--out=two", "--workers=2"]
     with psutil.Popen(arguments) as process:
-        wait_for(lambda: len(stored("two")) == 3)
-        with pytest.raises(InputError, match="Another sweep is writing"):
-            meanfield_bridge.sweep("net.py", grid=GRID, out="two", **CHEAP)
-        children = process.children(recursive=True)
-        process.kill()
+        try:
+            wait_for(lambda: len(stored("two")) == 3)
+            with pytest.raises(InputError, match="Another run is writing"):
+                meanfield_bridge.sweep("net.py", grid=GRID, out="two", **CHEAP)
+            children = process.children(recursive=True)
+        finally:
+            process.kill()
 
     def lives(child):
         with contextlib.suppress(psutil.NoSuchProcess):

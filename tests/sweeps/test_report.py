@@ -96,7 +96,8 @@ def test_figures_are_files_and_replace_earlier_ones(axes, form, start, count, tm
     (folder / f"captions-{form}.txt").write_text(f"99-old.{form}: Old.\n")
     (folder / f"99-old.{form}").touch()
     (folder / "mine.txt").touch()
-    output.write_report(tmp_path, partial(render_sweep, result, Summary(result)), form)
+    with output.publishing(tmp_path) as draft:
+        output.write_report(draft, partial(render_sweep, result, Summary(result)), form)
     files = sorted(folder.glob(f"*.{form}"))
     assert [each.read_bytes()[: len(start)] for each in files] == [start] * count
     captions = (folder / f"captions-{form}.txt").read_text().splitlines()

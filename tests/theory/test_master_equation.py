@@ -8,6 +8,7 @@ from pytest import approx
 from scipy import integrate, linalg
 
 from meanfield_bridge.theory import master_equation as m
+from meanfield_bridge.theory.master_equation.survey import Survey
 from tests.theory.paper_networks import NEURON, active, driven, self_sustained, tonic
 
 SLOPES, SIZES = np.array([0.6, -1.4]), (4000, 1000)
@@ -152,7 +153,7 @@ def test_a_survey_of_noisy_neurons_finds_the_formulas_state_within_its_errors():
         def sample(inputs, duration, random=random):
             return random.poisson(transfer(inputs) * duration) / duration
 
-        state = stable(m.Survey(sample=sample, sizes=SIZES, seed=seed).stationary_states())
+        state = stable(Survey(sample=sample, sizes=SIZES, seed=seed).stationary_states())
         scores.append(
             (state.moments.rates[0] - 18.474) / state.moments.stderr(lambda e: e.rates)[0]
         )
