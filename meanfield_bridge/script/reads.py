@@ -28,7 +28,7 @@ class Reads:
         self._own = own_folder.absolute()
         self._opened = {str(script.path)}
         sys.addaudithook(self._note)
-        self._variables: set[str] = set()
+        self._asked: set[tuple[str, str]] = set()
         self._given = set(os.environ)
         self._watch_environment()
 
@@ -42,8 +42,9 @@ class Reads:
                 if frame.f_globals.get("__name__") not in ("os", "collections.abc"):
                     break
                 frame = frame.f_back
-            if isinstance(name, str) and is_users_file(frame.f_code.co_filename):
-                self._variables |= set() if _NOT_PARAMETERS.fullmatch(name) else {name}
+            # Only note it: finding out whose file that is may itself read the environment.
+            if isinstance(name, str):
+                self._asked.add((frame.f_code.co_filename, name))
             return get(environment, name)
 
         kind.__getitem__ = watched
@@ -55,8 +56,10 @@ class Reads:
 
     def variables(self) -> list[str]:
         """None if it copied them all."""
-        copied = all(e in self._variables or _NOT_PARAMETERS.fullmatch(e) for e in self._given)
-        return [] if copied and len(self._variables) > 3 else sorted(self._variables)
+        asked = {name for file, name in list(self._asked) if is_users_file(file)}
+        names = {each for each in asked if not _NOT_PARAMETERS.fullmatch(each)}
+        copied = all(each in names or _NOT_PARAMETERS.fullmatch(each) for each in self._given)
+        return [] if copied and len(names) > 3 else sorted(names)
 
     def files(self) -> list[str]:
         names = {_source(each) for each in list(self._opened) if "site-packages" not in each}
