@@ -48,7 +48,7 @@ def si_unit(name: str, option: str) -> tuple[float, str]:
     return _SCALED.get(name, (1.0, ""))
 
 
-def seconds(value: object, option: str) -> float:
+def seconds(value: object, option: str, *, signed: bool = False) -> float:
     """A time in seconds from text ("500ms"), a Brian2 or neo quantity, or a number of seconds."""
     if isinstance(value, str):
         result = _parse(value, option)
@@ -64,8 +64,9 @@ def seconds(value: object, option: str) -> float:
             result = float(value)  # type: ignore[arg-type]
         except (TypeError, ValueError):
             raise InputError(f"{option} must be a time such as '2s', not {value!r}.") from None
-    if not (math.isfinite(result) and result >= 0):
-        raise InputError(f"{option} must be finite and not negative, but is {value}.")
+    if not (math.isfinite(result) and (signed or result >= 0)):
+        bound = "" if signed else " and not negative"
+        raise InputError(f"{option} must be finite{bound}, but is {value}.")
     return result
 
 

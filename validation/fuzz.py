@@ -42,8 +42,14 @@ HINTS = {
     "duration": [0.5, 4, 1e-7],
     "start": [0, 0.1],
     "time_unit": ["ms", "s", "0.1ms"],
-    "columns": ["neuron,time", "time", "time,-,neuron", "population,neuron,time"],
-    "layout": ["table", "lines", "numbered-lines"],
+    "columns": [
+        "neuron,time",
+        "time",
+        "time,-,neuron",
+        "population,neuron,time",
+        "neuron,neuron,time",
+    ],
+    "layout": ["table", "lines", "numbered-lines", "wide"],
     "segment": [1, 2],
     "population": ["a=0-1", "b=a"],
 }

@@ -147,7 +147,9 @@ _FILES = "Recorded spikes"
 Files = Annotated[
     list[Path],
     typer.Argument(
-        help="Text, .npz, NIX, NWB and more; or a folder of NEST's.", show_default=False
+        help="Text, .npz, NIX, NWB and more; or a folder of NEST's.",
+        show_default=False,
+        metavar="FILE...",
     ),
 ]
 Recording = Annotated[
@@ -171,7 +173,9 @@ Columns = Annotated[
 ]
 Layout = Annotated[
     str | None,
-    _option(_FILES, "NAME", "table, lines (one for each neuron) or numbered-lines."),
+    _option(
+        _FILES, "NAME", "table, lines or numbered-lines (a neuron each), or wide (a column each)."
+    ),
 ]
 Segment = Annotated[int | None, _option(_FILES, "N", "Which of a file's trials, from 1.")]
 Population = Annotated[

@@ -8,7 +8,8 @@ import numpy as np
 from meanfield_bridge.compare.regime import ASYNCHRONY
 from meanfield_bridge.observables import OBSERVABLES, PEAK_FREQUENCY, RATE, RATE_TRACE
 from meanfield_bridge.report.steps import summary
-from meanfield_bridge.report.text import counted, listed, percent
+from meanfield_bridge.report.tables import is_floored
+from meanfield_bridge.report.text import counted, listed, percent, with_error
 from meanfield_bridge.report.theory_tables import leading, relevant
 from meanfield_bridge.result import Comparison, Predicted, Result
 from meanfield_bridge.units import quantity
@@ -281,6 +282,15 @@ def _where(one: Comparison, among: Sequence[Comparison]) -> str:
     )
 
 
+def _gap(comparison: Comparison) -> str:
+    """A share of the floor would pass for one of the measured value."""
+    if not is_floored(comparison) or comparison.theory is None or comparison.simulation is None:
+        return percent(comparison.relative_error)
+    unit = OBSERVABLES[comparison.observable].unit
+    values = (with_error(e, None, unit) for e in (comparison.theory, comparison.simulation))
+    return " against ".join(values)
+
+
 def _of_verdicts(own: Sequence[Comparison]) -> str:
     phrases: dict[str, list[str]] = {"agrees": [], "disagrees": [], "inconclusive": []}
     for name in dict.fromkeys(each.observable for each in own):
@@ -293,7 +303,7 @@ def _of_verdicts(own: Sequence[Comparison]) -> str:
         details = (
             []
             if kind == "agrees" or OBSERVABLES[name].is_curve
-            else ["up to " * (len(affected) > 1) + percent(worst.relative_error)]
+            else ["up to " * (len(affected) > 1 and not is_floored(worst)) + _gap(worst)]
         )
         if kind != "agrees" and len(affected) < len(same):
             details.append(

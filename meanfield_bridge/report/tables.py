@@ -36,6 +36,11 @@ def _error_text(relative_error: float, interval: tuple[float, float], signed: bo
     return f"{error} ({low} to {high})"
 
 
+def is_floored(comparison: Comparison) -> bool:
+    observable, measured = OBSERVABLES[comparison.observable], comparison.simulation
+    return not observable.is_curve and measured is not None and abs(measured) < observable.floor
+
+
 def verdict_table(result: Result) -> Table:
     measured = {(m.simulator, m.epoch, m.population, m.observable): m for m in _pooled(result)}
     comparisons = sorted(result.comparisons or (), key=lambda each: not each.recommended)
@@ -54,7 +59,8 @@ def verdict_table(result: Result) -> Table:
                 "" if each.textbook is None else with_error(each.textbook, None, record.unit),
                 "" if each.theory is None else with_error(each.theory, None, record.unit),
                 "" if curve else _measured_text(record),
-                _error_text(each.relative_error, each.interval, signed=not curve),
+                _error_text(each.relative_error, each.interval, signed=not curve)
+                + " †" * is_floored(each),
                 each.verdict,
                 _way_out(each, result),
             ]
@@ -70,7 +76,9 @@ def verdict_table(result: Result) -> Table:
             + " * marks the one recommended before simulating."
             * any(cell.endswith("*") for row in rows for cell in row),
             f"The error is (theory − {observed})/{observed} with its 95% interval; the "
-            f"tolerance is {first.tolerance * 100:g}%. Small values count against a floor.",
+            f"tolerance is {first.tolerance * 100:g}%."
+            + " † is relative to a floor, since the measured value is smaller."
+            * any(map(is_floored, comparisons)),
             *{
                 each.observable: f"{topic(each.observable).capitalize()}: {each.note}"
                 for each in reversed(comparisons)

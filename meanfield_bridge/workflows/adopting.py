@@ -143,7 +143,7 @@ def _split(
     first = int(whole.ids[0] - sized.ids[0]) if whole.ids.size else 0
     if len(firsts) > 1 or not (whole.size or 0 in whole.ids or total in whole.ids):
         order = ", then ".join(dict.fromkeys(each.name for each in members))
-        told = f"{whole.source} is taken to number {order}, from {first}. If not: {ask}."
+        told = f"{whole.source} is taken to number {order}, from {first}. {ask}, if that is wrong."
         sized = replace(sized, warnings=(*sized.warnings, told))
     for each in members:
         place = np.full(total, -1)

@@ -201,7 +201,7 @@ def _epoch(name: str, window: Any) -> Epoch:
     ends = window.split(":") if isinstance(window, str) else window
     if not isinstance(ends, list | tuple) or len(ends) != 2:
         raise InputError(f"--epoch {name} takes START:STOP, such as 0.5s:1s, not {window!r}.")
-    start, stop = (seconds(each, f"--epoch {name}") for each in ends)
+    start, stop = (seconds(each, f"--epoch {name}", signed=True) for each in ends)
     if stop <= start:
         raise InputError(
             f"--epoch {name} must stop after it starts, but is {start:g} s to {stop:g} s."

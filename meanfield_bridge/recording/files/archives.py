@@ -13,7 +13,7 @@ import numpy as np
 
 from meanfield_bridge.errors import InputError
 from meanfield_bridge.limits import check_limit
-from meanfield_bridge.recording.files import columns, names
+from meanfield_bridge.recording.files import columns, doubts, names
 from meanfield_bridge.recording.files.groups import Group, Hints, are_whole, of_trains, time_unit
 from meanfield_bridge.recording.files.names import NEURON, TIME
 from meanfield_bridge.units import SECONDS
@@ -64,6 +64,8 @@ def read_archive(path: Path, blank: Group, hints: Hints) -> list[Group]:
     if len(arrays) == 1 and (only := next(iter(arrays.values()))).dtype.names:
         arrays = {key: only[key] for key in only.dtype.names}
     arrays = {key: each for key, each in arrays.items() if each.dtype.kind in "iuf"}
+    if len(arrays) > 1:  # MATLAB and Kilosort store a vector as one column.
+        arrays = {key: e.ravel() if e.shape[1:] == (1,) else e for key, e in arrays.items()}
     said = facts.get("time_unit", facts.get("unit", facts.get("units")))
     said = said.decode(errors="replace") if isinstance(said, bytes) else said
     if isinstance(said, str) and said.lower() not in SECONDS:
@@ -72,6 +74,8 @@ def read_archive(path: Path, blank: Group, hints: Hints) -> list[Group]:
     groups: list[Group] = []
     parts = _parts(path.name, arrays, hints)
     for prefix, (title, own, size) in parts.items():
+        if len(parts) == 1 and size is None and len(arrays) > len(own) > 1:
+            _check_others(path.name, arrays, own)
         unit = time_unit(path.name, names.unit_of(title) or stated, hints)
         kind = own[TIME].dtype
         facts_of = {key.removeprefix(f"{prefix.lower()}_"): each for key, each in facts.items()}
@@ -92,6 +96,19 @@ def read_archive(path: Path, blank: Group, hints: Hints) -> list[Group]:
     return groups
 
 
+def _check_others(file: str, arrays: Mapping[str, Any], own: Mapping[str, Any]) -> None:
+    """A further number for each spike may tell neurons or trials apart."""
+    others = {
+        key: each
+        for key, each in arrays.items()
+        if each.shape == own[TIME].shape and not any(each is used for used in own.values())
+    }
+    doubts.check_not_samples(file, own[NEURON], own[TIME], list(others))
+    if own.keys() == {NEURON, TIME}:
+        way_out = "Name it trial or population, number the neurons apart, or save without it."
+        doubts.check_ignored(file, own[NEURON], others, way_out)
+
+
 def _parts(
     file: str, arrays: Mapping[str, Any], hints: Hints
 ) -> dict[str, tuple[str, dict[str, Any], int | None]]:
@@ -106,15 +123,19 @@ def _parts(
         return {"": ("", {NEURON: ids, TIME: times}, len(keys))}
     if unnamed or (len(keys) == 1 and arrays[keys[0]].ndim == 2):
         table: Any = list(arrays.values()) if unnamed else arrays[keys[0]]
-        if not unnamed and hints.layout == "lines":
-            ids, times = of_trains([row[~np.isnan(row)] for row in table])
+        if not unnamed and hints.layout in ("lines", "wide"):
+            table = table.T if hints.layout == "wide" else table
+            trains = [row[~np.isnan(row)] for row in table]
+            doubts.check_no_padding(file, trains)
+            ids, times = of_trains(trains)
             return {"": (keys[0], {NEURON: ids, TIME: times}, len(table))}
         table = table if unnamed or table.shape[0] < table.shape[1] != 2 else table.T
         roles = columns.given_roles(file, len(table), hints)
         if not roles and len(table) != 2:
             raise InputError(
-                f"{file} has a table of {len(table)} columns. {columns.ASK} If each row has the "
-                "times of a neuron, add --layout lines."
+                f"{file} has a table of shape {arrays[keys[0]].shape}, whose columns have no "
+                f"names. {columns.ASK} If each row has the times of a neuron, add --layout lines; "
+                "if each column, --layout wide."
             )
         if not roles:
             first = columns.neuron_column(file, [e.astype(float) for e in table], hints, None)

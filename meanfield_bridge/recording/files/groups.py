@@ -10,7 +10,7 @@ from meanfield_bridge.errors import InputError
 from meanfield_bridge.recording.arrays import Means, Potentials
 from meanfield_bridge.units import quantity
 
-LAYOUTS = ("table", "lines", "numbered-lines")
+LAYOUTS = ("table", "lines", "numbered-lines", "wide")
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -6,10 +6,12 @@ from collections.abc import Sequence
 from meanfield_bridge.units import SECONDS
 
 NEURON, TIME, POPULATION, TRIAL = ROLES = ("neuron", "time", "population", "trial")
+SECOND = "second neuron"
+"""A column that names the neuron together with the first, as a unit does with its channel."""
 
 # Where several names fit a role, the earlier word wins: `neuron` before `index`.
 _WORDS = {
-    TRIAL: ("trial", "sweep", "run", "repeat", "repetition", "segment", "session", "seed"),
+    TRIAL: ("trial", "sweep", "run", "rep", "repeat", "repetition", "segment", "session", "seed"),
     POPULATION: ("population", "pop", "group"),
     TIME: ("time", "spiketime", "timestamp", "t", "ts"),
     NEURON: (
@@ -61,11 +63,11 @@ def unit_of(name: str) -> float | None:
     return next((SECONDS[each] for each in reversed(words(name)) if each in SECONDS), None)
 
 
-def stated_unit(lines: Sequence[str]) -> float | None:
-    """From a title or comment, as in "times in ms", or from a last row that has only units."""
+def stated_unit(lines: Sequence[str], *, bare: bool = True) -> float | None:
+    """From a title or comment, as in "times in ms"; with `bare`, also from a last row of units."""
     texts = [each.lower().strip("#% ") for each in lines if each.strip()]
     found = [unit for text in texts for unit in _STATED.findall(text)]
-    if texts and not found and not re.search(r"\d", texts[-1]):
+    if bare and texts and not found and not re.search(r"\d", texts[-1]):
         found = _BRACKETED.findall(texts[-1])
         found = found or _ALONE.findall(texts[-1]) * (len(words(texts[-1])) <= 2)
     units = {SECONDS[each] for each in found}

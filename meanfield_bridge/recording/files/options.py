@@ -39,7 +39,7 @@ def hints_of(
         unit = SECONDS.get(str(time_unit).strip().lower()) or seconds(time_unit, "--time-unit")
     hints = Hints(
         neurons=_counts(neurons),
-        start=None if start is None else seconds(start, "--start"),
+        start=None if start is None else seconds(start, "--start", signed=True),
         duration=None if duration is None else seconds(duration, "--duration"),
         time_unit=unit,
         columns=_columns(columns),
@@ -99,8 +99,10 @@ def _columns(given: str | Sequence[str]) -> tuple[str, ...]:
             raise InputError(f"--columns: {each!r} is not what a column can hold. {offer}")
         roles.append(role[0])
     named = [each for each in roles if each != "-"]
+    if named.count(names.NEURON) == 2:
+        named.remove(names.NEURON)
     if roles and (names.TIME not in named or len(set(named)) < len(named)):
-        raise InputError("--columns must name the time, and nothing twice: neuron,time.")
+        raise InputError("--columns must name the time, and only the neuron twice: neuron,time.")
     return tuple(roles)
 
 

@@ -2,6 +2,7 @@
 
 import re
 import warnings
+import zlib
 from collections.abc import Mapping
 from dataclasses import replace
 
@@ -10,12 +11,13 @@ import numpy as np
 from meanfield_bridge.arrays import Floats
 from meanfield_bridge.errors import InputError
 from meanfield_bridge.limits import check_limit
-from meanfield_bridge.recording.files import columns, names
+from meanfield_bridge.recording.files import columns, doubts, names
 from meanfield_bridge.recording.files.groups import Group, Hints, time_unit
 from meanfield_bridge.recording.files.names import NEURON, TIME
 from meanfield_bridge.recording.files.sheet import Sheet, shown
 
 _NEST_UNIT = 1e-3
+_MOST_CHECKED = 8  # Of the columns that are ignored.
 
 
 class NotSpikes(InputError):
@@ -66,14 +68,21 @@ def read_table(sheet: Sheet, blank: Group, hints: Hints) -> list[Group]:
         raise InputError(
             f"{sheet.name} has {len(filled)} column{'s' * (not one)} with values, and no header "
             f"that names the neuron and the time. {columns.ASK}{one} "
-            "If each line is a neuron, add --layout lines."
+            "If each line is a neuron, add --layout lines; if each column, --layout wide."
         )
     roles = roles or dict(zip((NEURON, TIME), filled or (0, 1), strict=True))
     texts = {role for role, n in roles.items() if _is_text(sheet, rows, n)}
     if guessed and texts == {TIME}:
         roles, texts = {NEURON: roles[TIME], TIME: roles[NEURON]}, {NEURON}
     labels: dict[str, dict[str, int]] = {role: {} for role in texts - {TIME}}
-    found = _read(sheet, width, roles, labels)
+    by_header = bool(named) and not hints.columns
+    dividing = _dividing(titles, rows, roles) if by_header else {}
+    found = _read(sheet, width, {**roles, **dividing}, labels)
+    ignored = {titles[n].strip(): found.pop(key) for key, n in dividing.items()}
+    if by_header:
+        blank = replace(
+            blank, warnings=columns.check_others(sheet.name, found, titles, roles, ignored)
+        )
     if guessed and not texts and rows:
         pair = found[NEURON], found[TIME]
         if columns.neuron_column(sheet.name, pair, hints, 0 if blank.from_nest else None):
@@ -81,13 +90,37 @@ def read_table(sheet: Sheet, blank: Group, hints: Hints) -> list[Group]:
     sheet.check_marks(found[TIME].size)
     title = titles[roles[TIME]] if titles else ""
     counted = bool({"step", "steps", "sample", "samples"} & set(names.words(title)))
-    stated = None if counted else names.unit_of(title) or names.stated_unit(sheet.preamble)
+    stated = None if counted else names.unit_of(title) or _stated(sheet, titles, roles[TIME], width)
     custom = _NEST_UNIT if (blank.from_nest and not counted) or not rows else None
     with np.errstate(over="ignore"):
         found[TIME] *= time_unit(sheet.name, stated, hints, custom)
     assumed = bool(rows) and not (stated or hints.time_unit)
     blank = replace(blank, from_nest=blank.from_nest or nest3, assumed_unit=assumed)
     return columns.groups_of(blank, found, {role: list(e) for role, e in labels.items()}, hints)
+
+
+def _dividing(titles: list[str], rows: list[list[str]], roles: Mapping[str, int]) -> dict[str, int]:
+    """The ignored columns that may tell neurons or trials apart, under keys that are no role."""
+    able = [
+        n
+        for n, title in enumerate(titles)
+        if n not in roles.values() and title.strip() and "offset" not in title
+        if doubts.could_divide([tuple(row[n : n + 1]) for row in rows])
+    ]
+    return {str(n): n for n in able[:_MOST_CHECKED]}
+
+
+def _stated(sheet: Sheet, titles: list[str], position: int, width: int) -> float | None:
+    """The unit that stands above the times, and not above another column."""
+    if width <= 2:
+        return names.stated_unit(sheet.preamble)
+    lines = [each for each in sheet.preamble if each.strip()]
+    lines = [e for e in lines if not (titles and all(title.strip() in e for title in titles))]
+    cells = sheet.cells(lines[-1]) if lines and not sheet.is_comment(lines[-1]) else []
+    if 1 < len(cells) <= width and (sheet.separator or len(cells) == width):
+        own = names.unit_of("".join(cells[position : position + 1]))
+        return own or names.stated_unit(lines[:-1], bare=False)
+    return names.stated_unit(lines, bare=False)
 
 
 def _is_text(sheet: Sheet, rows: list[list[str]], position: int) -> bool:
@@ -127,7 +160,8 @@ def _by_row(
 ) -> Floats:
     values: list[float] = []
     # Files that were joined repeat their header.
-    above, needed = set(sheet.preamble), max(roles.values()) + 1
+    above = set(sheet.preamble)
+    needed = max(position for role, position in roles.items() if not role.isdigit()) + 1
     for number, line in enumerate(lines, first):
         if line in above or sheet.is_comment(line) or not (cells := sheet.cells(line)):
             continue
@@ -139,8 +173,11 @@ def _by_row(
             complaint = f"{shown(line)} is not a row of {width} cells, as the others are."
             raise sheet.refusal(number, f"{complaint} {way_out}")
         for role, position in roles.items():
-            cell = cells[position]
-            if role in labels and cell:
+            cell = cells[position] if position < len(cells) else ""
+            if role.isdigit():
+                number_in_it = sheet.number(cell)
+                values.append(zlib.crc32(cell.encode()) if number_in_it is None else number_in_it)
+            elif role in labels and cell:
                 values.append(labels[role].setdefault(cell, len(labels[role])))
             elif (value := sheet.number(cell)) is not None and abs(value) < np.inf:
                 values.append(value)

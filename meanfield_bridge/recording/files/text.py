@@ -9,7 +9,7 @@ import numpy as np
 from meanfield_bridge.arrays import Floats
 from meanfield_bridge.errors import InputError
 from meanfield_bridge.limits import check_limit
-from meanfield_bridge.recording.files import names, tables
+from meanfield_bridge.recording.files import doubts, names, tables, wide
 from meanfield_bridge.recording.files.groups import Group, Hints, are_whole, of_trains, time_unit
 from meanfield_bridge.recording.files.sheet import Sheet, shown
 
@@ -19,9 +19,19 @@ def read_text_file(path: Path, blank: Group, hints: Hints) -> list[Group]:
     layout = hints.layout or _layout(sheet, blank, hints)
     if layout == "table":
         return tables.read_table(sheet, blank, hints)
-    trains = _trains(sheet)
+    trains = wide.trains(sheet) if layout == "wide" else _trains(sheet)
     sheet.check_marks(sum(each.size for each in trains))
-    if hints.layout is None and _are_numbered(sheet, [each for each in trains if each.size]):
+    if layout == "lines" and (pair := _two_rows([each for each in trains if each.size])):
+        with np.errstate(over="ignore"):
+            times = pair[1] * time_unit(sheet.name, names.stated_unit(sheet.preamble), hints)
+        return [replace(blank, ids=pair[0].astype(np.int64), times=times)]
+    if layout == "lines" and len(trains) > 2 and all(e.size and e[0] == e.size - 1 for e in trains):
+        trains = [each[1:] for each in trains]  # Each line began with its number of spikes.
+    if (
+        not hints.layout
+        and layout == "lines"
+        and _are_numbered(sheet, [each for each in trains if each.size])
+    ):
         layout = "numbered-lines"
     notes = []
     if layout == "numbered-lines":
@@ -32,11 +42,17 @@ def read_text_file(path: Path, blank: Group, hints: Hints) -> list[Group]:
         trains = [trains[n][1:] for n in np.argsort(numbers)]
         if numbers.size and np.ptp(numbers) >= numbers.size and not hints.neurons:
             raise InputError(f"{sheet.name} has no line for some neurons. Add --neurons N.")
-    elif not hints.neurons and trains and not (trains[0].size and trains[-1].size):
+    elif (
+        layout == "lines"
+        and not hints.neurons
+        and trains
+        and not (trains[0].size and trains[-1].size)
+    ):
         notes.append(
             f"{sheet.name}: each blank line counts as a silent neuron, at its top and end too, "
             f"which makes {len(trains):,}. If that is wrong, add --neurons N."
         )
+    doubts.check_no_padding(sheet.name, trains)
     ids, times = of_trains(trains)
     unit = time_unit(sheet.name, names.stated_unit(sheet.preamble), hints)
     with np.errstate(over="ignore"):
@@ -55,11 +71,21 @@ def _layout(sheet: Sheet, blank: Group, hints: Hints) -> str:
             f"{sheet.name} has no spike times. If its blank lines are silent neurons, add "
             "--layout lines."
         )
+    if not blank.from_nest and (top := wide.rising_columns(sheet)) is not None:
+        if not wide.has_numbering(top):
+            return "wide"
+        if top.shape[1] > 2 or np.isnan(top).any():
+            raise InputError(
+                f"{sheet.name}: its numbers rise down each column. If each column is a neuron, add "
+                "--layout wide; if each line is, --layout lines; for a table, --columns."
+            )
     rows = [
         np.array([sheet.number(cell.removesuffix(":")) for cell in _cells(sheet, e)], dtype=float)
         for e in sheet.sample[:200]
     ]
     rows = [each[~np.isnan(each)] for each in rows]
+    if _two_rows(rows) and not blank.from_nest:
+        return "lines"
     widths = [each.size for each in rows]
     usual = max(set(widths), key=widths.count)
     alike = np.array([each for each in rows if each.size == usual])
@@ -72,6 +98,14 @@ def _layout(sheet: Sheet, blank: Group, hints: Hints) -> str:
     # A table with a few damaged rows must not pass for neurons with two spikes each.
     damaged = len(alike) >= 0.6 * len(rows) and usual in (2, 3) and has_numbering
     return "table" if damaged or blank.from_nest else "lines"
+
+
+def _two_rows(rows: list[Floats]) -> tuple[Floats, Floats] | None:
+    """The neurons and the times, if the lines are those, as from `savetxt(file, [i, t])`."""
+    if len(rows) != 2 or rows[0].size != rows[1].size or are_whole(rows[0]) == are_whole(rows[1]):
+        return None
+    ids, times = rows if are_whole(rows[0]) else rows[::-1]
+    return (ids, times) if ids.size > 3 and np.unique(ids).size < ids.size else None
 
 
 def _cells(sheet: Sheet, line: str) -> list[str]:

@@ -68,7 +68,10 @@ def read_by_neo(path: Path, blank: Group, hints: Hints) -> list[Group]:
             break
     if not segments:
         reasons = "; ".join(failures[:3]) or "no reader is known for it"
-        raise InputError(f"{path.name} cannot be read: {reasons.rstrip('.')}.")
+        raise InputError(
+            f"{path.name} cannot be read: {reasons.rstrip('.')}. If it has plain arrays, save "
+            "them as CSV or .npz."
+        )
     trains = segments[chosen_segment(path.name, len(segments), "segment", hints)]
     check_limit("spikes", sum(map(len, trains)), path.name)
     by_name: dict[str, list[Any]] = {}

@@ -91,7 +91,10 @@ def _start(groups: Sequence[Group], hints: Hints, source: str, warnings: list[st
     if known:
         return max(known)
     if first < 0:
-        raise InputError(f"{source} has a spike at {first:g} s. To begin at 0, add --start 0s.")
+        raise InputError(
+            f"{source} has a spike at {first:g} s. Say when it begins, as in --start=-1s or "
+            "--start 0s."
+        )
     if count > 1 and is_notable_silence(first, groups):
         warnings.append(
             f"{source} has no spike before {quantity(first, 's')}, and that time counts as "
@@ -157,7 +160,7 @@ def _population(
     keys.sort()
     if twice := int(np.count_nonzero(keys[1:] == keys[:-1])):
         warnings.append(
-            f"{group.name} has {twice:,} spikes that repeat another's neuron and time. They count."
+            f"{group.name} has spikes that repeat another's neuron and time: {twice:,}. They count."
         )
     return PopulationRecording(
         name=group.name,
