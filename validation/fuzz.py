@@ -89,6 +89,10 @@ def text(folder, chance):
         b"Run 3\r\nTime (ms);Neuron;Pop;Trial\r\n1,5;0;E;1\r\n2,25;1;I;1\r\n1.002,5;1;E;1\r\n",
         b'unit,t\n"a b","0,5"\nc,"1,25"\n',
         b"0: 1 5\n1: 2\n2:\n",
+        b"a,b,c\n0.5,0.25,1.5\n1.5,2.5,1.75\n2.5,3.5,\n4.5,3.75,\n5.5,,\n6.5,,\n",
+        b"channel,unit,t,size\n"
+        + b"".join(b"%d,%d,%d.5,7\n" % (n % 2, n % 4, n) for n in range(44)),
+        b"0 1 0 2 1\n0.5 1.5 2.5 3.5 4.5\n",
     ]
     file = folder / chance.choice(["a.csv", "a.gdf", "a-1-0.dat"])
     file.write_bytes(damaged(chance.choice(samples), chance))
@@ -119,7 +123,7 @@ def archive(folder, chance):
         return np.zeros(shape, [("i", "i4"), ("t", "f8", chance.choice([(), (2,)]))])
 
     keys = ["i", "t", "N", "duration", "t_start", "unit", "e_i", "e_t", "x_i", "x_t", "e_n", "pop"]
-    keys += ["arr_0", "arr_1", "trial", "times_ms"]
+    keys += ["arr_0", "arr_1", "trial", "times_ms", "channel"]
     chosen = chance.sample(keys, chance.choice([0, 1, 2, 4])) + keys[:2] * chance.randrange(2)
     save = chance.choice([np.savez, np.savez_compressed])
     save(stream := io.BytesIO(), **{key: array(key) for key in chosen})
