@@ -266,6 +266,7 @@ def tune(
     option: o.Option = None,
     textbook: o.Textbook = False,
     tolerance: o.Tolerance = 0.1,
+    budget: o.Budget = "2min",
     theory_only: o.TheoryOnly = False,
     figures: o.Figures = None,
     timeout: o.ScriptTimeout = "1h",
@@ -293,6 +294,7 @@ def export(
     option: o.Option = None,
     textbook: o.Textbook = False,
     tolerance: o.Tolerance = 0.1,
+    budget: o.Budget = "2min",
     theory_only: o.TheoryOnly = False,
     timeout: o.ScriptTimeout = "1h",
 ) -> None:

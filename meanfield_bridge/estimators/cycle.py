@@ -15,7 +15,7 @@ _FEWEST_CYCLES = 8
 def cycle_amplitude(spikes: PopulationSpikes, peak: Estimate) -> Estimate:
     """That of the sinusoid with the rate's variance, less what counting spikes adds to that."""
     if not isinstance(peak.value, float):
-        return Estimate.missing(CYCLE_AMPLITUDE, "The population spectrum has no peak.")
+        return Estimate.missing(CYCLE_AMPLITUDE, peak.note)
     window = spikes.window
     if window.duration * peak.value < _FEWEST_CYCLES:
         return Estimate.missing(CYCLE_AMPLITUDE, f"This needs {_FEWEST_CYCLES} cycles.")

@@ -67,7 +67,8 @@ def peak_frequency(spectrum: Estimate, generator: np.random.Generator) -> Estima
     if not found:
         return Estimate.missing(
             PEAK_FREQUENCY,
-            f"No significant peak between {frequencies[0]:.3g} and {frequencies[-1]:.3g} Hz.",
+            f"No significant peak between {frequencies[0]:.3g} and {frequencies[-1]:.3g} Hz."
+            + " A record of 8 s reaches down to 2 Hz." * bool(frequencies[0] > 2.5),
             neurons=spectrum.neurons,
         )
     stderr, value = min(found)

@@ -48,12 +48,15 @@ class Options:
 
     With `textbook`, it must give the published formula on nominal parameters. With `explain`, its
     states should have `corrections`, even if those are costly. With `rates_only`, all that is used
-    of a steady state is its rates, CVs and stability, and the `peak_frequency` of a growing mode.
+    of a steady state is its rates, CVs, stability and assumptions, and the `peak_frequency` of a
+    growing mode. For `export` alone, `start_rates` has the rates by population of the state that
+    was compared with a simulation.
     """
 
     textbook: bool = False
     explain: bool = False
     rates_only: bool = False
+    start_rates: Mapping[str, float] = field(default_factory=dict)
     values: Mapping[str, str | float | int | bool] = field(default_factory=dict)
 
 

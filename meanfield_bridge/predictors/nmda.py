@@ -44,7 +44,7 @@ class Nmda:
     ) -> Mapping[str, bytes]:
         if form != "python":
             raise Decline("its transfer function depends on more than a mean and a noise")
-        return _mean_field(model, options).program(about)
+        return _mean_field(model, options).program(about, options)
 
 
 def _as_in_the_paper(synapse: Synapse, size: int) -> Synapse:

@@ -46,7 +46,7 @@ class Quadratic:
     ) -> Mapping[str, bytes]:
         if form != "python":
             raise Decline("it has no transfer function of mean and noise")
-        return _mean_field(model, options).program(about)
+        return _mean_field(model, options).program(about, options)
 
 
 def _cells(population: Population) -> QuadraticCells:

@@ -1,7 +1,9 @@
 """What `branches` found, in words and as a table; and a simulation's hysteresis likewise."""
 
+from collections import Counter
+
 from meanfield_bridge.report.text import Table, listed, with_error
-from meanfield_bridge.result import Result
+from meanfield_bridge.result import Bifurcation, Result
 from meanfield_bridge.units import quantity
 
 _KINDS = {"fold": "fold", "hopf": "Hopf point", "branch point": "branch point"}
@@ -17,16 +19,30 @@ def finding(result: Result) -> str:
     first = result.branches[0]
     rates = [round(each.rate, 6) for each in result.branches if each.predictor == first.predictor]
     folds = [e for e in result.bifurcations or () if e.predictor == first.predictor]
-    span = f"from {quantity(min(rates), 'Hz', 3)} to {quantity(max(rates), 'Hz', 3)}"
+    low, high = (quantity(each, "Hz", 3) for each in (min(rates), max(rates)))
+    span = f"a rate of {low}" if low == high else f"rates from {low} to {high}"
     parts = []
     for kind, noun in _KINDS.items():
-        places = list(
-            dict.fromkeys(with_error(e.value, e.stderr, e.unit) for e in folds if e.kind == kind)
-        )
+        places = list(dict.fromkeys(_place(e) for e in folds if e.kind == kind))
         if places:
             counted = f"{noun}s" if len(places) > 1 else f"a {noun}"
             parts.append(f"{counted} at {first.parameter} = {listed(places)}")
-    return f"{first.predictor} has rates {span}, with {'; and '.join(parts) or 'no fold'}."
+    own = [each for each in result.branches if each.predictor == first.predictor]
+    values = len({each.value for each in own})
+    nothing = f"no bifurcation that shows at {values} values of {first.parameter}"
+    said = f"{first.predictor} has {span}, with {'; and '.join(parts) or nothing}."
+    of_one = (each for each in own if each.population == first.population)
+    evaluated = [each.failing for each in of_one if each.failing is not None]
+    if names := [name for name, _ in Counter(n for e in evaluated for n in e).most_common()]:
+        where = f"{sum(map(bool, evaluated))} of the {len(evaluated)} states checked"
+        return f"{said} Assumptions fail in {where}, most often {listed(names[:2])}."
+    return said
+
+
+def _place(each: Bifurcation) -> str:
+    """An error below the last digit is only that of the search, and is left out."""
+    shown = each.stderr > 1e-3 * abs(each.value)
+    return with_error(each.value, each.stderr if shown else None, each.unit)
 
 
 def bifurcation_table(result: Result) -> Table:
@@ -51,6 +67,8 @@ def bifurcation_table(result: Result) -> Table:
             ]
             for each in found
         ],
+        notes=["± is how closely the theory's own point was found, not how near the network's is."]
+        * bool(found),
     ).trimmed()
 
 

@@ -9,7 +9,7 @@ from meanfield_bridge.compare.regime import ASYNCHRONY
 from meanfield_bridge.observables import OBSERVABLES, PEAK_FREQUENCY, RATE, RATE_TRACE
 from meanfield_bridge.report.steps import summary
 from meanfield_bridge.report.tables import is_floored
-from meanfield_bridge.report.text import counted, listed, percent, with_error
+from meanfield_bridge.report.text import counted, failure, listed, percent, with_error
 from meanfield_bridge.report.theory_tables import leading, relevant
 from meanfield_bridge.result import Comparison, Predicted, Result
 from meanfield_bridge.units import quantity
@@ -235,10 +235,7 @@ def _of_assumptions(result: Result, predictor: str) -> str:
     if not failing:
         return ""
     failing.sort(key=lambda e: -math.inf if e.value is None else -e.value / (e.limit or 1e-9))
-    names = list(dict.fromkeys(each.name for each in failing))
-    if len(names) == 1:
-        return f"Its assumption of {names[0]} fails."
-    return f"Its assumptions of {listed(names[:2])} fail{' worst' * (len(names) > 2)}."
+    return f"{failure(list(dict.fromkeys(each.name for each in failing)))}."
 
 
 def _of_instability(result: Result, own: Sequence[Comparison]) -> str:

@@ -38,6 +38,10 @@ def _diagram(painter: Painter, population: str, axes: Axes) -> str:
         ):
             x, y = np.array([(e.value / scale, e.rate) for ends in part for e in ends]).T
             axes.plot(x, y, "." if len(own) < 2 else ":" if unstable else "-", color=colour, lw=1.6)
+    doubtful = [each for each in points if each.failing]
+    for point in doubtful:
+        colour = painter.theory_colours[point.predictor]
+        axes.plot(point.value / scale, point.rate, "x", color=colour, ms=4, mew=0.8)
     for each in painter.result.bifurcations or ():
         colour = painter.theory_colours[each.predictor]
         marker = "D" if each.kind == "hopf" else "o"
@@ -47,9 +51,14 @@ def _diagram(painter: Painter, population: str, axes: Axes) -> str:
         axes.errorbar(
             dot.value / scale, dot.rate, dot.stderr, fmt="o", color=SIMULATION_COLOUR, ms=4
         )
+    low, high = axes.get_ylim()
+    if high - low < 0.01 * high:  # A flat branch would be drawn as its rounding errors.
+        axes.set_ylim(0, 1.3 * high)
     return (
-        f"Steady rates of {population}. Dotted states are unstable. Circles are folds, and "
-        f"diamonds Hopf points.{' Dots are simulated.' * bool(simulated)}"
+        f"Steady rates of {population}. Dotted states are unstable. Circles are folds and branch "
+        "points, and diamonds Hopf points."
+        + " At a cross, an assumption fails." * bool(doubtful)
+        + " Dots are simulated." * bool(simulated)
     )
 
 

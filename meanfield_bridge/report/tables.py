@@ -44,7 +44,9 @@ def is_floored(comparison: Comparison) -> bool:
 def verdict_table(result: Result) -> Table:
     measured = {(m.simulator, m.epoch, m.population, m.observable): m for m in _pooled(result)}
     comparisons = sorted(result.comparisons or (), key=lambda each: not each.recommended)
-    kinds = {each.predictor: each.kind for each in result.predicted or ()}
+    kinds: dict[str, dict[str, None]] = {}
+    for own in result.predicted or ():
+        kinds.setdefault(own.predictor, {})[own.kind] = None
     rows = []
     for each in comparisons:
         record = measured[each.simulator, each.epoch, each.population, each.observable]
@@ -69,7 +71,8 @@ def verdict_table(result: Result) -> Table:
     if comparisons:
         first, observed = comparisons[0], "recording" if result.recorded else "simulation"
         names = ", ".join(
-            f"{name} ({kinds[name]})" for name in dict.fromkeys(c.predictor for c in comparisons)
+            f"{name} ({' and '.join(kinds[name])})"
+            for name in dict.fromkeys(c.predictor for c in comparisons)
         )
         notes = [
             f"Theory: {names}, {first.variant} variant."

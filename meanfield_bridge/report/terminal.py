@@ -9,7 +9,7 @@ from rich.console import Console
 from rich.table import Table as Grid
 from rich.text import Text
 
-from meanfield_bridge.observables import RATE
+from meanfield_bridge.observables import RATE, RATE_TRACE
 from meanfield_bridge.report import tables, theory_tables
 from meanfield_bridge.report.courses import likeness_table
 from meanfield_bridge.report.diagram import bifurcation_table, hysteresis_table
@@ -87,7 +87,7 @@ def _brief(result: Result) -> Result:
                 e
                 for e in result.comparisons
                 if e.predictor in shown
-                or e.observable == RATE.name
+                or e.observable in (RATE.name, RATE_TRACE.name)
                 or (e.predictor not in rated and e.theory is not None)
             ],
             "predicted": result.predicted

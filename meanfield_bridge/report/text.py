@@ -74,3 +74,10 @@ def listed(words: Sequence[str]) -> str:
 
 def counted(number: int, noun: str) -> str:
     return f"{number:,} {noun}{'s' * (number != 1)}"
+
+
+def failure(assumptions: Sequence[str]) -> str:
+    """Of a theory's, the worst first: "Its assumption of small jumps fails"."""
+    if len(assumptions) == 1:
+        return f"Its assumption of {assumptions[0]} fails"
+    return f"Its assumptions of {listed(assumptions[:2])} fail{' worst' * (len(assumptions) > 2)}"

@@ -3,7 +3,7 @@
 from itertools import groupby
 
 from meanfield_bridge.observables import OBSERVABLES
-from meanfield_bridge.report.text import Table, listed, percent, with_error
+from meanfield_bridge.report.text import Table, failure, listed, percent, with_error
 from meanfield_bridge.result import Result, TargetRecord
 from meanfield_bridge.units import quantity
 
@@ -38,6 +38,9 @@ def finding(result: Result) -> str:
         tried = f" In the search, {listed(seen)}." * bool(seen)
         return f"In {theory}, no solution was found in the range at which {wanted}.{tried}"
     sentences = [f"In {theory}, {wanted} at {found[0][0]}."]
+    first = (result.solutions or [])[0]
+    sentences += ["That is the mean over a cycle."] * first.cycle
+    sentences += [f"{failure(first.failing)} there."] if first.failing else []
     if len(found) > 1:
         sentences.append(
             f"There are {len(found)} solutions: also {'; '.join(e for e, _ in found[1:])}."

@@ -196,6 +196,7 @@ class BranchPoint(Record):
     rate: float
     stderr: float
     stable: bool | None
+    failing: list[str] | None = None
 
 
 class Bifurcation(Record):
@@ -225,6 +226,8 @@ class Solution(Record):
     unit: str
     expression: str
     stable: bool | None
+    failing: list[str] = []
+    cycle: bool = False
 
 
 class TargetRecord(Record):

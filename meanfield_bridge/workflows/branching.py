@@ -28,10 +28,10 @@ from meanfield_bridge.workflows.settings import (
     Settings,
     Time,
 )
-from meanfield_bridge.workflows.varying import Varied, spans_of
+from meanfield_bridge.workflows.varying import Varied, failing, spans_of
 from meanfield_bridge.workflows.workspace import workspace
 
-_CONTINUED_COST = 15  # predictions
+_CONTINUED_COST = 18  # predictions
 _HALVINGS = {Kind.PROBE: 3}
 
 
@@ -134,6 +134,8 @@ class _Branching:
         if follows and (equations := self._panel.equations(name, self._model)):
             found = following.continued(equations, self._family.at, self._span.points)
             if all(self._family.is_confirmed(each.share) for each in found.folds):
+                for share in (0.0, 0.5, 1.0):
+                    following.mark_nearest(found, self._states(name, plan.kind, share))
                 return found
             self._family.stop_interpolating()
         states_at = partial(self._states, name, plan.kind)
@@ -161,7 +163,9 @@ class _Branching:
                 rates, errors = np.array(
                     [(own[e.name].value, own[e.name].stderr) for e in model.populations]
                 ).T
-                found.append(following.Point(share, rates, errors, state.stable, frequency))
+                found.append(
+                    following.Point(share, rates, errors, state.stable, frequency, failing(state))
+                )
         return found
 
     def _common(self, predictor: str, share: float) -> dict[str, Any]:
@@ -186,6 +190,7 @@ class _Branching:
                         rate=rate,
                         stderr=error,
                         stable=None if point.stable is None else bool(point.stable),
+                        failing=None if point.failing is None else list(point.failing),
                     )
 
     def _folds(self, predictor: str, diagram: following.Diagram) -> Iterator[result.Bifurcation]:
@@ -194,7 +199,7 @@ class _Branching:
                 **self._common(predictor, each.share),
                 kind=each.kind,
                 frequency=each.frequency or None,
-                stderr=each.error * (self._span.high - self._span.low),
+                stderr=max(each.error * (self._span.high - self._span.low), self._span.whole / 2),
                 rates=dict(zip(_names(self._model), each.rates.tolist(), strict=True)),
             )
 

@@ -24,6 +24,7 @@ from meanfield_bridge.workflows.commands import Target, conduct, write
 from meanfield_bridge.workflows.predicting import Panel
 from meanfield_bridge.workflows.progress import progress_bar
 from meanfield_bridge.workflows.settings import (
+    DEFAULT_BUDGET,
     DEFAULT_TIMEOUT,
     DEFAULT_TOLERANCE,
     Names,
@@ -56,6 +57,7 @@ def export(
     option: Pairs = (),
     textbook: bool = False,
     tolerance: float = DEFAULT_TOLERANCE,
+    budget: Time = DEFAULT_BUDGET,
     theory_only: bool = False,
     timeout: Time = DEFAULT_TIMEOUT,
     progress: bool = True,
@@ -89,7 +91,8 @@ def export(
             chosen = Settings(**{**settings.plain(), "predictor": name, "out": out})
             found, _ = conduct("validate", origin, chosen, show)
             show("Exporting", None)
-            files = panel.export(name, model, to, _about(found, name))
+            rates = {} if drive_changes(model) else _compared_rates(found)
+            files = panel.export(name, model, to, _about(found, name), rates)
         finding = f"Exported {listed(list(files))}. {_validity(found, name)}"
         found = found.model_copy(update={"finding": finding, "exported": list(files)})
         with output.publishing(Path(out)) as draft:
@@ -125,11 +128,16 @@ def _first_able(
     reasons = []
     for name in plans:
         try:
-            return name, panel.export(name, model, form, _about(found, name))
+            return name, panel.export(name, model, form, _about(found, name), {})
         except Decline as error:
             reasons.append(f"{name}: {error}.")
     reasons += [f"{e.predictor}: {e.reason}." for e in refusals if panel.exports(e.predictor)]
     raise InputError("\n  ".join([f"No theory can export this network --to {form}.", *reasons]))
+
+
+def _compared_rates(found: result.Result) -> dict[str, float]:
+    rates = (each for each in found.comparisons or () if each.observable == RATE.name)
+    return {each.population: each.theory for each in rates if each.theory is not None}
 
 
 def _validity(found: result.Result, name: str) -> str:

@@ -2,6 +2,7 @@
 
 import dataclasses
 import math
+import re
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cache, lru_cache
@@ -14,12 +15,16 @@ from meanfield_bridge.model import NetworkModel
 from meanfield_bridge.units import PRODUCT, si_unit
 
 _MOST_INTERVALS, _CLOSE = 16, 1e-4
+_JOINED = re.compile(r"(?<=[\d.]) ?(?=[^\W\d])(?![eE][-+]?\d)")  # 10mV, as --target takes it
 _USUAL_POINTS, _COUNTS = 21, range(3, 1001)
 
 
 @dataclass(frozen=True, kw_only=True)
 class Span:
-    """`name` goes from `low` to `high`, in SI units, with at least so many `points` between."""
+    """`name` goes from `low` to `high`, in SI units, with at least so many `points` between.
+
+    A `whole` one takes only whole numbers.
+    """
 
     name: str
     low: float
@@ -27,11 +32,12 @@ class Span:
     points: int
     unit: str
     written: str
+    whole: bool = False
 
     @classmethod
     def parse(cls, name: str, text: str, option: str = "--vary", counts: range = _COUNTS) -> "Span":
         *ends, count = [*text.split(":"), str(_USUAL_POINTS)][: max(text.count(":") + 1, 3)]
-        found = [PRODUCT.fullmatch(each) for each in ends]
+        found = [PRODUCT.fullmatch(_JOINED.sub("*", each)) for each in ends]
         if len(found) != 2 or not (found[0] and found[1]):
             raise InputError(
                 f"{option} {name} takes START:STOP or START:STOP:COUNT, such as 3:8 or "
@@ -56,7 +62,8 @@ class Span:
         )
 
     def value(self, share: float) -> float:
-        return self.low + share * (self.high - self.low)
+        value = self.low + share * (self.high - self.low)
+        return float(round(value)) if self.whole else value
 
     def expression(self, share: float, digits: int = 14) -> str:
         """For the script. A whole number stays one, since it may be a size."""

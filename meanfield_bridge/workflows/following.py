@@ -15,19 +15,23 @@ from meanfield_bridge.observables import RATE
 from meanfield_bridge.theory.continuation import Branch, Continuation
 
 _WIDTH = 5.0  # of the span, against the unknowns
-_SAME, _AT_AN_END = 0.15, 1e-3
+_SAME, _NO_JUMP, _AT_AN_END = 0.15, 0.01, 1e-3
 _MOST_FOLDS = 40
 _HIGHEST = 5000.0  # Hz
 
 
 class Point(NamedTuple):
-    """At a `share` of the span, the `rates` of the populations; a growing mode's `frequency`."""
+    """At a `share` of the span, the `rates` of the populations; a growing mode's `frequency`.
+
+    `failing` names the assumptions that fail, if they were evaluated.
+    """
 
     share: float
     rates: Floats
     errors: Floats
     stable: bool | None
     frequency: float = 0.0
+    failing: tuple[str, ...] | None = None
 
 
 class Fold(NamedTuple):
@@ -81,6 +85,17 @@ def continued(
             if len(branch.points) > 8 and np.linalg.norm(branch.points[-1] - start) < curve.step:
                 break
     return diagram
+
+
+def mark_nearest(diagram: Diagram, states: Sequence[Point]) -> None:
+    """A continued branch has no assumptions, so its nearest point gets those of each state."""
+    places = [(branch, n) for branch in diagram.branches for n in range(len(branch))]
+    points = [branch[n] for branch, n in places]
+    for state in states if places else ():
+        along = _WIDTH * np.abs(np.array([each.share for each in points]) - state.share)
+        across = np.abs(_heights(points) - _heights([state])).max(axis=1)
+        branch, n = places[int(np.argmin(along + across))]
+        branch[n] = branch[n]._replace(failing=state.failing)
 
 
 def _of_its_end(branch: Branch, system: "_System") -> Iterator[str]:
@@ -166,16 +181,31 @@ def sampled(states_at: Callable[[float], list[Point]], points: int, halvings: in
         diagram.folds += _where_lost(more, fewer, (low + high) / 2, (high - low) / 2)
         waiting += [(high, last)] * (high < last)
     growing: list[list[Point]] = []
-    for _, states in sorted(samples.items()):
-        pairs = _pairs(states, [each[-1] for each in growing])
+    for share, states in sorted(samples.items()):
+        pairs = _pairs(states, [_ahead(each, share) for each in growing])
         growing = [growing[pairs[n]] if n in pairs else [] for n in range(len(states))]
         diagram.branches += [each for each in growing if not each]
         for branch, state in zip(growing, states, strict=True):
             branch.append(state)
     for one, other in (ends for branch in diagram.branches for ends in pairwise(branch)):
-        if {one.stable, other.stable} == {True, False} and one.frequency + other.frequency:
-            diagram.folds += _hopf(states_at, one, other, halvings)
+        known = any(one.share <= each.share <= other.share for each in diagram.folds)
+        oscillates = one.frequency + other.frequency > 0
+        if {one.stable, other.stable} == {True, False} and (oscillates or not known):
+            diagram.folds += _loss_of_stability(states_at, one, other, halvings)
     return diagram
+
+
+def _ahead(branch: Sequence[Point], share: float) -> Point:
+    """Where it is heading, so that branches cross. A short step next to a fold tells nothing."""
+    before, last = branch[-2:][0], branch[-1]
+    if share - last.share > 1.5 * (last.share - before.share):
+        return last
+    return _on_the_line(before, last, share)
+
+
+def _on_the_line(one: Point, other: Point, share: float) -> Point:
+    rates = one.rates + (other.rates - one.rates) * (share - one.share) / (other.share - one.share)
+    return other._replace(share=share, rates=rates.clip(0))
 
 
 def _heights(states: Sequence[Point]) -> Floats:
@@ -200,20 +230,23 @@ def _where_lost(
         yield Fold(share, error, rates, "branch point" if forks else "fold")
 
 
-def _hopf(
+def _loss_of_stability(
     states_at: Callable[[float], list[Point]], one: Point, other: Point, halvings: int
 ) -> Iterator[Fold]:
-    """Between a stable state and an unstable one of the same branch, if that oscillates."""
+    """Between a stable state and an unstable one of the same branch: a rhythm, or a crossing."""
     calm, growing = (one, other) if one.stable else (other, one)
     while abs(calm.share - growing.share) > abs(one.share - other.share) / 2**halvings * 1.01:
-        states = states_at((calm.share + growing.share) / 2)
-        middle = states[_pairs([calm], states)[0]] if states else None
+        states = states_at(share := (calm.share + growing.share) / 2)
+        expected = _on_the_line(calm, growing, share)
+        middle = states[_pairs([expected], states)[0]] if states else None
         if middle is None or middle.stable is None:
             break
         calm, growing = (middle, growing) if middle.stable else (calm, middle)
+    share, error = (calm.share + growing.share) / 2, abs(calm.share - growing.share) / 2
     if growing.frequency:
-        share, error = (calm.share + growing.share) / 2, abs(calm.share - growing.share) / 2
         yield Fold(share, error, (calm.rates + growing.rates) / 2, "hopf", growing.frequency)
+    elif np.ptp(_heights([calm, growing]), axis=0).max() < _NO_JUMP:
+        yield Fold(share, error, (calm.rates + growing.rates) / 2, "branch point")
 
 
 def _pairs(these: list[Point], those: list[Point]) -> dict[int, int]:
@@ -221,5 +254,5 @@ def _pairs(these: list[Point], those: list[Point]) -> dict[int, int]:
     if not these or not those:
         return {}
     ours, theirs = _heights(these), _heights(those)
-    rows, columns = linear_sum_assignment(np.abs(ours[:, None] - theirs).sum(axis=2))
+    rows, columns = linear_sum_assignment(((ours[:, None] - theirs) ** 2).sum(axis=2))
     return dict(zip(rows.tolist(), columns.tolist(), strict=True))

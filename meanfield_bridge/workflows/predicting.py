@@ -212,10 +212,13 @@ class Panel:
     def exports(self, name: str) -> bool:
         return hasattr(self._loaded.get(name), "export")
 
-    def export(self, name: str, model: NetworkModel, form: str, about: str) -> Mapping[str, bytes]:
+    def export(
+        self, name: str, model: NetworkModel, form: str, about: str, rates: Mapping[str, float]
+    ) -> Mapping[str, bytes]:
         if not self.exports(name):
             raise Decline("it exports nothing")
-        return self._loaded[name].export(model, self._options[name], form, about)  # type: ignore[attr-defined,no-any-return]
+        options = replace(self._options[name], start_rates=rates)
+        return self._loaded[name].export(model, options, form, about)  # type: ignore[attr-defined,no-any-return]
 
     def _plan(self, name: str, model: NetworkModel, options: Options) -> Plan:
         predictor = self._loaded[name]

@@ -4,7 +4,7 @@ import itertools
 import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, partial
 
 import numpy as np
 from scipy.optimize import brentq, least_squares
@@ -14,7 +14,7 @@ from meanfield_bridge.arrays import Floats
 from meanfield_bridge.compare.verdicts import verdict
 from meanfield_bridge.errors import InputError, suggestion
 from meanfield_bridge.extension import Decline, Kind, Plan, Progress, State
-from meanfield_bridge.observables import CV, RATE, Observable
+from meanfield_bridge.observables import CV, CYCLE_AMPLITUDE, RATE, Observable
 from meanfield_bridge.report.tuning import finding
 from meanfield_bridge.script.warm import warm_workers
 from meanfield_bridge.units import NUMBER, si_unit
@@ -25,6 +25,7 @@ from meanfield_bridge.workflows.predicting import CHEAP
 from meanfield_bridge.workflows.progress import progress_bar
 from meanfield_bridge.workflows.provenance import provenance
 from meanfield_bridge.workflows.settings import (
+    DEFAULT_BUDGET,
     DEFAULT_TIMEOUT,
     DEFAULT_TOLERANCE,
     Folder,
@@ -34,12 +35,12 @@ from meanfield_bridge.workflows.settings import (
     Time,
     as_pairs,
 )
-from meanfield_bridge.workflows.varying import Shares, Varied, spans_of
+from meanfield_bridge.workflows.varying import Shares, Varied, failing, spans_of
 from meanfield_bridge.workflows.workspace import workspace
 
 _TUNABLE = {each.name: each for each in (RATE, CV)}
-# How near a target counts as on it, and the step of a slope, for a formula and for a probe.
-_NEAR, _DIFFERENCE = {Kind.PROBE: 0.03}, {Kind.PROBE: 0.05}
+_ROUGHLY = 0.03  # How near a target counts as on it, for a probe, a cycle or a count.
+_DIFFERENCE = {Kind.PROBE: 0.05}  # The step of a slope.
 _PROBE_POINTS, _SAME = 5, 0.01
 
 
@@ -63,7 +64,7 @@ def _goal(name: str, given: object) -> _Goal:
         )
     (size, unit), wanted = si_unit(found[2], f"--target {name}"), _TUNABLE[observable]
     if unit != wanted.unit and (unit or isinstance(given, str)):
-        form = f"a unit, as in {found[1]}Hz" if wanted.unit else "a plain number"
+        form = f"a unit of rate, as in {found[1]}Hz" if wanted.unit else "a plain number"
         raise InputError(f"--target {name} needs {form}, not {given}.")
     if not 0 < (value := float(found[1]) * size) < np.inf:
         raise InputError(f"--target {name} must be above 0 and finite, not {given}.")
@@ -89,6 +90,7 @@ def tune(
     option: Pairs = (),
     textbook: bool = False,
     tolerance: float = DEFAULT_TOLERANCE,
+    budget: Time = DEFAULT_BUDGET,
     theory_only: bool = False,
     figures: str | None = None,
     out: Folder = None,
@@ -151,7 +153,7 @@ def tune(
                 "tuned": {
                     e.name: e.value(s)
                     for shares, _ in solutions[:1]
-                    for e, s in zip(spans, shares, strict=True)
+                    for e, s in zip(varied.spans, shares, strict=True)
                 },
                 "solutions": list(search.records(solutions)),
                 "targets": list(search.outcomes(solutions, found, settings.tolerance)),
@@ -176,9 +178,21 @@ class _Search:
             offer = suggestion(each.population, names)
             raise InputError(f"--target {each.population}: there is no such population. {offer}")
         self.name, self._plan = self._theory()
-        self._states = cache(lambda shares: varied.states(self.name, self._plan.kind, shares))
-        self._near = _NEAR.get(self._plan.kind, 1e-3)
+        self._asked = cache(partial(varied.states, self.name, self._plan.kind))
+        coarse = any(each.whole for each in varied.spans)
+        self._near = _ROUGHLY if coarse or self._plan.kind is Kind.PROBE else 1e-3
         self._seen: list[Floats] = []
+        self._cycles = self._met_no_stable_state = False
+
+    def _states(self, shares: Shares, fresh: bool = False) -> Sequence[State]:
+        """In the search for cycles, one stands in for states that are all unstable."""
+        found = self._asked(shares, fresh=fresh)
+        if not found or any(each.stable is not False for each in found):
+            return found
+        self._met_no_stable_state = True
+        if self._cycles:
+            return [e for e in self._asked(shares, fresh=fresh, cycles=True) if e.stable] or found
+        return found
 
     def _theory(self) -> tuple[str, Plan]:
         """The most trusted that is cheap, since a search asks it dozens of times."""
@@ -225,6 +239,7 @@ class _Search:
         probing = self._plan.kind is Kind.PROBE
         count = min(self._varied.spans[0].points, _PROBE_POINTS if probing else 1000)
         shares = np.linspace(0, 1, count).tolist()
+        xtol = 0.01 if probing else 1e-3 if self._cycles else 1e-8
 
         def side(share: float) -> float:
             """Its sign changes when a state passes the target, and not when two meet."""
@@ -238,7 +253,7 @@ class _Search:
         ):
             if one * other <= 0:
                 try:
-                    yield (brentq(side, low, high, xtol=0.01 if probing else 1e-8, disp=False),)
+                    yield (brentq(side, low, high, xtol=xtol, disp=False),)
                 except ValueError:
                     continue
 
@@ -257,7 +272,7 @@ class _Search:
             )
             yield tuple((found.x - 1).tolist())
 
-    def solutions(self) -> tuple[list[Solution], list[str]]:
+    def _found(self) -> list[Solution]:
         """The stable ones first. Each is confirmed on a fresh reading of the script."""
         found: list[Solution] = []
         try:
@@ -265,14 +280,25 @@ class _Search:
                 known = any(np.abs(np.subtract(shares, e)).max() < _SAME for e, _ in found)
                 if known or np.abs(self._best(shares)[0]).max() > self._near:
                     continue
-                fresh = self._varied.states(self.name, self._plan.kind, shares, fresh=True)
+                fresh = self._states(shares, fresh=True)
                 found += [
                     (shares, e) for e in fresh if np.abs(self._misses(e)).max() < 3 * self._near
                 ][:1]
         except Decline as failure:
             raise InputError(f"{self.name} failed {failure}.") from None
-        found.sort(key=lambda each: (each[1].stable is False, each[0]))
-        warnings = []
+        return sorted(found, key=lambda each: (each[1].stable is False, each[0]))
+
+    def solutions(self) -> tuple[list[Solution], list[str]]:
+        """Cycles are costly, so they are sought only if no stable state will do."""
+        found, warnings = self._found(), []
+        if self._met_no_stable_state and all(state.stable is False for _, state in found):
+            self._cycles, self._near = True, _ROUGHLY
+            found = self._found()
+            if not found:
+                warnings.append(
+                    "In part of the range no steady state is stable. Where the theory has no "
+                    "cycle either, it cannot tell the network's rate."
+                )
         if found and found[0][1].stable is False:
             warnings.append(
                 "The state that meets the target is unstable, so the network may leave it."
@@ -292,6 +318,9 @@ class _Search:
                     unit=span.unit,
                     expression=span.expression(share, digits=6),
                     stable=None if state.stable is None else bool(state.stable),
+                    failing=list(failing(state)),
+                    cycle=bool(state.stable)
+                    and any(each.observable == CYCLE_AMPLITUDE for each in state.values),
                 )
 
     def outcomes(

@@ -33,6 +33,13 @@ def spans_of(command: str, script: object, settings: Settings) -> tuple[Script, 
     return origin, spans
 
 
+def failing(state: State) -> tuple[str, ...]:
+    """The names of its assumptions that fail, the worst first."""
+    broken = (each for each in state.assumptions if not each.holds)
+    worst = sorted(broken, key=lambda each: -each.value / (each.limit or 1e-9))
+    return tuple(dict.fromkeys(each.name for each in worst))
+
+
 class Varied:
     """With one span, the `family` interpolates models. Otherwise each is read from the script."""
 
@@ -44,12 +51,15 @@ class Varied:
         workspace: Path,
         progress: Progress,
     ) -> None:
-        self._script, self.spans, self._settings = script, spans, settings
+        self._script, self.spans, self._settings = script, list(spans), settings
         self._workspace, self._progress = workspace, progress
         self._backends, self.plugins = find_backends(), find_predictors()
         self.panel = Panel(self.plugins, settings, rates_only=True)
+        self._with_cycles = Panel(self.plugins, settings)
         self.realised = cache(self._realise)
         self.middle = (0.5,) * len(spans)
+        for number in range(len(spans)):
+            self._round_if_a_count(number)
         self.family = Family(lambda e: self.realised((e,)).model) if len(spans) == 1 else None
         self.model = self.realised(self.middle).model
         for number, span in enumerate(spans):
@@ -58,6 +68,19 @@ class Varied:
                 raise InputError(
                     f"--vary {span.name} changes nothing of the network as it is read."
                 )
+
+    def _round_if_a_count(self, number: int) -> None:
+        """Between two whole numbers, the script may take no fraction."""
+        span = self.spans[number]
+        if span.unit or span.low % 1 or span.high % 1 or span.high - span.low < 2:
+            return
+        shares = [0.0] * len(self.spans)
+        self.realised(tuple(shares))
+        shares[number] = 0.5 / (span.high - span.low)
+        try:
+            self._realise(tuple(shares))
+        except InputError:
+            self.spans[number] = dataclasses.replace(span, whole=True)
 
     def assignments(self, shares: Shares) -> dict[str, str]:
         return {span.name: span.expression(e) for span, e in zip(self.spans, shares, strict=True)}
@@ -77,7 +100,8 @@ class Varied:
             text = str(error)
             for span in self.spans:
                 text = text.replace(f"--set {span.name}=", f"--vary {span.name}=")
-            raise InputError(text) from None
+            place = ", ".join(f"{k} = {v}" for k, v in self.assignments(shares).items())
+            raise InputError(text if "--vary" in text else f"At {place}: {text}") from None
         model = found.model
         if drive_changes(model):
             raise InputError(
@@ -92,7 +116,7 @@ class Varied:
         return dataclasses.replace(found, model=epochs.during(model, whole))
 
     def states(
-        self, name: str, kind: Kind, shares: Shares, *, fresh: bool = False
+        self, name: str, kind: Kind, shares: Shares, *, fresh: bool = False, cycles: bool = False
     ) -> Sequence[State]:
         """None where the theory declines. Probes need a capture at each value."""
         model: NetworkModel
@@ -101,8 +125,10 @@ class Varied:
         else:
             model = (realised := self.realised(shares)).model
         prober = partial(open_probe, self._backends, self._progress, realised.capture)
-        answers, refusals = self.panel.only(name).ask(
-            model, _ANALYSED, realised.capture.seed, lambda *_: None, prober, RATE
+        answers, refusals = (
+            (self._with_cycles if cycles else self.panel)
+            .only(name)
+            .ask(model, _ANALYSED, realised.capture.seed, lambda *_: None, prober, RATE)
         )
         for each in (each for each in refusals if each.cause == "failed"):
             place = ", ".join(f"{k} = {v}" for k, v in self.assignments(shares).items())

@@ -66,7 +66,7 @@ def test_tuning_lists_several_solutions(script):
     ("options", "complaint"),
     [
         ({"target": "rate=10Hz"}, "POPULATION:OBSERVABLE=VALUE"),
-        ({"target": "cells:rate=10"}, "needs a unit, as in 10Hz"),
+        ({"target": "cells:rate=10"}, "needs a unit of rate, as in 10Hz"),
         ({"target": "cells:cv=1Hz"}, "a plain number"),
         ({"target": "cells:fano=1"}, "only a rate or a cv"),
         ({"target": "cells:rate=-1Hz"}, "above 0"),
@@ -199,3 +199,58 @@ def test_the_spontaneous_state_of_an_nmda_network():
     rates = [e for e in result.comparisons if (e.observable, e.predictor) == ("rate", "nmda")]
     assert [each.theory for each in rates] == approx([2.662, 8.783], rel=1e-3)
     assert [each.simulation for each in rates] == [approx(2.42, abs=0.85), approx(8.39, abs=1.5)]
+
+
+def test_a_failing_assumption_is_told_along_a_branch_and_at_a_solution(script, tmp_path):
+    """None of these Gaussian excitabilities reaches the threshold, 0, so the true rate is 0."""
+    path = script(LORENTZIAN.replace("tan(pi*((i + 0.5)/N - 0.5))", "clip(randn(), -3, 3)"))
+    options = {"vary": "centre=-12:-6:3", "predictor": "quadratic"}
+    followed = meanfield_bridge.branches(path, out=tmp_path, **options)
+    tuned = meanfield_bridge.tune(path, target="cells:rate=4Hz", theory_only=True, **options)
+    assert tuned.solutions
+    assert all(
+        "Lorentzian excitability" in e.failing for e in (*followed.branches, *tuned.solutions)
+    )
+    assert all("Lorentzian excitability" in each.finding for each in (followed, tuned))
+    assert "an assumption fails" in (tmp_path / "report.html").read_text()
+
+
+def test_a_count_is_varied_in_whole_numbers(script):
+    path = script(
+        "size = 20"
+        + LORENTZIAN.replace("NeuronGroup(200", "NeuronGroup(len(range(size))").replace(
+            "-5, 15", "5, 15"
+        )
+    )
+    found = meanfield_bridge.branches(path, vary="size=20:27:3", predictor="quadratic")
+    assert [each.value for each in found.branches] == [20, 24, 27]
+
+
+@pytest.mark.slow
+def test_tuning_takes_the_mean_of_a_cycle_where_no_state_is_stable(script):
+    """By another program's integration of the same equations, that mean is 26.02 Hz at 4."""
+    path = script("""
+    centre = 1
+    cells = NeuronGroup(1000, '''dv/dt = (v**2 + eta - 0.21*second*s)/(10*ms) : 1
+                                 ds/dt = -s/(5*ms) : Hz
+                                 eta : 1 (constant)''', threshold='v > 100', reset='v = -100')
+    cells.eta = 'centre + 0.3*tan(pi*((i + 0.5)/N - 0.5))'
+    loop = Synapses(cells, cells, on_pre='s += 1/(1000*5*ms)')
+    loop.connect()
+    run(1*second)
+    """)
+    options = {"vary": "centre=3:7:3", "theory_only": True}
+    found = meanfield_bridge.tune(path, target="cells:rate=26.02Hz", **options)
+    assert found.tuned == {"centre": approx(4, rel=0.01)} and "over a cycle" in found.finding
+
+
+@pytest.mark.slow
+def test_an_export_starts_from_the_state_that_was_compared(script, tmp_path):
+    """Of the states at 8.11 and 103 Hz, these potentials lead to the upper."""
+    start = "cells.v = '3.2*tan(3*(rand() - 0.5))'\ndefaultclock.dt = 0.01*ms\nrun("
+    path = script(LORENTZIAN.replace("run(", start))
+    meanfield_bridge.export(path, to="python", out=tmp_path / "out", duration="0.4s")
+    file = tmp_path / "out" / "mean_field.py"
+    printed = subprocess.run([sys.executable, "-I", file], capture_output=True, text=True).stdout
+    assert float(printed.splitlines()[-1].split(",")[1]) == approx(103.1, rel=2e-3)
+    assert "rates=(8.11" in file.read_text()

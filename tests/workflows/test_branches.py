@@ -47,7 +47,7 @@ def test_the_command_finds_each_theorys_folds_and_draws_them(tmp_path, capsys):
         "kinetic has rates from" in capsys.readouterr().out
         and result.declined[0].predictor == "degree"
     )
-    assert (tmp_path / "report.html").read_text().count("diamonds Hopf points.</figcaption>") == 1
+    assert (tmp_path / "report.html").read_text().count("<figcaption>Steady rates") == 1
 
 
 @pytest.mark.parametrize(
@@ -106,3 +106,18 @@ def test_a_theory_without_equations_is_sampled():
         10 + np.array([1, -1]) / 3**0.5, abs=0.01
     )
     assert len(diagram.branches) == 3
+
+
+def test_branches_that_cross_and_trade_their_stability():
+    def states(share):
+        rates = 5.0, 5.0 + 8 * (share - 0.42)
+        return [Point(share, np.array([e]), np.zeros(1), e == max(rates)) for e in sorted(rates)]
+
+    found = sampled(states, 7, 10)
+    assert [(e.kind, e.share) for e in found.folds] == [("branch point", approx(0.42, abs=1e-3))]
+    assert any({point.rates[0] for point in branch} == {5.0} for branch in found.branches)
+
+
+def test_a_span_takes_units_without_a_star():
+    span = Span.parse("J", "1e-1mV:2 mV:5")
+    assert (span.low, span.high, span.expression(1)) == (approx(1e-4), approx(2e-3), "2*mV")

@@ -171,14 +171,18 @@ class MeanField:
             np.sqrt(cycle.variance(COUNT_BIN) + means / sizes / COUNT_BIN),
         )
 
-    def _experiment(self) -> tuple[Experiment, list[str]]:
+    def _experiment(self, near: Sequence[float] = ()) -> tuple[Experiment, list[str]]:
+        """It starts from the lowest stable state, or from that `near` these rates."""
         model, (found, warnings) = self.couplings.model, self._modes()
         stable = [rates for rates, mode in found if mode and mode.growth_rate < 0]
         if not found:
             raise Decline("the first drive has no steady state to start from")
+        if near:
+            stable.sort(key=lambda e: float(np.abs(np.arcsinh(e) - np.arcsinh(near)).sum()))
         if len(stable) > 1:
+            which = "the one that was compared" if near else "the lowest"
             warnings.append(
-                "The first drive has several states, and the course starts from the lowest."
+                f"The first drive has several states, and the course starts from {which}."
             )
         elif not stable:
             warnings.append(
@@ -219,8 +223,15 @@ class MeanField:
         state = State(values=values, assumptions=list(self.assumptions(*typical)))
         return Prediction(states=[state], warnings=warnings)
 
-    def program(self, about: str) -> dict[str, bytes]:
-        experiment, warnings = self._experiment()
+    def program(self, about: str, options: Options) -> dict[str, bytes]:
+        names, given = self.couplings.names, options.start_rates
+        near = [given[each] for each in names] if given.keys() >= set(names) else []
+        experiment, warnings = self._experiment(near)
+        stable = [rates for rates, mode in self._modes()[0] if mode and mode.growth_rate < 0]
+        warnings += [
+            f"  To start from a stable state, set rates={tuple(each.round(6).tolist())}."
+            for each in stable * (len(stable) > 1)
+        ]
         text = as_program(experiment, self.couplings.names, "\n".join([about, *warnings]))
         return {"mean_field.py": text.encode(errors="replace")}
 

@@ -125,7 +125,7 @@ class Diffusion:
         self, model: NetworkModel, options: Options, form: str, about: str
     ) -> Mapping[str, bytes]:
         if form == "python":
-            return in_time.mean_field(model, options).program(about)
+            return in_time.mean_field(model, options).program(about, options)
         return (exports.as_csv if form == "csv" else exports.for_neurolib)(model, about)
 
 

@@ -63,7 +63,7 @@ class MasterEquationPredictor:
     ) -> Mapping[str, bytes]:
         if form != "python" or not adapting.is_wanted(model, options):
             raise Decline("it exports only its mean field with adaptation, as Python")
-        return adapting.mean_field(model, options).program(about)
+        return adapting.mean_field(model, options).program(about, options)
 
 
 def _measures(model: NetworkModel, options: Options) -> bool:
