@@ -12,7 +12,8 @@ SECONDS = {
     **dict.fromkeys(("min", "minute", "minutes"), 60.0),
     **dict.fromkeys(("h", "hour", "hours"), 3600.0),
 }
-NUMBER = r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"
+# Atomic, or a long run of digits would be parted in every way before a match fails.
+NUMBER = r"(?>[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)"
 PRODUCT = re.compile(rf"\s*({NUMBER})\s*(?:\*\s*(\w+(?:\s*\*\s*[^\W\d]\w*)*))?\s*")
 """A number, and perhaps the units that it is multiplied by: 0.2*mV."""
 
