@@ -47,6 +47,15 @@ def test_one_column_for_each_neuron(saved, separator, padding, titled):
     assert recording.populations[0].times == approx([time for time, _ in SPIKES])
 
 
+def test_a_column_with_a_gap_or_out_of_order_does_not_turn_rows_into_neurons(saved):
+    rows = by_column("")
+    rows[2][0] = "NaN"
+    assert counts(read(saved(rows), **KNOWN)) == [[29, *COUNTS[1:]]]
+    rows[2][0] = 0.99
+    with pytest.raises(InputError, match="--layout wide"):
+        read(saved(rows), **KNOWN)
+
+
 def test_columns_of_whole_times_or_parted_by_spaces_are_not_guessed_at(saved):
     file = saved(by_column("", [np.rint(each * 1e4).astype(int) for each in TRAINS]))
     with pytest.raises(InputError, match="--layout wide"):

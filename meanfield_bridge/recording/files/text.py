@@ -71,14 +71,8 @@ def _layout(sheet: Sheet, blank: Group, hints: Hints) -> str:
             f"{sheet.name} has no spike times. If its blank lines are silent neurons, add "
             "--layout lines."
         )
-    if not blank.from_nest and (top := wide.rising_columns(sheet)) is not None:
-        if not wide.has_numbering(top):
-            return "wide"
-        if top.shape[1] > 2 or np.isnan(top).any():
-            raise InputError(
-                f"{sheet.name}: its numbers rise down each column. If each column is a neuron, add "
-                "--layout wide; if each line is, --layout lines; for a table, --columns."
-            )
+    if not blank.from_nest and wide.is_wide(sheet):
+        return "wide"
     rows = [
         np.array([sheet.number(cell.removesuffix(":")) for cell in _cells(sheet, e)], dtype=float)
         for e in sheet.sample[:200]

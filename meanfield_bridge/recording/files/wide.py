@@ -3,9 +3,12 @@
 import numpy as np
 
 from meanfield_bridge.arrays import Floats
+from meanfield_bridge.errors import InputError
 from meanfield_bridge.limits import check_limit
 from meanfield_bridge.recording.files.groups import are_whole
 from meanfield_bridge.recording.files.sheet import Sheet, shown
+
+_MOSTLY = 0.85
 
 
 def _cells(sheet: Sheet, line: str) -> list[str]:
@@ -22,21 +25,26 @@ def _padded(rows: list[list[float]], width: int) -> Floats:
     return table
 
 
-def rising_columns(sheet: Sheet) -> Floats | None:
-    """The first rows, if times rise down each column and not along each row."""
+def is_wide(sheet: Sheet) -> bool:
+    """Whether times rise down each column, and not along each row. Refuses a doubtful file."""
     rows = [[sheet.number(cell) for cell in _cells(sheet, each)] for each in sheet.sample[:200]]
     width = max(map(len, rows), default=0)
     if len(rows) < 5 or width < 2:
-        return None
+        return False
     table = _padded([[np.nan if each is None else each for each in row] for row in rows], width)
-    # A column may end early, and does not begin again.
-    down = (table[1:] > table[:-1]) | np.isnan(table[1:])
-    return table if down.all() and (table[:, 1:] <= table[:, :-1]).any() else None
-
-
-def has_numbering(table: Floats) -> bool:
-    """Whether a column could count neurons or rows."""
-    return any(are_whole(each[~np.isnan(each)]) for each in table.T if not np.isnan(each).all())
+    columns = [own for each in table.T if (own := each[~np.isnan(each)]).size]
+    rising = np.concatenate([np.empty(0, bool), *(each[1:] > each[:-1] for each in columns)])
+    if rising.size < 4 or rising.mean() < _MOSTLY or not (table[:, 1:] <= table[:, :-1]).any():
+        return False
+    if not any(map(are_whole, columns)):
+        if rising.all():
+            return True
+    elif not rising.all() or (width == 2 and not np.isnan(table).any()):
+        return False  # A table, sorted by time.
+    raise InputError(
+        f"{sheet.name}: its numbers tend to rise down each column. If each column is a neuron, add "
+        "--layout wide; if each line is, --layout lines; for a table, --columns."
+    )
 
 
 def trains(sheet: Sheet) -> list[Floats]:
