@@ -105,7 +105,7 @@ def has_fixed_value(target: str, pieces: Sequence[Piece]) -> bool:
 def _parse(target: str, value: str) -> _Assignment:
     try:
         ast.parse(value.strip(), mode="eval")
-    except (SyntaxError, ValueError):
+    except (SyntaxError, ValueError, RecursionError, MemoryError):
         raise InputError(
             f"--set {target}={value}: the value is not a Python expression. "
             "Write a quantity as a product, such as 0.2*mV."
@@ -116,7 +116,7 @@ def _parse(target: str, value: str) -> _Assignment:
         while isinstance(node, ast.Subscript):
             keys.insert(0, ast.literal_eval(node.slice))
             node = node.value
-    except (SyntaxError, ValueError):
+    except (SyntaxError, ValueError, RecursionError, MemoryError):
         node = None
     match node:
         case ast.Name(id=name):

@@ -56,6 +56,7 @@ def test_the_command_finds_each_theorys_folds_and_draws_them(tmp_path, capsys):
         ("G=0.2", "takes START:STOP"),
         ("G=1:1", "two different"),
         ("G=1:2:2", "a count from 3"),
+        pytest.param("G=1:2:" + "9" * 5000, "a count from 3", id="endless"),
         ("f=1*ms:2*mV", "same kind of unit"),
         ("f=1*mss:2*ms", "Did you mean 'ms'"),
         (["G=1:2", "S=1:2"], "one parameter"),

@@ -119,7 +119,7 @@ def _listed(text: str) -> Sequence[str]:
     """A comma within brackets or quotes parts nothing."""
     try:
         node = ast.parse(whole := f"[{text}]", mode="eval").body
-    except (SyntaxError, ValueError):
+    except (SyntaxError, ValueError, RecursionError, MemoryError):
         node = None
     if not isinstance(node, ast.List):
         return [each.strip() for each in text.split(",")]
