@@ -15,10 +15,12 @@ from meanfield_bridge.recording.storage import DAMAGE, stored_array
 
 
 def _ragged(units: Any, name: str) -> list[Floats]:
-    ends, values = stored_array(units, f"{name}_index").astype(np.int64), stored_array(units, name)
+    with np.errstate(all="ignore"):  # Damaged numbers fail the checks that follow.
+        ends = stored_array(units, f"{name}_index").astype(np.int64)
+        values = stored_array(units, name).astype(float)
     if np.any(np.diff(ends, prepend=0) < 0) or ends.max(initial=0) != len(values):
         raise ValueError(f"its {name} do not match their index")
-    return np.split(values.astype(float), ends)[:-1]
+    return np.split(values, ends)[:-1]
 
 
 def read_nwb(path: Path, blank: Group, hints: Hints) -> list[Group]:
