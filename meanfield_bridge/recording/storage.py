@@ -84,7 +84,7 @@ def load_recording(path: str | os.PathLike[str]) -> Recording:
         raise InputError(f"{path} is not a recording: it is not an HDF5 file.")
     try:
         with h5py.File(path, "r") as file:
-            if str(file.attrs.get("content")) != _CONTENT:
+            if _text(file, "content") != _CONTENT:
                 raise InputError(f"{path} is not a recording: another program wrote this file.")
             if (found := int(file.attrs["format"])) > FORMAT:
                 raise InputError(
@@ -102,9 +102,20 @@ def is_recording(path: Path) -> bool:
 
     try:
         with h5py.File(path, "r") as file:
-            return str(file.attrs.get("content")) == _CONTENT
+            return _text(file, "content") == _CONTENT
     except DAMAGE:
         return path.suffix.lower() in (".h5", ".hdf5")
+
+
+def _text(node: Any, name: str) -> str:
+    """Empty unless of fixed length. Other strings have no checksum, and damaged ones hang HDF5."""
+    if name not in node.attrs or node.attrs.get_id(name).dtype.kind != "S":
+        return ""
+    return bytes(node.attrs[name]).decode()
+
+
+def _fixed(text: str) -> np.bytes_:
+    return np.bytes_(text.encode())
 
 
 def _cause(error: BaseException) -> str:
@@ -115,21 +126,22 @@ def _cause(error: BaseException) -> str:
 
 
 def _write(file: Any, recording: Recording) -> None:
-    file.attrs.update(content=_CONTENT, format=FORMAT, start=recording.start, stop=recording.stop)
+    file.attrs.update(content=_fixed(_CONTENT), format=FORMAT)
+    file.attrs.update(start=recording.start, stop=recording.stop)
     if recording.time_step is not None:
         file.attrs["time_step"] = recording.time_step
     populations = file.create_group("populations")
     for index, population in enumerate(recording.populations):
         group = populations.create_group(str(index))
         # As JSON, because an HDF5 string holds neither a null character nor a lone surrogate.
-        group.attrs.update(name=json.dumps(population.name), size=population.size)
+        group.attrs.update(name=_fixed(json.dumps(population.name)), size=population.size)
         arrays = {"neurons": population.neurons, "times": population.times}
         if (potentials := population.potentials) is not None:
-            group.create_group("potentials").attrs["unit"] = potentials.unit
+            group.create_group("potentials").attrs["unit"] = _fixed(potentials.unit)
             for name in ("neurons", "times", "values"):
                 arrays[f"potentials/{name}"] = getattr(potentials, name)
         if (means := population.means) is not None:
-            group.create_group("means").attrs["receptors"] = json.dumps(list(means.inputs))
+            group.create_group("means").attrs["receptors"] = _fixed(json.dumps(list(means.inputs)))
             arrays["means/values"] = np.array([means.potential, *means.inputs.values()])
         for name, array in arrays.items():
             group.create_dataset(name, data=array, fletcher32=bool(np.size(array)))
@@ -158,7 +170,7 @@ def stored_array(group: Any, name: str) -> Any:
 
 
 def _read_population(group: Any) -> PopulationRecording:
-    name, size = str(json.loads(group.attrs["name"])), int(group.attrs["size"])
+    name, size = str(json.loads(_text(group, "name"))), int(group.attrs["size"])
     check_limit("neurons", size, f"The population {name!r}")
     neurons, times = stored_array(group, "neurons"), stored_array(group, "times")
     if size < 0:
@@ -176,14 +188,14 @@ def _read_population(group: Any) -> PopulationRecording:
             neurons=stored_array(stored, "neurons"),
             times=stored_array(stored, "times"),
             values=stored_array(stored, "values"),
-            unit=str(stored.attrs["unit"]),
+            unit=_text(stored, "unit"),
         )
         if potentials.values.shape != (potentials.times.size, potentials.neurons.size):
             raise ValueError(f"the potentials of {name!r} do not match their times and neurons")
     means = None
     if "means" in group:
         receptors, rows = (
-            json.loads(group["means"].attrs["receptors"]),
+            json.loads(_text(group["means"], "receptors")),
             stored_array(group, "means/values"),
         )
         if rows.ndim != 2 or len(rows) != 1 + len(receptors):

@@ -3,6 +3,7 @@
 import subprocess
 import sys
 from dataclasses import replace
+from pathlib import Path
 
 import h5py
 import numpy as np
@@ -120,3 +121,10 @@ def test_importing_the_package_loads_no_heavy_library():
         "print(sorted({'neo', 'elephant', 'h5py', 'quantities'} & set(sys.modules)))"
     )
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "[]"
+
+
+def test_no_string_is_in_the_heap_whose_damage_hangs_hdf5(tmp_path):
+    """GCOL is the signature of HDF5's global heap."""
+    sample = Path(__file__).parents[1] / "formats" / "1" / "validate" / "recording.h5"
+    save_recording(load_recording(sample), tmp_path / "a.h5")
+    assert b"GCOL" not in (tmp_path / "a.h5").read_bytes()

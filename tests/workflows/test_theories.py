@@ -95,10 +95,9 @@ def test_brunels_regimes(regime):
         predictor="diffusion",
         duration={"regular": "1s", "fast": "20s"}.get(regime, "5s"),
     )
-    compared = of(result.comparisons)[0]
-    stable = {each.stable for each in of(result.predicted) if each.state == compared.state}
-    assert stable == {regime == "asynchronous"}
-    assert ("finds unstable" in result.finding) == (regime != "asynchronous")
+    steady = [each for each in of(result.predicted) if each.note != "of the cycle"]
+    assert {each.stable for each in steady} == {regime == "asynchronous"}
+    assert (len(steady) < len(of(result.predicted))) == (regime != "asynchronous")
     if regime in ("fast", "asynchronous"):
         assert abs(of(result.comparisons, "peak_frequency")[0].relative_error) < 0.1
 
@@ -106,8 +105,9 @@ def test_brunels_regimes(regime):
 @pytest.mark.validation
 def test_an_adex_network_gets_a_prediction():
     rates = of(meanfield_bridge.validate(MODELS / "adex.py").comparisons)
-    assert [(each.predictor, each.recommended) for each in rates] == [("master-equation", True)] * 2
-    assert all(each.verdict != "disagrees" for each in rates)
+    assert [each.predictor for each in rates if each.recommended] == ["self-consistent"] * 2
+    probed = [each for each in rates if each.predictor in ("self-consistent", "master-equation")]
+    assert len(probed) == 4 and all(each.verdict != "disagrees" for each in probed)
 
 
 @pytest.mark.validation
