@@ -43,7 +43,7 @@ class Span:
                 f"{option} {name} takes START:STOP or START:STOP:COUNT, such as 3:8 or "
                 f"0.1*mV:0.3*mV:41, not {text!r}."
             )
-        if not count.strip().isdecimal() or len(count) > 20 or int(count) not in counts:
+        if not (count := count.strip()).isdecimal() or len(count) > 20 or int(count) not in counts:
             raise InputError(
                 f"{option} {name} takes a count from {counts[0]} to {counts[-1]}, not {count!r}."
             )
