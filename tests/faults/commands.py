@@ -30,6 +30,8 @@ class Command:
         self.temporary, self._mark = folder / "temporary", uuid.uuid4().hex
         self.temporary.mkdir(exist_ok=True)
         own = {"TMPDIR": self.temporary, "MARK": self._mark, "OPENBLAS_NUM_THREADS": 1}
+        if "FSIZE" in dict(caps):
+            own["PYTHONDONTWRITEBYTECODE"] = 1  # Python would cache a truncated module.
         self.process = subprocess.Popen(
             [sys.executable, "-m", "meanfield_bridge", *map(str, words)],
             cwd=folder,

@@ -58,10 +58,11 @@ def test_ctrl_c_while_compiling(project):
     command = Command(project, *RUN, CXX=slow)
     command.wait_for((project / "started").exists)
     command.process.send_signal(signal.SIGINT)
-    assert command.finish() == (
-        130,
-        "Interrupted. The stage was: Compiling. Earlier results are kept.",
-    )
+    # A newer Brian2 tries the compiler while it generates code.
+    stages = ("Compiling", "Generating C++")
+    assert command.finish() in [
+        (130, f"Interrupted. The stage was: {e}. Earlier results are kept.") for e in stages
+    ]
 
 
 def test_ctrl_c_while_simulating(project):
