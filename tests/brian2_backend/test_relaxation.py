@@ -45,6 +45,7 @@ def test_one_that_starts_at_rest_or_soon_gets_there_is_part_of_the_rest(time, st
         ),
     ],
 )
+@pytest.mark.slow
 def test_a_slow_synapse_fails_the_assumption_of_a_steady_state(slow, time):
     namespace = build(CELLS.format("dg/dt = -g/(500*ms) : volt", 0) + slow)
 

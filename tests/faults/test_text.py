@@ -62,6 +62,7 @@ def test_in_the_report_its_figures_the_terminal_and_a_notebook(script, tmp_path,
     assert_is_text((tmp_path / "again" / "report.html").read_text())
 
 
+@pytest.mark.slow
 def test_in_the_files_of_a_sweep_and_a_suite(script, tmp_path):
     meanfield_bridge.sweep(script, grid={"current": [0.9]}, workers=1, out=tmp_path)
     assert_is_text((tmp_path / "report.html").read_text())

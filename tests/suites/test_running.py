@@ -51,6 +51,7 @@ def models(changed):
     return EXPECTED + "".join(entries) + 'agrees = "skewed:rate"\n' * changed
 
 
+@pytest.mark.slow
 def test_seeded_faults_fail_and_each_file_says_so(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     Path("net.py").write_text(SCRIPT)

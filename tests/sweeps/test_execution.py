@@ -167,6 +167,7 @@ def test_a_value_that_no_point_takes_is_bad_input(project):
         meanfield_bridge.sweep("net.py", grid="drive=24,25", workers=1, **CHEAP)
 
 
+@pytest.mark.slow
 def test_dask_workers_without_our_files_give_the_same_although_one_is_killed(
     calm, project, tmp_path
 ):

@@ -96,6 +96,7 @@ def test_the_eigenvalues_of_poisson_neurons_with_a_dead_time_are_lamberts():
     assert (state.rates[0], state.cohorts[0].cv) == approx((80, 0.2), rel=1e-4)
 
 
+@pytest.mark.slow
 def test_the_leading_mode_grows_in_the_deterministic_field_as_its_eigenvalue_says():
     state = state_of(dumont(80, 5))
     mode = r.Linearised(state).stability.leading

@@ -135,6 +135,7 @@ def test_an_assembly_that_is_scattered_in_the_weights_is_declined(script):
     assert not result.predicted and {each.cause for each in result.declined} == {"does not apply"}
 
 
+@pytest.mark.slow
 def test_probes_tell_of_regular_sources_and_of_a_slow_transient(script):
     path = script("""
         defaultclock.dt = 1*ms
