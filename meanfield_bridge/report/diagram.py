@@ -17,7 +17,8 @@ def finding(result: Result) -> str:
             ["No theory has a steady state to follow.", min(reasons, key=len, default="")]
         ).strip()
     first = result.branches[0]
-    rates = [round(each.rate, 6) for each in result.branches if each.predictor == first.predictor]
+    own = [each for each in result.branches if each.predictor == first.predictor]
+    rates = [round(each.rate, 6) for each in own]
     folds = [e for e in result.bifurcations or () if e.predictor == first.predictor]
     low, high = (quantity(each, "Hz", 3) for each in (min(rates), max(rates)))
     span = f"a rate of {low}" if low == high else f"rates from {low} to {high}"
@@ -27,7 +28,6 @@ def finding(result: Result) -> str:
         if places:
             counted = f"{noun}s" if len(places) > 1 else f"a {noun}"
             parts.append(f"{counted} at {first.parameter} = {listed(places)}")
-    own = [each for each in result.branches if each.predictor == first.predictor]
     values = len({each.value for each in own})
     nothing = f"no bifurcation that shows at {values} values of {first.parameter}"
     said = f"{first.predictor} has {span}, with {'; and '.join(parts) or nothing}."

@@ -70,13 +70,12 @@ def _matched(groups: list[Group], hints: Hints, model: NetworkModel) -> Iterator
         raise InputError(f"--neurons {name}: no such population. {suggestion(name, known)}")
     if "" in hints.neurons and len(groups) > 1:
         raise InputError("Count the neurons of each population, as in --neurons NAME=N.")
-    strangers = [each for each in groups if each.name not in known]
-    if len(strangers) == len(groups) and not hints.populations:
+    if not hints.populations and not any(each.name in known for each in groups):
         unsized = all(each.size is None for each in groups)
         if len(groups) > 1 and unsized and len(known) == 1 and not share_neurons(groups):
-            groups = strangers = [joined(groups, groups[0].name)]
+            groups = [joined(groups, groups[0].name)]
         if len(groups) == 1 and len(known) == 1:
-            groups, strangers = [replace(groups[0], name=model.populations[0].name)], []
+            groups = [replace(groups[0], name=model.populations[0].name)]
         elif len(groups) == 1 and not any(e.group == groups[0].name for e in model.populations):
             yield from _split(groups[0], model.populations, hints, model)
             return

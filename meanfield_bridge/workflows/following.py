@@ -188,9 +188,10 @@ def sampled(states_at: Callable[[float], list[Point]], points: int, halvings: in
         for branch, state in zip(growing, states, strict=True):
             branch.append(state)
     for one, other in (ends for branch in diagram.branches for ends in pairwise(branch)):
+        if {one.stable, other.stable} != {True, False}:
+            continue
         known = any(one.share <= each.share <= other.share for each in diagram.folds)
-        oscillates = one.frequency + other.frequency > 0
-        if {one.stable, other.stable} == {True, False} and (oscillates or not known):
+        if one.frequency + other.frequency > 0 or not known:
             diagram.folds += _loss_of_stability(states_at, one, other, halvings)
     return diagram
 

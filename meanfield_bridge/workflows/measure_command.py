@@ -69,7 +69,7 @@ def measure(
         segment=segment,
         population=population,
     )
-    paths = as_paths(files)
+    paths, seed = as_paths(files), DEFAULT_SEED if settings.seed is None else settings.seed
     with output.claimed(settings.out), progress_bar(progress) as show:
         show("Reading the spikes", None)
         try:
@@ -78,10 +78,10 @@ def measure(
             sources = list(recorded(recording, groups))
             del groups
             show("Measuring", None)
-            found, measurements = _measured(recording, settings, warnings)
+            found, measurements = _measured(recording, settings, seed, warnings)
         except MemoryError:
             raise InputError(f"There is not enough memory to measure {paths[0].name}.") from None
-        origin = _provenance(paths, hints, settings)
+        origin = _provenance(paths, hints, settings, seed)
         found = found.model_copy(update={"recorded": sources, "provenance": origin})
         found = found.model_copy(update={"finding": finding(found)})
         found._recordings, found._measurements = (recording,), measurements
@@ -131,11 +131,10 @@ def _epochs(recording: Recording, settings: Settings) -> list[Epoch]:
 
 
 def _measured(
-    recording: Recording, settings: Settings, warnings: list[str]
+    recording: Recording, settings: Settings, seed: int, warnings: list[str]
 ) -> tuple[result.Result, result.Measurements]:
     epochs, measured, measurements = _epochs(recording, settings), [], {}
     regimes: list[result.Regime] = []
-    seed = DEFAULT_SEED if settings.seed is None else settings.seed
     for epoch in epochs:
         part = window(recording, epoch.start, epoch.stop)
         populations = estimators.measure(part, transient=epoch.transient, seed=seed).populations
@@ -156,8 +155,9 @@ def _measured(
     return found, measurements
 
 
-def _provenance(paths: Sequence[Path], hints: Hints, settings: Settings) -> result.Provenance:
-    seed = DEFAULT_SEED if settings.seed is None else settings.seed
+def _provenance(
+    paths: Sequence[Path], hints: Hints, settings: Settings, seed: int
+) -> result.Provenance:
     names = [provenance.shown_path(each) for each in paths]
     words = ["meanfield-bridge", "measure", *names, *flags_of(hints), *settings.flags()]
     return provenance.of_script(

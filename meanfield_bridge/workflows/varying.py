@@ -85,6 +85,9 @@ class Varied:
     def assignments(self, shares: Shares) -> dict[str, str]:
         return {span.name: span.expression(e) for span, e in zip(self.spans, shares, strict=True)}
 
+    def _place(self, shares: Shares) -> str:
+        return ", ".join(f"{k} = {v}" for k, v in self.assignments(shares).items())
+
     def _realise(self, shares: Shares) -> Realisation:
         assigned: Mapping[str, str] = {**self._script.assignments, **self.assignments(shares)}
         try:
@@ -100,8 +103,9 @@ class Varied:
             text = str(error)
             for span in self.spans:
                 text = text.replace(f"--set {span.name}=", f"--vary {span.name}=")
-            place = ", ".join(f"{k} = {v}" for k, v in self.assignments(shares).items())
-            raise InputError(text if "--vary" in text else f"At {place}: {text}") from None
+            raise InputError(
+                text if "--vary" in text else f"At {self._place(shares)}: {text}"
+            ) from None
         model = found.model
         if drive_changes(model):
             raise InputError(
@@ -125,12 +129,10 @@ class Varied:
         else:
             model = (realised := self.realised(shares)).model
         prober = partial(open_probe, self._backends, self._progress, realised.capture)
-        answers, refusals = (
-            (self._with_cycles if cycles else self.panel)
-            .only(name)
-            .ask(model, _ANALYSED, realised.capture.seed, lambda *_: None, prober, RATE)
+        panel = self._with_cycles if cycles else self.panel
+        answers, refusals = panel.only(name).ask(
+            model, _ANALYSED, realised.capture.seed, lambda *_: None, prober, RATE
         )
         for each in (each for each in refusals if each.cause == "failed"):
-            place = ", ".join(f"{k} = {v}" for k, v in self.assignments(shares).items())
-            raise Decline(f"at {place}, {each.reason}")
+            raise Decline(f"at {self._place(shares)}, {each.reason}")
         return answers[0].prediction.states if answers else ()

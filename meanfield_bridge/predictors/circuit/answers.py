@@ -94,6 +94,9 @@ class MeanField:
         found, warnings = _searched(self.circuit, tuple(self._drive.tolist()))
         return list(found), list(warnings)
 
+    def _stable(self) -> list[Floats]:
+        return [rates for rates, mode in self._modes()[0] if mode and mode.growth_rate < 0]
+
     def _steady(self, options: Options) -> Prediction:
         found, warnings = self._modes()
         states = [self._state(*each) for each in found]
@@ -174,7 +177,7 @@ class MeanField:
     def _experiment(self, near: Sequence[float] = ()) -> tuple[Experiment, list[str]]:
         """It starts from the lowest stable state, or from that `near` these rates."""
         model, (found, warnings) = self.couplings.model, self._modes()
-        stable = [rates for rates, mode in found if mode and mode.growth_rate < 0]
+        stable = self._stable()
         if not found:
             raise Decline("the first drive has no steady state to start from")
         if near:
@@ -227,7 +230,7 @@ class MeanField:
         names, given = self.couplings.names, options.start_rates
         near = [given[each] for each in names] if given.keys() >= set(names) else []
         experiment, warnings = self._experiment(near)
-        stable = [rates for rates, mode in self._modes()[0] if mode and mode.growth_rate < 0]
+        stable = self._stable()
         warnings += [
             f"  To start from a stable state, set rates={tuple(each.round(6).tolist())}."
             for each in stable * (len(stable) > 1)
