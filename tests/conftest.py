@@ -8,11 +8,15 @@ from meanfield_bridge.script.warm import warm_workers
 
 @pytest.fixture(scope="session", autouse=True)
 def shared_build_cache(tmp_path_factory):
-    """One cache for all workers of a test run, so that each network is compiled once."""
+    """One cache for all workers of a test run, so that each network is compiled once.
+
+    MEANFIELD_BRIDGE_TEST_CACHE names a folder that keeps the builds between runs.
+    """
     base = tmp_path_factory.getbasetemp()
     root = base.parent if "PYTEST_XDIST_WORKER" in os.environ else base
     with pytest.MonkeyPatch.context() as patch:
-        patch.setenv("MEANFIELD_BRIDGE_CACHE", str(root / "builds"))
+        kept = os.environ.get("MEANFIELD_BRIDGE_TEST_CACHE")
+        patch.setenv("MEANFIELD_BRIDGE_CACHE", kept or str(root / "builds"))
         yield
 
 
