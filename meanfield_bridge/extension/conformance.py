@@ -44,6 +44,9 @@ class _Context:
     def progress(self) -> Callable[[float], None]:
         return lambda share: require(0 <= share <= 1, f"it has done the share {share}")
 
+    def spend(self, seconds: float) -> None:
+        require(0 <= seconds < math.inf, f"it spends {seconds} seconds")
+
     def independent_spike_contrast(self, population: str, *, rate: float, cv: float) -> Value:
         """Only the request is under test, so any plausible answer serves."""
         require(

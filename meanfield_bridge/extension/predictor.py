@@ -110,6 +110,13 @@ class Context(Protocol):
     def progress(self) -> Callable[[float], None]:
         """Takes the share of the work that is done, from which the user sees the time left."""
 
+    def spend(self, seconds: float) -> None:
+        """Count work that is about to be done, in CPU seconds reckoned as the plan's `cost` is.
+
+        Call it in any loop whose length the plan cannot know. It stops a predictor that was not
+        asked for and is far beyond its plan. A probe counts its own runs.
+        """
+
     def independent_spike_contrast(self, population: str, *, rate: float, cv: float) -> Value:
         """Spike-contrast of independent surrogate trains, measured as the network's will be."""
 

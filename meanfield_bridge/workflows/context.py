@@ -33,6 +33,7 @@ from meanfield_bridge.model import NetworkModel
 from meanfield_bridge.observables import Observable
 from meanfield_bridge.recording import Recording
 from meanfield_bridge.script.seeds import derived_seed
+from meanfield_bridge.theory import work
 
 _SURROGATES, _SAMPLING = 5, 6
 _SAME_LENGTH = 0.15
@@ -57,6 +58,10 @@ class Services:
     _open: Callable[[NetworkModel, ProbeDesign], Probe]
     _consult: Callable[["Services", str, bool, Settings], Prediction]
     _received: Callable[[str], Received] | None
+
+    def spend(self, seconds: float) -> None:
+        require(0 <= seconds < math.inf, f"it spends {seconds} seconds")
+        work.spend(seconds)
 
     def received(self, population: str) -> Received:
         require(self._kind is Kind.DRIVEN, "it did not plan to be driven, but asks for the input")
