@@ -3,6 +3,9 @@
 import math
 from dataclasses import dataclass
 
+import numpy as np
+
+from meanfield_bridge.arrays import Integers
 from meanfield_bridge.model.drives import Drive
 from meanfield_bridge.model.features import Feature
 from meanfield_bridge.model.listing import input_features, population_features
@@ -20,12 +23,16 @@ _NOT_STATIONARY = {
 
 @dataclass(frozen=True, kw_only=True)
 class Unread:
-    """Something in the script that is simulated but that the model does not represent."""
+    """Something in the script that is simulated but that the model does not represent.
+
+    If `timed`, it may change the network on the script's clock, as a stimulus does.
+    """
 
     owner: str
     text: str
     reason: str
     place: str = ""
+    timed: bool = False
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -36,6 +43,7 @@ class NetworkModel:
     where the simulator does something other than the author probably meant. A simulator that
     `stamps_at_start` gives a spike the time at which its step began, and rounds a refractory
     period down. Otherwise a spike has the time at which its step ends, and periods round up.
+    With `legacy_refractoriness`, a period ends only when the time since the stamp exceeds it.
     """
 
     populations: tuple[Population, ...]
@@ -48,6 +56,7 @@ class NetworkModel:
     schedule: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
     stamps_at_start: bool = False
+    legacy_refractoriness: bool = False
 
     def population(self, name: str) -> Population:
         return {population.name: population for population in self.populations}[name]
@@ -82,11 +91,29 @@ class NetworkModel:
 
     def simulated_refractory_period(self, written: float, *, clamped: bool) -> float:
         """From the end of a spike's step, until the potential moves or is next tested."""
-        steps = written / self.time_step
+        steps = float(self._shortest_intervals(written).mean())
+        if steps <= 1:
+            return 0.0
+        return (steps - (clamped or not self.stamps_at_start)) * self.time_step
+
+    def highest_rate(self, population: str) -> float:
+        """The rate in Hz that the time step and the refractory period permit at most."""
+        period = getattr(self.population(population).neuron, "refractory_period", None)
+        shortest = period.minimum if period and math.isfinite(period.minimum) else 0.0
+        return 1 / (int(self._shortest_intervals(shortest).min()) * self.time_step)
+
+    def _shortest_intervals(self, period: float) -> Integers:
+        """The steps from a spike to the next test of the threshold, for spikes across the run."""
+        step = self.time_step
         if not self.stamps_at_start:
-            return math.ceil(steps - 1e-3) * self.time_step
-        whole = math.floor(steps + 1e-3)
-        return (whole - clamped) * self.time_step if whole > 1 else 0.0
+            return np.array([max(math.ceil(period / step - 1e-3), 0) + 1])
+        whole = max(math.floor(period / step + 1e-3), 1)
+        if not self.legacy_refractoriness:
+            return np.array([whole])
+        # For a period of whole steps, the rounding of the clock decides from spike to spike.
+        times = self.start + self.duration * np.random.default_rng(0).random(2000)
+        spikes = np.floor(times / step)
+        return np.asarray(whole + ((spikes + whole) * step - spikes * step <= period))
 
     def added_delay(self, projection: Projection) -> float:
         """What the time step adds to the delay, on average, from the crossing of the threshold."""

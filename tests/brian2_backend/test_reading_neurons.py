@@ -303,3 +303,12 @@ def test_a_constant_that_is_not_a_number_is_named():
         cells = NeuronGroup(4, 'dv/dt = (bias - v)/(20*ms) : volt', threshold='v > 20*mV', reset='v = 0*mV', method='euler')
         """)
     assert any("bias is NaN" in each for each in model.warnings)
+
+
+@pytest.mark.parametrize(
+    ("gain", "timed"), [("1 + sin(t/second)", True), ("1 + (t - lastspike)/second", False)]
+)
+def test_an_unread_term_says_whether_it_follows_the_clock(gain, timed):
+    equations = f"dv/dt = (-55*mV - v)/(20*ms) : volt\nlevel = -50*mV*({gain}) : volt"
+    model = group(equations, threshold="v > level", extra=", refractory=2*ms")
+    assert [unread.timed for unread in model.unread] == [timed]

@@ -84,7 +84,7 @@ class Assembly:
             *(drive for group in self._groups.values() for drive in self._forcings(group)),
         ]
         for each in self._bundle.foreign:
-            notes.leave(each.name, each.what, "only the script itself can run it")
+            notes.leave(each.name, each.what, "only the script itself can run it", timed=True)
         for name in (*self._groups, *self._rates):
             if captured.network.time_step(name) != self._time_step:
                 notes.leave(
@@ -112,6 +112,7 @@ class Assembly:
             start=captured.run.start,
             schedule=captured.network.schedule,
             stamps_at_start=True,
+            legacy_refractoriness=bool(self._bundle.preferences.get("legacy.refractory_timing")),
         )
         return replace(model, warnings=(*self._bundle.warnings, *pitfalls(model, captured)))
 

@@ -1,5 +1,6 @@
 """Parts of the model whose numbers are still arrays over a whole group."""
 
+import re
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from typing import Any, Generic, TypeVar
@@ -8,9 +9,12 @@ import numpy as np
 
 from meanfield_brian2 import bundle
 from meanfield_brian2.reading.expressions import Values
+from meanfield_brian2.reading.kernels import closure
 from meanfield_bridge.model import Kernel, Plasticity, Receptor, Spread, Unread
 
 T = TypeVar("T")
+
+_ASSIGNMENT = re.compile(r"(\w+)\s*[-+*/]?=(?!=)([^;\n]*)")
 
 
 class Draft(Generic[T]):
@@ -128,12 +132,36 @@ class Notes:
         self._bundle = captured
         self.unread: list[Unread] = []
 
-    def leave(self, owner: str, text: str, reason: object) -> None:
+    def leave(self, owner: str, text: str, reason: object, *, timed: bool = False) -> None:
         item = Unread(
             owner=self._bundle.label(owner),
             text="; ".join(filter(None, (" ".join(line.split()) for line in text.splitlines()))),
             reason=str(reason),
             place=self._bundle.place(owner, text.strip().partition("\n")[0]),
+            timed=timed or self._follows_clock(text),
         )
         if item not in self.unread:
             self.unread.append(item)
+
+    def _follows_clock(self, text: str) -> bool:
+        """Whether code reads `t`, itself or through subexpressions and scheduled operations."""
+        network = self._bundle.analysed.network
+        definitions = [
+            (equation.name, equation.expression or "")
+            for spec in (*network.groups.values(), *network.synapses.values())
+            for equation in getattr(spec, "equations", ())
+            if equation.kind == "subexpression"
+        ]
+        for operation in network.operations.values():
+            definitions += _ASSIGNMENT.findall(operation.code)
+
+        def uses(name: str) -> Iterator[str]:
+            return (used for own, code in definitions if own == name for used in _names(code))
+
+        return "t" in closure(_names(text), uses)
+
+
+def _names(code: str) -> list[str]:
+    """Without the suffixes of synapses, and without the `t` of a time since an event."""
+    names = re.findall(r"\b[A-Za-z_]\w*", re.sub(r"\bt\s*-\s*last\w+", "", code))
+    return [re.sub("_(pre|post)$", "", name) for name in names]
