@@ -211,6 +211,7 @@ class Run(Data):
     `arrays` has every array by "object.variable". Those in `evolved` were changed by an earlier
     run, so their stored values are stale: `writes` has what the script did to them since. This
     run changes those in `written`. `code` fingerprints the code objects, in order of execution.
+    `methods` has the integration method that Brian2 took for each object that needs one.
     """
 
     call: int
@@ -222,6 +223,7 @@ class Run(Data):
     written: tuple[str, ...]
     writes: tuple[Write, ...]
     code: dict[str, str]
+    methods: dict[str, str]
 
 
 class Connect(Data):
@@ -254,6 +256,15 @@ class Foreign(Data):
 
     name: str
     what: str
+
+
+class Singularity(Data):
+    """The exact solution for the `variables` of `owner` has a `divisor` that is zero."""
+
+    owner: str
+    variables: tuple[str, ...]
+    parameters: tuple[str, ...]
+    divisor: str
 
 
 class Bundle(Data):

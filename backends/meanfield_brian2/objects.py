@@ -8,6 +8,7 @@ from typing import Any
 import brian2
 import numpy as np
 from brian2.core.functions import DEFAULT_FUNCTIONS, Function
+from brian2.core.namespace import DEFAULT_UNITS
 from brian2.core.variables import ArrayVariable, Constant, Subexpression
 from brian2.groups.group import CodeRunner
 from brian2.synapses.synapses import SummedVariableUpdater
@@ -16,6 +17,7 @@ from brian2.utils.stringtools import get_identifiers
 from meanfield_brian2 import internals
 
 MONITORS = (brian2.EventMonitor, brian2.StateMonitor, brian2.PopulationRateMonitor)
+UNITS = frozenset(DEFAULT_UNITS)
 RANDOM = re.compile(r"\b(rand|randn|poisson|\w*binomial\w*)\(")
 _ASSIGNED = re.compile(r"(?:^|;)\s*(\w+)\s*(?:[-+*/%]|\*\*|//)?=(?!=)", re.MULTILINE)
 

@@ -10,7 +10,7 @@ import numpy as np
 from brian2.utils.stringtools import get_identifiers
 
 from meanfield_brian2 import bundle, objects
-from meanfield_brian2.capture import labels
+from meanfield_brian2.capture import integration, labels
 from meanfield_brian2.capture.snapshot import Snapshot
 
 MOST_RUNS = 20
@@ -66,6 +66,7 @@ class History:
             written=tuple(sorted(key for key, each in variables.items() if id(each) in written)),
             writes=tuple(self.writes),
             code=objects.fingerprint(live, namespace),
+            methods=integration.methods(live, namespace),
         )
         origins, parts = labels.name_objects(live, namespace)
         self._notes = {
