@@ -44,6 +44,7 @@ class NetworkModel:
     `stamps_at_start` gives a spike the time at which its step began, and rounds a refractory
     period down. Otherwise a spike has the time at which its step ends, and periods round up.
     With `legacy_refractoriness`, a period ends only when the time since the stamp exceeds it.
+    The run `is_stage` of a protocol if another follows, or the script changed something before it.
     """
 
     populations: tuple[Population, ...]
@@ -57,6 +58,7 @@ class NetworkModel:
     warnings: tuple[str, ...] = ()
     stamps_at_start: bool = False
     legacy_refractoriness: bool = False
+    is_stage: bool = False
 
     def population(self, name: str) -> Population:
         return {population.name: population for population in self.populations}[name]
@@ -123,7 +125,7 @@ class NetworkModel:
     @property
     def stationary(self) -> bool:
         """Whether nothing depends on time or learns, so that a longer run only adds statistics."""
-        return not _NOT_STATIONARY & self.features.keys()
+        return not self.is_stage and not _NOT_STATIONARY & self.features.keys()
 
     @property
     def features(self) -> dict[Feature, tuple[str, ...]]:
