@@ -1,34 +1,60 @@
-"""`--set`: replaces values in the script's syntax tree. The file itself is never changed."""
+"""`--set`: replaces values in the syntax trees of a script and its modules. No file is changed."""
 
 import ast
+import builtins
 import sys
+import traceback
+from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from pathlib import Path
 from types import FrameType
 from typing import Any
 
+import numpy as np
+
 from meanfield_bridge.errors import InputError, suggestion
+from meanfield_bridge.script import namesakes, user_modules
+from meanfield_bridge.script import set_targets as syntax
+from meanfield_bridge.script.namesakes import Binding, Form
+from meanfield_bridge.script.parameter_values import fingerprint, kind_of, nudged, unit_of
+from meanfield_bridge.script.set_targets import Setting
 from meanfield_bridge.script.source import Piece, place
 
 HOOK = "__meanfield_set__"
-_SCOPES = (ast.FunctionDef, ast.AsyncFunctionDef, ast.ClassDef)
+
+
+@dataclass(frozen=True, kw_only=True)
+class _Replacement:
+    """One value that was replaced, by its fingerprints. `callers` name the functions under way."""
+
+    filename: str
+    place: str
+    old: str
+    new: str
+    kind: str | None
+    holder: object
+    callers: frozenset[str]
 
 
 @dataclass
 class _Assignment:
-    """`function.name[keys] = value`, and the places where it has taken effect."""
+    """A setting, where it is planted, and what it has replaced.
 
-    text: str
-    function: str | None
-    name: str
-    keys: tuple[Any, ...]
-    value: str
-    applied: set[str] = field(default_factory=set)
+    It goes to the user's modules unless the script binds the name itself. `copied_from` are the
+    modules from which the script only copies it, as in `mu = params.mu`.
+    """
+
+    setting: Setting
+    in_script: bool = False
+    copied_from: set[tuple[str, ...]] = field(default_factory=set)
+    planted: bool = False
+    replacements: list[_Replacement] = field(default_factory=list)
     missing: str = ""
 
     @property
-    def option(self) -> str:
-        return f"--set {self.text}={self.value}"
+    def changes(self) -> list[_Replacement]:
+        return [made for made in self.replacements if made.old != made.new]
 
 
 class Assignments:
@@ -36,210 +62,303 @@ class Assignments:
 
     A statement that derives a name from itself, such as `J = J * mV`, is left to act on the
     new value. Values may use the script's names at that point, and `extra_names`.
+
+    A `control` makes this a run of `workflows.set_controls`. The target that it calls "nudged"
+    gets another value than the user's, that called "withheld" keeps the script's, and the
+    namesakes in "altered" get another value than the script's.
     """
 
-    def __init__(self, assignments: Mapping[str, str]) -> None:
-        self._assignments = [_parse(target, value) for target, value in assignments.items()]
+    def __init__(
+        self, assignments: Mapping[str, str], control: Mapping[str, Any] | None = None
+    ) -> None:
+        self._assignments = [_Assignment(syntax.parse_setting(*e)) for e in assignments.items()]
+        self._control = control or {}
         self.extra_names: dict[str, object] = {}
+        self._noted = namesakes.Namesakes(self._control.get("altered", ()), self._altered)
+        self._pieces: Sequence[Piece] = ()
+        self._modules: list[Piece] = []
+        self._imports: dict[str, tuple[str, ...]] = {}
+        self._settled: dict[Any, set[ast.AST]] = defaultdict(set)
 
     def plant(self, pieces: Sequence[Piece]) -> None:
+        """Raises for a target that neither the script nor a module of the user's can have."""
+        self._pieces, self._imports = pieces, syntax.imported(pieces)
         for number, assignment in enumerate(self._assignments):
-            scopes = _scopes(pieces, assignment)
-            planted = [_plant(scope, assignment, number) for scope in scopes]
-            if not any(planted):
-                raise InputError(_unknown_name(assignment, scopes, pieces))
+            setting = assignment.setting
+            found = (scope for piece in pieces for scope in syntax.scopes(piece.tree))
+            for path, scope in list(found):
+                if _is_named(path, setting.owner):
+                    self._note_origin(assignment, scope)
+                    self._plant(scope, number)
+            if not assignment.planted and not user_modules.may_import_own_modules(pieces):
+                raise InputError(_unknown_name(setting, pieces, []))
+
+    def _note_origin(self, assignment: _Assignment, scope: ast.AST) -> None:
+        name = assignment.setting.name
+        assignment.in_script |= name in syntax.arguments(scope)
+        for statement in syntax.statements(scope):
+            if syntax.binds_afresh(statement, name):
+                assignment.in_script = True
+                *module, attribute = syntax.dotted_name(syntax.sides(statement)[1]) or ("",)
+                if attribute == name and module and isinstance(scope, ast.Module):
+                    assignment.copied_from.add(self._full_name(module))
+
+    def _full_name(self, names: Sequence[str]) -> tuple[str, ...]:
+        return (*self._imports.get(names[0], names[:1]), *names[1:])
+
+    def install(self) -> None:
+        """Make ready to execute the planted script in this process."""
+        setattr(builtins, HOOK, self)
+        setattr(builtins, namesakes.HOOK, self._noted)
+        if not self._assignments:
+            return
+        for piece in self._pieces:
+            self._watch(piece, "")
+        settings = [assignment.setting for assignment in self._assignments]
+        words = {str(word) for setting in settings for word in (setting.name, setting.parameter)}
+        self._modules = user_modules.rewrite_on_import(words, self._plant_in_module)
+
+    def _plant_in_module(self, name: str, piece: Piece) -> None:
+        module = tuple(name.split("."))
+        for number, assignment in enumerate(self._assignments):
+            for path, scope in list(syntax.scopes(piece.tree)):
+                if self._reaches(assignment, module, Path(piece.filename).stem, path):
+                    self._plant(scope, number)
+        self._watch(piece, name)
+
+    def _reaches(
+        self, assignment: _Assignment, module: tuple[str, ...], stem: str, path: tuple[str, ...]
+    ) -> bool:
+        setting = assignment.setting
+        if assignment.in_script:
+            # Any other value might mean something else in the module than in the script.
+            constant = syntax.names(ast.parse(setting.value), ast.Load) <= self.extra_names.keys()
+            return constant and not path and module in assignment.copied_from
+        if not setting.owner:
+            return not path
+        full = self._full_name(setting.owner)
+        in_package = not path and module[: len(full)] == full
+        return in_package or any(
+            _is_named((*start, *path), owner)
+            for start in (module, (stem,))
+            for owner in (setting.owner, full)
+        )
+
+    def _plant(self, scope: ast.AST, number: int) -> None:
+        assignment = self._assignments[number]
+        setting, settled = assignment.setting, self._settled[assignment.setting.parameter]
+
+        def insert(block: list[ast.stmt], position: int, at: ast.AST) -> None:
+            call = syntax.statement_at(at, f"{setting.name} = {HOOK}({number}, {setting.name})")
+            block.insert(position, call)
+            settled.update((at, call))
+            assignment.planted = True
+
+        for block in list(syntax.blocks(scope)):
+            for position in reversed(range(len(block))):
+                if syntax.gives_value(block[position], setting):
+                    insert(block, position + 1, block[position])
+        if isinstance(scope, syntax.Function) and setting.name in syntax.arguments(scope):
+            insert(scope.body, syntax.start_of(scope), scope)
+
+    def _watch(self, piece: Piece, module: str) -> None:
+        for setting in (assignment.setting for assignment in self._assignments):
+            if isinstance(setting.parameter, str):
+                settled = self._settled[setting.parameter]
+                namesakes.Watching(
+                    self._noted, setting, piece.filename, module, settled, self._imports
+                ).visit(piece.tree)
 
     def __call__(self, number: int, old: Any) -> Any:
         assignment, frame = self._assignments[number], sys._getframe(1)
-        where = place(frame.f_code.co_filename, frame.f_lineno)
+        setting, where = assignment.setting, place(frame.f_code.co_filename, frame.f_lineno)
         holder, current = None, old
-        for key in assignment.keys:
+        for key in setting.keys:
             try:
                 holder, current = current, current[key]
             except (LookupError, TypeError):
                 known = map(str, current) if isinstance(current, Mapping) else ()
                 assignment.missing = f"there is no item {key!r}. {suggestion(str(key), known)}"
                 return old
-        new = self._evaluate(assignment, frame, where)
-        _check_alike(current, new, assignment, where)
-        assignment.applied.add(where)
+        try:
+            new = self._evaluate(setting, frame)
+        except Exception as error:
+            hint = " Text needs quotes." if setting.value.isidentifier() else ""
+            raise InputError(
+                f"{where}: {setting.option} cannot be evaluated here: {error}.{hint}"
+            ) from None
+        _check_alike(current, new, setting, where)
+        if self._control.get("nudged") == setting.target:
+            new = nudged(new) if kind_of(new) in ("number", "flag") else current
+        elif self._control.get("withheld") == setting.target:
+            new = current
+        assignment.replacements.append(
+            _Replacement(
+                filename=frame.f_code.co_filename,
+                place=where,
+                old=fingerprint(current),
+                new=fingerprint(new),
+                kind=kind_of(new),
+                holder=holder,
+                callers=frozenset(f.f_code.co_name for f, _ in traceback.walk_stack(frame)),
+            )
+        )
         if holder is None:
             return new
-        holder[assignment.keys[-1]] = new
+        try:
+            holder[setting.keys[-1]] = new
+        except TypeError:
+            raise InputError(
+                f"{where}: {setting.option} cannot change an item of a {type(holder).__name__}. "
+                f"Set the whole of {setting.name}."
+            ) from None
         return old
 
-    def _evaluate(self, assignment: _Assignment, frame: FrameType, where: str) -> Any:
+    def _evaluate(self, setting: Setting, frame: FrameType) -> Any:
+        script = vars(sys.modules["__main__"])
+        return eval(
+            setting.value, {**self.extra_names, **script, **frame.f_globals, **frame.f_locals}
+        )
+
+    def _altered(self, setting: Setting, value: Any, frame: FrameType) -> Any:
+        """The user's value in place of a namesake's, if it fits there; else any other."""
         try:
-            return eval(assignment.value, {**self.extra_names, **frame.f_globals, **frame.f_locals})
-        except Exception as error:
-            hint = " Text needs quotes." if assignment.value.isidentifier() else ""
-            raise InputError(
-                f"{where}: {assignment.option} cannot be evaluated here: {error}.{hint}"
-            ) from None
+            new = self._evaluate(setting, frame)
+        except Exception:
+            return nudged(value)
+        if kind_of(value) != "number":
+            return new
+        fits = (unit_of(new), np.shape(new)) == (unit_of(value), np.shape(value))
+        return new if fits and fingerprint(new) != fingerprint(value) else nudged(value)
+
+    def namesakes(self) -> list[dict[str, Any]]:
+        """As JSON, the values that the script gave elsewhere to the names that are set."""
+        return [record for found in self._assignments for record in self._namesakes_of(found)]
+
+    def _namesakes_of(self, assignment: _Assignment) -> Iterator[dict[str, Any]]:
+        setting, changes = assignment.setting, bool(assignment.changes)
+        given = {
+            made.new
+            for other in self._assignments
+            if other.setting.parameter == setting.parameter
+            for made in other.replacements
+        }
+        kinds = {made.kind for made in assignment.replacements}
+        if not changes:
+            kinds &= {"number", "flag"}  # Only these can be nudged to see whether they count.
+        bindings = [found for found in self._noted.bindings if found.site.setting is setting]
+        # Such a place, as the argument of a function that makes each population, only passes on.
+        reached = {binding.site for binding in bindings if binding.fingerprint in given}
+        for binding in bindings:
+            if binding.kind in kinds and binding.fingerprint not in given:
+                rival = changes and binding.site not in reached and _is_rival(binding, assignment)
+                yield binding.record(rival=rival)
 
     def conclude(self) -> list[str]:
         """Warnings about what was replaced. Raises if a target was never reached."""
+        if self._control:
+            return []
+        warnings = []
         for assignment in self._assignments:
-            if not assignment.applied:
+            setting, changes = assignment.setting, assignment.changes
+            if not assignment.planted:
+                raise InputError(_unknown_name(setting, self._pieces, self._modules))
+            if not assignment.replacements:
                 why = assignment.missing or "the script does not reach it before the analysed run."
-                raise InputError(f"{assignment.option} had no effect: {why}")
-        return [
-            f"{each.option} replaced several assignments: {', '.join(sorted(each.applied))}."
-            for each in self._assignments
-            if len(each.applied) > 1 and not each.keys
-        ]
+                raise InputError(f"{setting.option} had no effect: {why}")
+            own = {piece.filename for piece in self._pieces}
+            first = {m.filename: m for m in reversed(changes) if m.filename not in own}
+            if len({made.old for made in first.values()}) > 1:
+                places = " and ".join(sorted(made.place for made in first.values()))
+                raise InputError(
+                    f"{setting.option} is ambiguous: {places} give it different values. Name the "
+                    f"module, as in {Path(min(first)).stem}.{setting.item}."
+                )
+            if len(lines := sorted({made.place for made in changes})) > 1 and not setting.keys:
+                warnings.append(
+                    f"{setting.option} replaced several assignments: {', '.join(lines)}."
+                )
+        return warnings
+
+
+def _is_rival(binding: Binding, assignment: _Assignment) -> bool:
+    """Whether no part of the network may use it. Others count only if the setting does nothing.
+
+    A bare name stands for every value that is written under that name. A target with an owner or
+    a key picks one of several, so a namesake is a rival only if the old value lives on in it.
+    """
+    site, setting, replaced = binding.site, assignment.setting, assignment.replacements
+    stale = any(binding.fingerprint == made.old for made in assignment.changes)
+    if site.form is Form.KEYWORD:
+        return False
+    if not setting.owner and not setting.keys:
+        return stale or site.form is Form.WRITTEN
+    if setting.keys and site.form is Form.ITEM:
+        same = any(binding.holder is made.holder for made in replaced)
+        return same or (stale and all(site.filename != made.filename for made in replaced))
+    upstream = not site.scope or any(site.scope[-1] in made.callers for made in replaced)
+    overrides = site.form is Form.WRITTEN and not site.target
+    return overrides or (stale and upstream)
 
 
 def has_fixed_value(target: str, pieces: Sequence[Piece]) -> bool:
     """Whether the script gives this target a value in which no call, item or attribute appears."""
-    statements = (each for piece in pieces for block in _blocks(piece.tree) for each in block)
     looked_up = ast.Call | ast.Subscript | ast.Attribute
     return any(
         target in map(ast.unparse, targets)
         and value is not None
         and not any(isinstance(node, looked_up) for node in ast.walk(value))
-        for targets, value in map(_sides, statements)
+        for piece in pieces
+        for targets, value in map(syntax.sides, syntax.statements(piece.tree))
     )
 
 
-def _parse(target: str, value: str) -> _Assignment:
-    try:
-        ast.parse(value.strip(), mode="eval")
-    except (SyntaxError, ValueError, RecursionError, MemoryError):
-        raise InputError(
-            f"--set {target}={value}: the value is not a Python expression. "
-            "Write a quantity as a product, such as 0.2*mV."
-        ) from None
-    keys: list[Any] = []
-    try:
-        node: ast.expr | None = ast.parse(target.strip(), mode="eval").body
-        while isinstance(node, ast.Subscript):
-            keys.insert(0, ast.literal_eval(node.slice))
-            node = node.value
-    except (SyntaxError, ValueError, RecursionError, MemoryError):
-        node = None
-    match node:
-        case ast.Name(id=name):
-            return _Assignment(target, None, name, tuple(keys), value.strip())
-        case ast.Attribute(value=ast.Name(id=function), attr=name):
-            return _Assignment(target, function, name, tuple(keys), value.strip())
-    raise InputError(
-        f"--set {target}: the target must look like NAME, FUNCTION.NAME or NAME['key']. "
-        "In a shell, put quotes around the whole of an option that has quotes in it."
-    )
+def _is_named(path: tuple[str, ...], owner: tuple[str, ...]) -> bool:
+    """Whether `owner` is the end of the path to a scope. No owner means the top level."""
+    return path[-len(owner) :] == owner if owner else not path
 
 
-def _functions(pieces: Sequence[Piece]) -> list[ast.FunctionDef]:
-    nodes = (node for piece in pieces for node in ast.walk(piece.tree))
-    return [node for node in nodes if isinstance(node, ast.FunctionDef)]
-
-
-def _scopes(pieces: Sequence[Piece], assignment: _Assignment) -> list[ast.AST]:
-    if assignment.function is None:
-        return [piece.tree for piece in pieces]
-    functions = _functions(pieces)
-    named: list[ast.AST] = [each for each in functions if each.name == assignment.function]
-    if not named:
-        offer = suggestion(assignment.function, (each.name for each in functions))
-        raise InputError(
-            f"{assignment.option}: the script has no function {assignment.function!r}. {offer}"
+def _all_scopes(
+    pieces: Sequence[Piece], modules: Sequence[Piece]
+) -> Iterator[tuple[tuple[str, ...], ast.AST]]:
+    for piece in pieces:
+        yield from syntax.scopes(piece.tree)
+    for piece in modules:
+        file = Path(piece.filename)
+        yield from syntax.scopes(
+            piece.tree, (file.parent.name if file.stem == "__init__" else file.stem,)
         )
-    return named
 
 
-def _blocks(scope: ast.AST) -> Iterator[list[ast.stmt]]:
-    """Every list of statements that runs in this scope."""
-    for name in ("body", "orelse", "finalbody"):
-        block = getattr(scope, name, None)
-        if isinstance(block, list):
-            yield block
-    for child in ast.iter_child_nodes(scope):
-        nested = isinstance(child, ast.stmt | ast.ExceptHandler | ast.match_case)
-        if nested and not isinstance(child, _SCOPES):
-            yield from _blocks(child)
-
-
-def _names(node: ast.AST, context: type[ast.expr_context]) -> set[str]:
-    found = (each for each in ast.walk(node) if isinstance(each, ast.Name))
-    return {each.id for each in found if isinstance(each.ctx, context)}
-
-
-def _sides(statement: ast.stmt) -> tuple[list[ast.expr], ast.expr | None]:
-    match statement:
-        case ast.Assign(targets=targets, value=value):
-            return targets, value
-        case ast.AnnAssign(target=target, value=ast.expr() as value):
-            return [target], value
-    return [], None
-
-
-def _arguments(scope: ast.AST) -> set[str]:
-    if not isinstance(scope, ast.FunctionDef):
-        return set()
-    return {each.arg for each in ast.walk(scope.args) if isinstance(each, ast.arg)}
-
-
-def _defined(scope: ast.AST) -> set[str]:
-    statements = [statement for block in _blocks(scope) for statement in block]
-    targets = [target for statement in statements for target in _sides(statement)[0]]
-    return _arguments(scope).union(*(_names(target, ast.Store) for target in targets))
-
-
-def _gives_value(statement: ast.stmt, assignment: _Assignment) -> bool:
-    name = assignment.name
-    targets, value = _sides(statement)
-    afresh = value is not None and name not in _names(value, ast.Load)
-    if afresh and any(name in _names(target, ast.Store) for target in targets):
-        return True
-    if not assignment.keys:
-        return False
-    # An item may also be given after its dictionary was made: params['J'] = ..., or update().
-    if isinstance(statement, ast.Expr):
-        return ast.unparse(statement).startswith(f"{name}.update(")
-    item = name + "".join(f"[{key!r}]" for key in assignment.keys)
-    derived = value is not None and item in ast.unparse(value)
-    written = (ast.unparse(target) for target in targets if isinstance(target, ast.Subscript))
-    return not derived and any(item.startswith(text) for text in written)
-
-
-def _plant(scope: ast.AST, assignment: _Assignment, number: int) -> bool:
-    def call(at: ast.AST) -> ast.stmt:
-        statement = ast.parse(f"{assignment.name} = {HOOK}({number}, {assignment.name})").body[0]
-        for node in ast.walk(statement):
-            ast.copy_location(node, at)
-        return statement
-
-    planted = False
-    for block in list(_blocks(scope)):
-        for position in reversed(range(len(block))):
-            if _gives_value(block[position], assignment):
-                block.insert(position + 1, call(block[position]))
-                planted = True
-    if isinstance(scope, ast.FunctionDef) and assignment.name in _arguments(scope):
-        declarations = [n + 1 for n, each in enumerate(scope.body) if isinstance(each, ast.Global)]
-        scope.body.insert(max(declarations, default=0), call(scope))
-        planted = True
-    return planted
-
-
-def _unknown_name(
-    assignment: _Assignment, scopes: Sequence[ast.AST], pieces: Sequence[Piece]
-) -> str:
-    name = assignment.name
-    where = f"in {assignment.function}()" if assignment.function else "at its top level"
-    elsewhere = [f"{each.name}.{name}" for each in _functions(pieces) if name in _defined(each)]
+def _unknown_name(setting: Setting, pieces: Sequence[Piece], modules: Sequence[Piece]) -> str:
+    name, owner = setting.name, ".".join(setting.owner)
+    scopes = list(_all_scopes(pieces, modules))
+    named = [
+        scope
+        for path, scope in scopes
+        if (_is_named(path, setting.owner[-1:]) if owner else isinstance(scope, ast.Module))
+    ]
+    elsewhere = [".".join((*path[-1:], name)) for path, s in scopes if name in syntax.defined(s)]
+    elsewhere = [target for target in dict.fromkeys(elsewhere) if target != setting.target]
+    if not named:
+        offer = suggestion(owner, (path[-1] for path, _ in scopes if path))
+        return (
+            f"{setting.option}: the script has no function {owner!r}, and no class or module of "
+            f"your own by that name. {offer}"
+        )
     if elsewhere:
         offer = f"Did you mean {' or '.join(map(repr, elsewhere))}?"
     else:
-        offer = suggestion(name, set().union(*map(_defined, scopes)))
-    return f"{assignment.option}: the script assigns no {name!r} {where}. {offer}"
+        offer = suggestion(name, set().union(*map(syntax.defined, named)))
+    where = f"in {owner}" if owner else "at its top level" + ", or that of a module" * bool(modules)
+    return f"{setting.option}: the script assigns no {name!r} {where}. {offer}"
 
 
-def _check_alike(old: Any, new: Any, assignment: _Assignment, where: str) -> None:
-    """Refuse a value in another unit. Quantities are known by their attribute `dim`."""
+def _check_alike(old: Any, new: Any, setting: Setting, where: str) -> None:
+    """Refuse a value in another unit."""
     if old is None or isinstance(old, str) or isinstance(new, str):
         return
-    old_unit, new_unit = (str(getattr(value, "dim", "1")) for value in (old, new))
+    old_unit, new_unit = unit_of(old), unit_of(new)
     if old_unit == new_unit:
         return
     if new_unit == "1":
@@ -248,4 +367,4 @@ def _check_alike(old: Any, new: Any, assignment: _Assignment, where: str) -> Non
         cause = f"has a unit, but the script's value is the plain number {old}"
     else:
         cause = f"has the wrong unit: the script's value is {old}"
-    raise InputError(f"{where}: {assignment.option} {cause}.")
+    raise InputError(f"{where}: {setting.option} {cause}.")

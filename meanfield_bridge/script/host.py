@@ -1,7 +1,6 @@
 """Executes a script in a worker, under the eyes of watchers that backends supply."""
 
 import ast
-import builtins
 import dataclasses
 import os
 import re
@@ -17,7 +16,7 @@ from typing import Any, NoReturn, Protocol
 
 from meanfield_bridge.errors import InputError
 from meanfield_bridge.script import notebook, source
-from meanfield_bridge.script.assignments import HOOK, Assignments
+from meanfield_bridge.script.assignments import Assignments
 from meanfield_bridge.script.files import FileGuard
 from meanfield_bridge.script.outlook import runs_again
 from meanfield_bridge.script.pools import work_in_this_process
@@ -79,6 +78,7 @@ class Execution:
     cut_short_at: str
     files: tuple[Path, ...] = ()
     variables: tuple[str, ...] = ()
+    namesakes: tuple[dict[str, Any], ...] = ()
 
 
 def execute_script(
@@ -115,6 +115,7 @@ def execute_script(
         cut_short_at=answer["cut_short_at"],
         files=tuple(map(Path, answer["files"])),
         variables=tuple(answer["variables"]),
+        namesakes=tuple(answer["namesakes"]),
     )
 
 
@@ -136,7 +137,7 @@ def host_script(fields: dict[str, Any], watchers: list[Any], directory: str) -> 
     script = Script(**{**fields, "path": Path(fields["path"])})
     reads = Reads(script, Path(directory))
     pieces = source.read_script(script.path)
-    assignments = Assignments(script.assignments)
+    assignments = Assignments(script.assignments, script.control)
     assignments.plant(pieces)
     seeds = Seeds(script)
     shadow = Path(tempfile.mkdtemp(prefix="files-", dir=directory))
@@ -166,6 +167,7 @@ def host_script(fields: dict[str, Any], watchers: list[Any], directory: str) -> 
                 "seed": seeds.seed,
                 "seeds": seeds.given,
                 "warnings": warnings,
+                "namesakes": assignments.namesakes(),
                 "cut_short_at": source.place(*frames[-1]) if runs_again(pieces, frames) else "",
             }
 
@@ -182,7 +184,7 @@ def host_script(fields: dict[str, Any], watchers: list[Any], directory: str) -> 
     work_in_this_process()
     seeds.install()
     guard.install()
-    setattr(builtins, HOOK, assignments)
+    assignments.install()
     namespace = _become_main(script, pieces)
     report_progress(f"Running {script.path.name} up to its simulation", None)
     try:

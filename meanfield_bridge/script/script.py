@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Any
 
 DEFAULT_SEED = 1
 """Used where neither the user nor the script gives a seed, so that every result repeats."""
@@ -15,7 +16,7 @@ class Script:
     `assignments` maps the targets of `--set` to Python expressions. `seed` overrides the
     script's own seeds. `replayed_seeds` are those of an earlier execution, in order: they make
     a script that seeds from the clock do the same again. It is ended after `timeout` seconds
-    without progress.
+    without progress. `control` is given only in the runs that check `--set`.
     """
 
     path: Path
@@ -25,3 +26,4 @@ class Script:
     seed: int | None = None
     replayed_seeds: tuple[int, ...] = ()
     timeout: float | None = None
+    control: Mapping[str, Any] = field(default_factory=dict)

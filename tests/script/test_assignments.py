@@ -57,7 +57,7 @@ def test_replacing_several_assignments_is_said():
     [
         ("eta = 1", "etta", "2", "no 'etta'.*Did you mean 'eta'"),
         ("def sim(g): pass", "g", "2", "Did you mean 'sim.g'"),
-        ("def sim(g): pass", "simm.g", "2", "no function 'simm'. Did you mean 'sim'"),
+        ("def sim(g): pass", "simm.g", "2", "no function 'simm'.* Did you mean 'sim'"),
         ("a = 0\nJ = 0.1*unit", "J", "0.2", "net.py:2: --set J=0.2 has no unit"),
         ("J = 0.1*unit", "J", "2*ms", "wrong unit"),
         ("g = 5", "g", "2*mV", "plain number 5"),
