@@ -29,6 +29,7 @@ from meanfield_bridge.model import NetworkModel
 from meanfield_bridge.script.script import DEFAULT_SEED
 from meanfield_bridge.script.source import check_exists, is_notebook
 from meanfield_bridge.units import quantity
+from meanfield_bridge.workflows.set_controls import check_assignments
 from meanfield_bridge.workflows.settings import Settings
 
 _BRIEF_SHARE = 0.1
@@ -185,6 +186,7 @@ def _of_script(
             choice = dataclasses.replace(choice, rules=False)
             continue
         if answer.get("execute", 0) <= choice.executed:
+            check_assignments(execution, watchers, folder, progress)
             capture = Capture(
                 backend=name,
                 directory=folder / name,
