@@ -34,18 +34,14 @@ from meanfield_bridge.extension.contract import (
 )
 from meanfield_bridge.extension.discovery import Plugin
 from meanfield_bridge.model import Feature, NetworkModel
-from meanfield_bridge.observables import (
-    IN_TIME,
-    OBSERVABLES,
-    Observable,
-)
+from meanfield_bridge.observables import IN_TIME, Observable
+from meanfield_bridge.workflows import lead
 from meanfield_bridge.workflows.context import Services
 from meanfield_bridge.workflows.settings import Settings
 
 CHEAP = 10.0
 """A predictor that plans on no more CPU seconds than this runs without being asked for."""
 
-_BLIND = (Kind.ANALYTIC, Kind.PROBE)
 _TRUTH = {"true": True, "yes": True, "1": True, "false": False, "no": False, "0": False}
 
 Cause = Literal["does not apply", "too costly", "failed"]
@@ -69,7 +65,7 @@ class Answer:
     predictor: str
     plan: Plan
     prediction: Prediction
-    recommended: frozenset[str]
+    recommended: frozenset[str] = frozenset()
     textbook: Sequence[State] = ()
 
 
@@ -115,10 +111,11 @@ class Panel:
         }
 
     def unasked_cost(self, model: NetworkModel, only_of: Observable | None = None) -> float:
-        """The share of the budget that costly recommended predictors will take."""
+        """The share of the budget that costly predictors may take: leaders, and one challenger."""
         plans, _ = self._plans(model, only_of)
         running = self._running(plans)
-        return sum(plans[name].cost for name in running if self._is_unasked(name, plans[name]))
+        doubted = dict.fromkeys(running, lead.Standing.ASSUMPTION_FAILS)
+        return self._unasked_cost(plans, [*running, *self._challenger(plans, doubted, running)])
 
     def has_driven(self, model: NetworkModel, only_of: Observable | None) -> bool:
         """Whether one will be asked that needs the network's input recorded."""
@@ -140,14 +137,12 @@ class Panel:
         `analysed` is the length of the record with which they will be compared. With `only_of`,
         just the predictors that plan that observable are asked. Driven ones need `received`.
         """
-        plans, refusals = self._plans(model, only_of)
-        running, recommended, answers = self._running(plans), _recommended(plans), []
-        for name, plan in ((name, plans[name]) for name in _ranked(plans)):
-            if name not in running:
-                if name in self._wanted:
-                    leads = name == next(iter(recommended.values()), None)
-                    refusals.append(replace(too_costly(name, plan.cost), recommended=leads))
-                continue
+        planned, refusals = self._plans(model, only_of)
+        running, plans = self._running(planned), dict(planned)
+        answers: dict[str, Answer] = {}
+
+        def put_question(name: str) -> None:
+            plan = plans[name]
             stage = f"Asking {name}" + (f" (about {_time(plan.cost)})" if plan.cost > CHEAP else "")
             progress(stage, None)
             context = Services(
@@ -162,32 +157,51 @@ class Panel:
                 _received=received,
             )
             try:
-                prediction = self._prediction(name, plan, model, context)
+                answers[name] = self._answer(name, plan, model, context, only_of)
             except (Exception, SystemExit) as error:
                 refusals.append(refusal(name, error))
                 # What cannot answer after all is no longer the one to trust.
-                recommended = _recommended({n: plans[n] for n in plans if n != name})
                 del plans[name]
-                continue
-            answers.append(
-                Answer(
-                    predictor=name,
-                    plan=plan,
-                    prediction=prediction,
-                    recommended=frozenset(o for o, best in recommended.items() if best == name),
-                    textbook=self._textbook(name, model, context)
-                    if plan.corrects and not only_of and not self._for_explanation
-                    else (),
-                )
-            )
-        return answers, [*refusals, *self._broken]
+
+        def standings() -> dict[str, lead.Standing]:
+            return {name: lead.standing(answer.prediction) for name, answer in answers.items()}
+
+        for name in lead.by_trust({name: plans[name] for name in running}, {}):
+            put_question(name)
+        for name in self._challenger(planned, standings(), running):
+            put_question(name)
+        leaders = lead.leaders(plans, standings())
+        ranked = lead.by_trust(plans, standings())
+        refusals += [
+            replace(too_costly(name, plans[name].cost), recommended=name in [*leaders.values()][:1])
+            for name in ranked
+            if name in self._wanted and name not in answers
+        ]
+        return [
+            replace(answers[name], recommended=frozenset(o for o in leaders if leaders[o] == name))
+            for name in ranked
+            if name in answers
+        ], [*refusals, *self._broken]
+
+    def _answer(
+        self,
+        name: str,
+        plan: Plan,
+        model: NetworkModel,
+        context: Services,
+        only_of: Observable | None,
+    ) -> Answer:
+        prediction = self._prediction(name, plan, model, context)
+        with_textbook = plan.corrects and not only_of and not self._for_explanation
+        textbook = self._textbook(name, model, context) if with_textbook else ()
+        return Answer(predictor=name, plan=plan, prediction=prediction, textbook=textbook)
 
     def plans(
         self, model: NetworkModel, only_of: Observable
     ) -> tuple[dict[str, Plan], list[Refusal]]:
         """Of the wanted predictors, with the most trusted first."""
         plans, refusals = self._plans(model, only_of)
-        wanted = {name: plans[name] for name in _ranked(plans) if name in self._wanted}
+        wanted = {name: plans[name] for name in lead.by_trust(plans, {}) if name in self._wanted}
         return wanted, [*refusals, *self._broken]
 
     def only(self, name: str) -> "Panel":
@@ -287,7 +301,7 @@ class Panel:
 
     def _running(self, plans: Mapping[str, Plan]) -> list[str]:
         running, left = [], self.budget
-        recommended = list(_recommended(plans).values())
+        recommended = list(lead.leaders(plans, {}).values())
         # The budget goes first to the predictor of the first observable, which is the rate.
         for name in dict.fromkeys([*recommended, *plans]):
             if name not in self._wanted:
@@ -298,6 +312,20 @@ class Panel:
                 left -= plans[name].cost
             running.append(name)
         return running
+
+    def _unasked_cost(self, plans: Mapping[str, Plan], names: Sequence[str]) -> float:
+        return sum(plans[name].cost for name in names if self._is_unasked(name, plans[name]))
+
+    def _challenger(
+        self, plans: Mapping[str, Plan], standings: Mapping[str, lead.Standing], asked: list[str]
+    ) -> list[str]:
+        """The first costly predictor that could take the lead within the budget, if one can."""
+        left = self.budget - self._unasked_cost(plans, asked)
+        return [
+            name
+            for name in lead.challengers(plans, standings)
+            if name in self._wanted and name not in asked and plans[name].cost <= left
+        ][:1]
 
 
 def in_time(answer: Answer) -> Answer:
@@ -310,28 +338,9 @@ def in_time(answer: Answer) -> Answer:
     return replace(answer, prediction=prediction)
 
 
-def _ranked(plans: Mapping[str, Plan]) -> list[str]:
-    def rank(name: str) -> tuple[bool, float, float, str]:
-        return plans[name].kind not in _BLIND, -plans[name].fidelity, plans[name].cost, name
-
-    return sorted(plans, key=rank)
-
-
 def _time(seconds: float) -> str:
     unit, name = (1, "s") if seconds < 300 else (60, "min") if seconds < 10_000 else (3600, "h")
     return f"{seconds / unit:.0f} {name}"
-
-
-def _recommended(plans: Mapping[str, Plan]) -> dict[str, str]:
-    """The predictor of each observable that is trusted most, from the plans alone."""
-    ranked = [name for name in _ranked(plans) if plans[name].kind in _BLIND]
-    best = {
-        observable.name: next(
-            (name for name in ranked if observable in plans[name].observables), None
-        )
-        for observable in OBSERVABLES.values()
-    }
-    return {observable: name for observable, name in best.items() if name is not None}
 
 
 def too_costly(name: str, cost: float) -> Refusal:
