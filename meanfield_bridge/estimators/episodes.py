@@ -1,16 +1,20 @@
 """Episodes of cycling activity between long silences, as in the embryonic spinal cord."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
 
 from meanfield_bridge.arrays import Floats
 from meanfield_bridge.errors import InputError
+from meanfield_bridge.estimators.plateaus import Span
 from meanfield_bridge.estimators.spikes import PopulationSpikes, Window
 from meanfield_bridge.recording import Recording
 
 EPISODE_GAP = 10.0
 _FINEST_BIN = 1e-3
+_SHORTEST_EPISODE = 0.2
+_RATE_OVER_THAT_OF_SILENCE = 5
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -77,3 +81,42 @@ def find_episodes(
             )
         )
     return episodes
+
+
+def episodic(recording: Recording, population: str) -> list[Episode]:
+    """The episodes, if the activity comes in such: with long silences that are much quieter."""
+    if recording.duration <= 2 * EPISODE_GAP:
+        return []
+    found, times = find_episodes(recording, population), recording.population(population).times
+    busy = sum(episode.duration for episode in found)
+    quiet = recording.duration - busy
+    # An episode is noticed only once its first spikes have been fired.
+    edges = [(episode.start - _SHORTEST_EPISODE, episode.stop) for episode in found]
+    inside = sum(int(np.ptp(np.searchsorted(times, pair))) for pair in edges)
+    padded = busy + _SHORTEST_EPISODE * len(found)
+    stands_out = inside * quiet > _RATE_OVER_THAT_OF_SILENCE * (times.size - inside) * padded
+    return found if quiet > EPISODE_GAP and stands_out else []
+
+
+def episodes_and_silences(recording: Recording, span: Span) -> tuple[list[Span], list[Span]]:
+    """Those of all populations together, within the span; an episode only if it lasts 200 ms.
+
+    A silence begins half a gap after the last cycle, since activity may linger below the threshold.
+    """
+    joined: list[Span] = []
+    found = (
+        e for population in recording.populations for e in episodic(recording, population.name)
+    )
+    for episode in sorted(found, key=lambda episode: episode.start):
+        if joined and episode.start < joined[-1][1] + EPISODE_GAP:
+            joined[-1] = (joined[-1][0], max(joined[-1][1], episode.stop))
+        else:
+            joined.append((episode.start, episode.stop))
+    ends = [*(start - _SHORTEST_EPISODE for start, _ in joined), span[1]]
+    silences = zip([span[0], *(stop + EPISODE_GAP / 2 for _, stop in joined)], ends, strict=True)
+
+    def within(spans: Iterable[Span]) -> list[Span]:
+        clipped = ((round(max(a, span[0]), 12), round(min(b, span[1]), 12)) for a, b in spans)
+        return [(start, stop) for start, stop in clipped if stop - start >= _SHORTEST_EPISODE]
+
+    return within(joined), within(silences)

@@ -24,7 +24,8 @@ class Epoch:
     """A window of the script's time, whose first `transient` seconds are not analysed.
 
     One that is too brief for statistics, or in which the drive keeps changing, is `trace_only`.
-    The name is None if the whole run is one epoch.
+    The name is None if the whole run is one epoch. If its activity proves to be of unlike kinds,
+    it is `divided`: each phase is then an epoch that is `part_of` it, and spans its own stretches.
     """
 
     name: str | None
@@ -32,6 +33,12 @@ class Epoch:
     stop: float
     transient: float = 0.0
     trace_only: bool = False
+    divided: bool = False
+    part_of: "Epoch | None" = None
+
+    @property
+    def has_steady_drive(self) -> bool:
+        return self.divided or not self.trace_only
 
     @property
     def analysed(self) -> float:

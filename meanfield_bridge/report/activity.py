@@ -1,6 +1,6 @@
 """The raster, and the population rates in time."""
 
-from itertools import product
+from itertools import chain, product
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -9,6 +9,7 @@ from meanfield_bridge import observables
 from meanfield_bridge.recording import Recording
 from meanfield_bridge.report.figures import WIDE, Painter, Picture
 from meanfield_bridge.report.text import printable
+from meanfield_bridge.result import EpochRecord
 
 RASTER_NEURONS, RASTER_SPIKES = 200, 12_000
 
@@ -51,15 +52,26 @@ def raster(painter: Painter, recording: Recording) -> Picture:
     return painter.picture(WIDE, draw)
 
 
+def _spans(epoch: EpochRecord) -> list[tuple[float, float]]:
+    """Its analysed times. Of a phase, those in the first trial, which is the one drawn."""
+    if not epoch.stretches:
+        return [(epoch.start + epoch.transient, epoch.stop)]
+    first = (epoch.stretches[0].simulator, 1, 1)
+    return [
+        (s.start, s.stop) for s in epoch.stretches if (s.simulator, s.realisation, s.trial) == first
+    ]
+
+
 def _mark_epochs(painter: Painter, axes: Axes) -> None:
     for epoch in painter.result.epochs or ():
         axes.axvspan(epoch.start, epoch.start + epoch.transient, color="#000000", alpha=0.07, lw=0)
-        for edge in (epoch.start, epoch.stop) if epoch.epoch else ():
+        spans = _spans(epoch) if epoch.stretches else [(epoch.start, epoch.stop)]
+        for edge in chain(*spans) if epoch.epoch else ():
             axes.axvline(edge, color="#555555", lw=0.8, ls=":")
-        if epoch.epoch and not epoch.trace_only:
+        if epoch.epoch and spans and not epoch.trace_only:
             axes.annotate(
                 _short(epoch.epoch),
-                ((epoch.start + epoch.stop) / 2, 0.97),
+                (sum(max(spans, key=lambda span: span[1] - span[0])) / 2, 0.97),
                 xycoords=("data", "axes fraction"),
                 ha="center",
                 va="top",
@@ -78,20 +90,13 @@ def rate_in_time(painter: Painter, simulator: str, recording: Recording) -> Pict
 
     def draw(axes: Axes) -> str:
         for trace in traces:
-            colour, window = painter.population_colours[trace.population], windows[trace.epoch]
+            colour = painter.population_colours[trace.population]
             axes.plot(np.array(trace.x), np.array(trace.value), color=colour, lw=0.7, alpha=0.8)
-            for each in painter.theory(
-                simulator, trace.epoch, trace.population, observables.RATE.name
-            ):
-                span = (window.start + window.transient, window.stop)
-                axes.plot(
-                    span,
-                    np.full(2, each.value),
-                    "--",
-                    lw=1.5,
-                    color=painter.theory_colours[each.predictor],
-                    zorder=3,
-                )
+        for population, window in product(painter.population_colours, windows.values()):
+            rates = painter.theory(simulator, window.epoch, population, observables.RATE.name)
+            for rate, span in product(rates, _spans(window)):
+                colour = painter.theory_colours[rate.predictor]
+                axes.plot(span, np.full(2, rate.value), "--", lw=1.5, color=colour, zorder=3)
         for population, epoch in product(
             painter.population_colours, dict.fromkeys([None, *windows])
         ):
@@ -105,9 +110,18 @@ def rate_in_time(painter: Painter, simulator: str, recording: Recording) -> Pict
         bins = traces[0].note.partition(". ")[0]
         shaded = " Shaded time is left out of the statistics."
         shaded *= any(each.transient for each in windows.values())
-        return f"Population rates. {bins}.{shaded}{dashed}"
+        alike = ", of the trials that go as the first does" if _has_unlike_trials(painter) else ""
+        return f"Population rates{alike}. {bins}.{shaded}{dashed}"
 
     return painter.picture(WIDE, draw) if traces else None
+
+
+def _has_unlike_trials(painter: Painter) -> bool:
+    runs = len(painter.result.simulations or ())
+    return any(
+        0 < len({(s.simulator, s.realisation, s.trial) for s in epoch.stretches}) < runs
+        for epoch in painter.result.epochs or ()
+    )
 
 
 def _short(name: str) -> str:

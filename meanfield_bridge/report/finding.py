@@ -8,11 +8,13 @@ import numpy as np
 from meanfield_bridge.compare.regime import ASYNCHRONY
 from meanfield_bridge.observables import OBSERVABLES, PEAK_FREQUENCY, RATE, RATE_TRACE
 from meanfield_bridge.report.steps import summary
-from meanfield_bridge.report.tables import is_floored
+from meanfield_bridge.report.tables import extent, is_floored
 from meanfield_bridge.report.text import counted, failure, listed, percent, with_error
 from meanfield_bridge.report.theory_tables import leading, relevant
-from meanfield_bridge.result import Comparison, Predicted, Result
+from meanfield_bridge.result import Comparison, EpochRecord, Predicted, Result
 from meanfield_bridge.units import quantity
+
+_MOST_PHASES = 4
 
 
 def finding(result: Result) -> str:
@@ -195,9 +197,12 @@ def _of_activity(result: Result, regimes: Sequence[str]) -> str:
     if result.model and all(each["neuron"] == "binary" for each in result.model.populations):
         return ""
     count = sum(each.spikes for each in result.simulations or result.recorded or ())
+    if phases := [epoch for epoch in result.epochs or () if epoch.stretches]:
+        return _of_phases(result, phases)
     if not regimes:
         spikes = counted(count, "spike")
-        return f"The drive keeps changing, so only the rate in time was measured ({spikes})."
+        what = "activity" if any(epoch.divided for epoch in result.epochs or ()) else "drive"
+        return f"The {what} keeps changing, so only the rate in time was measured ({spikes})."
     if regimes == ["silent"]:
         return f"The network is silent: no neuron fired{' in the analysed time' * bool(count)}."
     first = [each.simulator for each in result.measured or ()][:1]
@@ -214,6 +219,24 @@ def _of_activity(result: Result, regimes: Sequence[str]) -> str:
     return (
         f"The populations fire at {_span(rates)}." if rates else "The run is too short to measure."
     )
+
+
+def _of_phases(result: Result, phases: Sequence[EpochRecord]) -> str:
+    parts = []
+    for phase in phases[:_MOST_PHASES]:
+        rates = [
+            record.value
+            for record in result.measured or ()
+            if (record.observable, record.epoch, record.realisation)
+            == (RATE.name, phase.epoch, None)
+            and isinstance(record.value, float)
+        ]
+        parts.append(f"{phase.epoch} ({_span(rates)}; {extent(phase, result)})")
+    if len(phases) > _MOST_PHASES:
+        parts.append(f"{len(phases) - _MOST_PHASES} more")
+    if len(phases) == 1:
+        return f"The activity changes, so only this is measured: {parts[0]}."
+    return f"The activity has unlike phases, which are measured apart: {listed(parts)}."
 
 
 def _of_rhythm(result: Result) -> str:

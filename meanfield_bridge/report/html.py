@@ -86,6 +86,7 @@ def render(result: Result, prints: Prints | None = None, *, distributions: bool 
         corrections=theory_tables.correction_table(result),
         explanation=explanation_table(result),
         charts=list(charts(painter)),
+        phases=tables.phase_table(result),
         episodes=tables.episode_table(result),
         hysteresis=hysteresis_table(result),
         loops=list(loops(painter)),

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from meanfield_bridge.observables import IN_TIME, LIFETIME, OBSERVABLES
 from meanfield_bridge.report.text import Table, listed, percent, topic, with_error
 from meanfield_bridge.report.theory_tables import leading
-from meanfield_bridge.result import Comparison, Measured, Result
+from meanfield_bridge.result import Comparison, EpochRecord, Measured, Result
 from meanfield_bridge.units import quantity
 
 _COVERS = {
@@ -197,6 +197,37 @@ def regime_table(result: Result) -> Table:
     ]
     headers = ["Simulator", "Epoch", "Population", "Regime", "Synchrony"]
     return Table(title="Regime", headers=headers, rows=rows).trimmed("Simulator")
+
+
+def extent(phase: EpochRecord, result: Result) -> str:
+    """Such as "4 of 6 trials", "1.2 s to 2 s", or "5 stretches"."""
+    trials = {(s.simulator, s.realisation, s.trial) for s in phase.stretches}
+    if len(trials) < (runs := len(result.simulations or ())):
+        return f"{len(trials)} of {runs} trials"
+    if len(phase.stretches) > len(trials):
+        return f"{len(phase.stretches)} stretches"
+    return f"{quantity(phase.start, 's', 3)} to {quantity(phase.stop, 's', 3)}"
+
+
+def phase_table(result: Result) -> Table:
+    times: dict[tuple[str, ...], list[str]] = {}
+    for epoch in result.epochs or ():
+        for stretch in epoch.stretches:
+            key = (
+                epoch.epoch or "",
+                stretch.simulator,
+                str(stretch.realisation),
+                str(stretch.trial),
+            )
+            times.setdefault(key, []).append(f"{stretch.start:.4g}–{stretch.stop:.4g}")
+    # Trials with the same times share a row.
+    trials: dict[tuple[str, ...], list[str]] = {}
+    for (*context, trial), spans in times.items():
+        trials.setdefault((*context, ", ".join(spans)), []).append(trial)
+    rows = [[*key[:-1], ", ".join(numbers), key[-1]] for key, numbers in trials.items()]
+    headers = ["Phase", "Simulator", "Realisation", "Trials", "Times (s)"]
+    notes = ["Each phase is measured and judged apart, as an epoch of its own."] * bool(rows)
+    return Table(title="Phases", headers=headers, rows=rows, notes=notes).trimmed(*headers[1:4])
 
 
 def episode_table(result: Result) -> Table:

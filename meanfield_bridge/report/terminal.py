@@ -114,7 +114,12 @@ def tables_of(result: Result) -> list[Table]:
         return [expectation_table(result.expectations, passed=each) for each in (True, False)]
     if result.model is None and result.recorded is not None:
         measured = tables.measured_table(result, notes=False)
-        return [tables.recorded_table(result), measured, tables.regime_table(result)]
+        return [
+            tables.recorded_table(result),
+            tables.phase_table(result),
+            measured,
+            tables.regime_table(result),
+        ]
     if result.model is None:
         return [tables.plugin_table(result)]
     if result.targets is not None:
@@ -137,6 +142,7 @@ def tables_of(result: Result) -> list[Table]:
         ),
         *([theory_tables.detail_table(result)] if result.measured is None else []),
         *([theory_tables.predicted_table(result, average=True)] if result.measured is None else []),
+        tables.phase_table(result),
         tables.regime_table(result),
         tables.episode_table(result),
         hysteresis_table(result),

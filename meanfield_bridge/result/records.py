@@ -76,12 +76,22 @@ class Recorded(Record):
     files: list[str]
 
 
+class StretchRecord(Record):
+    simulator: str
+    realisation: int
+    trial: int
+    start: float
+    stop: float
+
+
 class EpochRecord(Record):
     epoch: str | None
     start: float
     stop: float
     transient: float
     trace_only: bool
+    divided: bool = False
+    stretches: list[StretchRecord] = []
 
 
 class Measured(Record):
@@ -240,6 +250,19 @@ class TargetRecord(Record):
     simulation: float | None
     stderr: float | None
     verdict: Verdict | None
+
+
+class TuningStep(Record):
+    step: int
+    values: dict[str, float]
+    expressions: dict[str, str]
+    population: str
+    observable: str
+    unit: str
+    duration: float
+    simulation: float | None
+    stderr: float | None
+    verdict: Verdict
 
 
 class DetailRecord(Record):

@@ -40,6 +40,7 @@ from meanfield_bridge.result.records import (
     SimulatorComparison,
     Solution,
     TargetRecord,
+    TuningStep,
 )
 
 FORMAT = 1
@@ -73,6 +74,7 @@ class Result(Record):
     tuned: dict[str, float] | None = None
     solutions: list[Solution] | None = None
     targets: list[TargetRecord] | None = None
+    steps: list[TuningStep] | None = None
     exported: list[str] | None = None
     declined: list[Declined] | None = None
     comparisons: list[Comparison] | None = None
@@ -98,6 +100,7 @@ class Result(Record):
             all(each.met for each in self.requirements or ())
             and all(each.status == "passed" for each in self.expectations or ())
             and self.tuned != {}
+            and all(target.verdict in (None, "agrees") for target in self.targets or ())
             and all(each.passed for each in self.points or ())
         )
 

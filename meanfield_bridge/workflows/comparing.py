@@ -32,7 +32,7 @@ _MOST_LAGS = 250
 
 @dataclass(frozen=True, kw_only=True)
 class Theory:
-    """One predictor's answer for each realisation, in one epoch, for one simulator.
+    """One predictor's answer for the realisations of these `numbers`, by epoch and simulator.
 
     `unforgotten` is the share of the network's start that lasts into the analysed time. If
     `one_graph`, the realisations all have the same.
@@ -41,6 +41,7 @@ class Theory:
     simulator: str | None
     epoch: Epoch
     answers: list[Answer]
+    numbers: list[int]
     unforgotten: float
     one_graph: bool
 
@@ -51,6 +52,11 @@ class Theory:
     @property
     def labels(self) -> dict[str, str | None]:
         return {"predictor": self.predictor, "simulator": self.simulator, "epoch": self.epoch.name}
+
+    def during(self, observation: Observation) -> "Theory":
+        """For that epoch or phase, and only the realisations that have a part in it."""
+        answers = [self.answers[self.numbers.index(number)] for number in observation.numbers]
+        return replace(self, epoch=observation.epoch, answers=answers, numbers=observation.numbers)
 
 
 def variant(settings: Settings) -> str:
@@ -216,7 +222,7 @@ class Confrontation:
         name, states = self._theory.predictor, self._theory.answers[0].prediction.states
         within = f" in the epoch {self._theory.epoch.name}" if self._theory.epoch.name else ""
         stable = sum(state.stable is not False for state in states)
-        if stable > 1:
+        if stable > 1 and self._observation.pooled and not self._theory.epoch.part_of:
             yield (
                 f"{name} has {stable} stable states{within}. The simulation picked the one that is "
                 f"compared: state {self.picked[0]}, the nearest in rate."
@@ -287,10 +293,16 @@ def assumptions(
 def between_simulators(
     reference: Observation, other: Observation, tolerance: float
 ) -> Iterator[result.SimulatorComparison]:
+    by_number = dict(zip(other.numbers, other.realisations, strict=False))
+    shared = [
+        (ours, by_number[number])
+        for number, ours in zip(reference.numbers, reference.realisations, strict=False)
+        if number in by_number
+    ]
     for position, population in enumerate(reference.pooled):
         for observable in (each for each in OBSERVABLES.values() if not each.is_curve):
             pairs = []
-            for ours, theirs in zip(reference.realisations, other.realisations, strict=True):
+            for ours, theirs in shared:
                 one, two = (
                     each[position].estimates.get(observable.name) for each in (ours, theirs)
                 )

@@ -15,16 +15,17 @@ from meanfield_bridge.workflows.records import unit_of
 
 
 def fullest(theories: Sequence[Theory]) -> list[Theory]:
-    """The one whose corrections go furthest, if any has some. The most trusted comes first."""
+    """The one whose corrections go furthest, in each phase. The most trusted comes first."""
     able = [t for t in theories if any(s.corrections for s in t.answers[0].prediction.states)]
-    return sorted(able, key=lambda each: not each.answers[0].plan.explains)[:1]
+    best = max(able, key=lambda theory: theory.answers[0].plan.explains, default=None)
+    return [theory for theory in able if best and theory.predictor == best.predictor]
 
 
 def explanation(
     theory: Theory, observation: Observation | None, model: NetworkModel
 ) -> Iterator[result.ExplanationRecord]:
     """Of the state that the simulation picks, or else of each; as means over realisations."""
-    if observation is None:
+    if observation is None or not observation.realisations:
         for number, state in enumerate(theory.answers[0].prediction.states):
             yield from _of_state(theory, number, [state], None, model)
         return

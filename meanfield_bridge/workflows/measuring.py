@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -17,9 +16,9 @@ from meanfield_bridge.estimators.repeats import pool, pool_populations
 from meanfield_bridge.estimators.spikes import PopulationSpikes, Window
 from meanfield_bridge.estimators.trials import count_variance, fano_trials, rate_trace
 from meanfield_bridge.model import NetworkModel
-from meanfield_bridge.model.epochs import Epoch
 from meanfield_bridge.recording import Recording
 from meanfield_bridge.script.seeds import derived_seed
+from meanfield_bridge.workflows.phases import Phase, Stretch
 from meanfield_bridge.workflows.pools import Pools
 from meanfield_bridge.workflows.simulating import Trial
 
@@ -27,6 +26,7 @@ RECORDED = "recording"
 """What stands for the simulator of spikes that were read from files."""
 
 _SAMPLING = 4
+_LONGEST_HOLD = 0.2
 _OF_SINGLE_NEURONS = (observables.RATE, observables.RATE_SD, observables.CV, observables.FANO)
 
 
@@ -40,32 +40,39 @@ class Topic(NamedTuple):
 
 
 class Observation:
-    """One epoch on one simulator, from all its `trials`, with the model of each realisation.
+    """One phase on one simulator: as a rule, a whole epoch of all trials.
 
-    `realisations` has the steady statistics of each, pooled over its trials, and `pooled` those of
-    all. Both are empty for an epoch that gets only a trace. `pools` are of each first trial.
+    `numbers` are those of the realisations that have a part in it. `realisations` has the steady
+    statistics of each, pooled over its stretches, and `pooled` those of all. Both are empty for an
+    epoch that gets only a trace. `pools` are of each first trial. A lifetime is of all `trials`.
     """
 
-    def __init__(self, trials: Sequence[Trial], models: Sequence[NetworkModel], epoch: Epoch):
-        self.simulator, self.epoch, self._models = trials[0].simulator, epoch, models
+    def __init__(self, phase: Phase, trials: Sequence[Trial], models: Sequence[NetworkModel]):
+        epoch = phase.epoch
+        self.simulator, self.epoch, self.phase, self._trials = phase.simulator, epoch, phase, trials
+        self.numbers = sorted({trial.realisation for trial in phase.trials})
+        self._models = models = [models[number - 1] for number in self.numbers]
         sizes = {each.name: each.size for each in trials[0].simulation.recording.populations}
         self.populations = [each.name for each in models[0].populations if each.name in sizes]
         self._whole = {e.name for e in models[0].populations if e.size == sizes.get(e.name)}
-        groups = [[t for t in trials if t.realisation == n + 1] for n in range(len(models))]
-        self._recordings = [[trial.simulation.recording for trial in group] for group in groups]
+        self._stretches = [
+            [stretch for stretch in phase.stretches if stretch.trial.realisation == number]
+            for number in self.numbers
+        ]
         self.realisations = [
-            _pooled([_measure(trial, model, epoch) for trial in group])
-            for group, model in zip(groups, models, strict=True)
+            pool_stretches([_measure(stretch, model) for stretch in own], own)
+            for own, model in zip(self._stretches, models, strict=True)
             if not epoch.trace_only
         ]
-        self.pooled = _pooled(self.realisations)
+        self.pooled = [pool_populations(own) for own in zip(*self.realisations, strict=True)]
         self._further: dict[Topic, list[Estimate]] = {}
         self.pools = [
-            Pools(recording=own[0], model=model, epoch=epoch)
-            for own, model in zip(self._recordings, models, strict=True)
+            Pools(recording=own[0].recording, model=model, epoch=epoch)
+            for own, model in zip(self._stretches, models, strict=True)
         ]
         seed = derived_seed(trials[0].seed, _SAMPLING)
-        of_pools = [{} if epoch.trace_only else each.measure(seed) for each in self.pools]
+        with_pools = epoch.has_steady_drive and not epoch.part_of
+        of_pools = [each.measure(seed) if with_pools else {} for each in self.pools]
         self.subjects = [
             *self.populations,
             *(n for n in of_pools[0] if all(n in e for e in of_pools)),
@@ -74,9 +81,8 @@ class Observation:
             for observable in of_pools[0][name]:
                 self._further[Topic(name, observable)] = [e[name][observable] for e in of_pools]
         for name in self.populations:
-            trace = Topic(name, observables.RATE_TRACE)
-            self._further[trace] = list(self._measure_further(trace))
-            if len(groups[0]) > 1 and not epoch.trace_only:
+            self.measure(Topic(name, observables.RATE_TRACE))
+            if len(phase.trials) > len(self.numbers) and not epoch.trace_only:
                 self.measure(Topic(name, observables.FANO_TRIALS))
 
     def estimates(self) -> Iterator[tuple[str, Estimate]]:
@@ -112,42 +118,52 @@ class Observation:
 
     def _measure_further(self, topic: Topic) -> Iterator[Estimate]:
         name, observable, partner, axis = topic
-        start, stop = self.epoch.start + self.epoch.transient, self.epoch.stop
-
-        def spikes(recording: Recording, population: str) -> PopulationSpikes:
-            ticks = Window.between(start, stop, recording.time_step)
-            return PopulationSpikes.of(recording.population(population), ticks)
-
         # A neuron's place in the script's graph need not be its place in a recorded one.
         if (partner and partner not in self._whole) or (axis and self.simulator == RECORDED):
             return
         if observable == observables.ACTIVITY:
             means = self.measure(Topic(name, observables.V_MEAN))
             yield from (replace(each, observable=observable) for each in means)
-        if observable == observables.LIFETIME:
-            yield lifetime([r for each in self._recordings for r in each], name, start, stop)
-        for model, trials in zip(self._models, self._recordings, strict=True):
-            if observable == observables.RATE_TRACE:
-                yield rate_trace(trials, name, self.epoch.start, stop)
-            elif observable == observables.FANO_TRIALS:
-                yield fano_trials(trials, name, start, stop)
-            elif observable == observables.COUNT_VARIANCE:
-                yield count_variance(trials, name, start, stop)
-            elif partner is not None and not self.epoch.trace_only:
-                yield pool(
-                    [
-                        activity_covariance(spikes(r, name), spikes(r, partner), partner)
-                        for r in trials
-                    ]
-                )
-            elif axis is not None and not self.epoch.trace_only:
-                positions = _positions(model, name, axis)
-                if observable == observables.NOISE_PROFILE:
-                    noises = (_input_noise(model, name, partial(spikes, each)) for each in trials)
-                    yield pool([profile(observable, each, positions, axis) for each in noises])
-                else:
-                    make = rate_profile if observable == observables.RATE_PROFILE else fano_profile
-                    yield pool([make(spikes(each, name), positions, axis) for each in trials])
+        elif observable == observables.LIFETIME:
+            whole = self.epoch.part_of or self.epoch
+            runs = [trial.simulation.recording for trial in self._trials]
+            yield lifetime(runs, name, whole.start + whole.transient, whole.stop)
+        elif observable in observables.IN_TIME:
+            found = [self._across_trials(topic, own) for own in self._stretches]
+            yield from filter(None, found) if all(found) else ()
+        elif (partner or axis) and not self.epoch.trace_only:
+            for model, own in zip(self._models, self._stretches, strict=True):
+                estimates = [_of_stretch(topic, model, stretch) for stretch in own]
+                yield pool(estimates, [stretch.stop - stretch.start for stretch in own])
+
+    def _across_trials(self, topic: Topic, stretches: Sequence[Stretch]) -> Estimate | None:
+        """Over the time that they all have. The rate in time is not of a phase, but its epoch."""
+        recordings = [stretch.recording for stretch in stretches]
+        start, stop = max(s.start for s in stretches), min(s.stop for s in stretches)
+        if topic.observable == observables.RATE_TRACE:
+            if self.epoch.part_of:
+                return None
+            return rate_trace(recordings, topic.population, self.epoch.start, stop)
+        estimator = fano_trials if topic.observable == observables.FANO_TRIALS else count_variance
+        return estimator(recordings, topic.population, start, stop) if start < stop else None
+
+
+def _of_stretch(topic: Topic, model: NetworkModel, stretch: Stretch) -> Estimate:
+    """A covariance or a profile."""
+    name, observable, partner, axis = topic
+
+    def spikes(population: str) -> PopulationSpikes:
+        ticks = Window.between(stretch.start, stretch.stop, stretch.recording.time_step)
+        return PopulationSpikes.of(stretch.recording.population(population), ticks)
+
+    if axis is None:
+        assert partner is not None
+        return activity_covariance(spikes(name), spikes(partner), partner)
+    positions = _positions(model, name, axis)
+    if observable == observables.NOISE_PROFILE:
+        return profile(observable, _input_noise(model, name, spikes), positions, axis)
+    make = rate_profile if observable == observables.RATE_PROFILE else fano_profile
+    return make(spikes(name), positions, axis)
 
 
 def _input_noise(
@@ -172,15 +188,21 @@ def _positions(model: NetworkModel, name: str, axis: str) -> Floats:
     return degrees
 
 
-def _pooled(repeats: Sequence[Sequence[PopulationMeasurement]]) -> list[PopulationMeasurement]:
-    return [pool_populations(each) for each in zip(*repeats, strict=True)]
+def pool_stretches(
+    measured: Sequence[Sequence[PopulationMeasurement]], stretches: Sequence[Stretch]
+) -> list[PopulationMeasurement]:
+    """For each population, one measurement from those of each stretch."""
+    durations = [stretch.stop - stretch.start for stretch in stretches]
+    return [pool_populations(own, durations) for own in zip(*measured, strict=True)]
 
 
-def _measure(trial: Trial, model: NetworkModel, epoch: Epoch) -> Sequence[PopulationMeasurement]:
+def _measure(stretch: Stretch, model: NetworkModel) -> Sequence[PopulationMeasurement]:
+    # A spike just before the stretch may hold the potential within it.
+    lead_in = min(stretch.start - stretch.recording.start, _LONGEST_HOLD)
     found = measure(
-        window(trial.simulation.recording, epoch.start, epoch.stop),
-        transient=epoch.transient,
-        seed=derived_seed(trial.seed, _SAMPLING),
+        window(stretch.recording, stretch.start - lead_in, stretch.stop),
+        transient=lead_in,
+        seed=derived_seed(stretch.trial.seed, _SAMPLING),
         held={each.name: each.held_for for each in model.populations},
     ).populations
     return [_as_sample(each, model.population(each.name).size) for each in found]

@@ -1,6 +1,7 @@
 """Asks the predictors. Whatever one of them does, the others go on."""
 
 import copy
+import math
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass, replace
@@ -35,6 +36,7 @@ from meanfield_bridge.extension.contract import (
 from meanfield_bridge.extension.discovery import Plugin
 from meanfield_bridge.model import Feature, NetworkModel
 from meanfield_bridge.observables import IN_TIME, Observable
+from meanfield_bridge.theory.work import Overrun, allowance
 from meanfield_bridge.workflows import lead
 from meanfield_bridge.workflows.context import Services
 from meanfield_bridge.workflows.settings import Settings
@@ -42,6 +44,7 @@ from meanfield_bridge.workflows.settings import Settings
 CHEAP = 10.0
 """A predictor that plans on no more CPU seconds than this runs without being asked for."""
 
+_LEAST_ALLOWED, _OVER_PLAN = 3 * CHEAP, 4
 _TRUTH = {"true": True, "yes": True, "1": True, "false": False, "no": False, "0": False}
 
 Cause = Literal["does not apply", "too costly", "failed"]
@@ -115,7 +118,9 @@ class Panel:
         plans, _ = self._plans(model, only_of)
         running = self._running(plans)
         doubted = dict.fromkeys(running, lead.Standing.ASSUMPTION_FAILS)
-        return self._unasked_cost(plans, [*running, *self._challenger(plans, doubted, running)])
+        cost = self._unasked_cost(plans, running)
+        challenger = self._challenger(plans, doubted, running, self.budget - cost)
+        return cost + self._unasked_cost(plans, challenger)
 
     def has_driven(self, model: NetworkModel, only_of: Observable | None) -> bool:
         """Whether one will be asked that needs the network's input recorded."""
@@ -140,8 +145,10 @@ class Panel:
         planned, refusals = self._plans(model, only_of)
         running, plans = self._running(planned), dict(planned)
         answers: dict[str, Answer] = {}
+        spare = self.budget - self._unasked_cost(plans, running)
 
         def put_question(name: str) -> None:
+            nonlocal spare
             plan = plans[name]
             stage = f"Asking {name}" + (f" (about {_time(plan.cost)})" if plan.cost > CHEAP else "")
             progress(stage, None)
@@ -157,9 +164,16 @@ class Panel:
                 _received=received,
             )
             try:
-                answers[name] = self._answer(name, plan, model, context, only_of)
+                with allowance(self._allowed(name, plan, spare), optional=self._extras) as meter:
+                    answers[name] = self._answer(name, plan, model, context, only_of)
+            except Overrun as overrun:
+                leads = name in [*lead.leaders(plans, standings()).values()][:1]
+                refusals.append(replace(_stopped(name, plan, overrun), recommended=leads))
             except (Exception, SystemExit) as error:
                 refusals.append(refusal(name, error))
+            if self._is_unasked(name, plan):
+                spare -= max(meter.essential.spent - plan.cost, 0.0)
+            if name not in answers:
                 # What cannot answer after all is no longer the one to trust.
                 del plans[name]
 
@@ -168,7 +182,8 @@ class Panel:
 
         for name in lead.by_trust({name: plans[name] for name in running}, {}):
             put_question(name)
-        for name in self._challenger(planned, standings(), running):
+        for name in self._challenger(planned, standings(), running, spare):
+            spare -= plans[name].cost
             put_question(name)
         leaders = lead.leaders(plans, standings())
         ranked = lead.by_trust(plans, standings())
@@ -275,8 +290,9 @@ class Panel:
             plan = self._plan(name, model, options)
             if plan.cost > CHEAP:
                 return ()
-            return self._prediction(name, plan, model, replace(context, options=options)).states
-        except (Exception, SystemExit):
+            with allowance(CHEAP, optional=CHEAP):
+                return self._prediction(name, plan, model, replace(context, options=options)).states
+        except (Exception, SystemExit, Overrun):
             return ()
 
     def _plans(
@@ -316,15 +332,29 @@ class Panel:
     def _unasked_cost(self, plans: Mapping[str, Plan], names: Sequence[str]) -> float:
         return sum(plans[name].cost for name in names if self._is_unasked(name, plans[name]))
 
+    @property
+    def _extras(self) -> float:
+        """The work allowed for what goes beyond rates and intervals, such as a cycle."""
+        return max(_LEAST_ALLOWED, self.budget)
+
+    def _allowed(self, name: str, plan: Plan, spare: float) -> float:
+        """The work after which a predictor is stopped. `spare` is what no plan claims."""
+        if self.is_asked(name) or (self._explain and plan.explains):
+            return math.inf
+        return max(_LEAST_ALLOWED, min(_OVER_PLAN * plan.cost, plan.cost + spare))
+
     def _challenger(
-        self, plans: Mapping[str, Plan], standings: Mapping[str, lead.Standing], asked: list[str]
+        self,
+        plans: Mapping[str, Plan],
+        standings: Mapping[str, lead.Standing],
+        asked: list[str],
+        spare: float,
     ) -> list[str]:
         """The first costly predictor that could take the lead within the budget, if one can."""
-        left = self.budget - self._unasked_cost(plans, asked)
         return [
             name
             for name in lead.challengers(plans, standings)
-            if name in self._wanted and name not in asked and plans[name].cost <= left
+            if name in self._wanted and name not in asked and plans[name].cost <= spare
         ][:1]
 
 
@@ -345,6 +375,14 @@ def _time(seconds: float) -> str:
 
 def too_costly(name: str, cost: float) -> Refusal:
     reason = f"it would take about {_time(cost)}; to run it, add --predictor {name}"
+    return Refusal(predictor=name, reason=reason, cause="too costly")
+
+
+def _stopped(name: str, plan: Plan, overrun: Overrun) -> Refusal:
+    reason = (
+        f"it planned about {_time(plan.cost)}, and was stopped after {_time(overrun.allowed)} of "
+        f"work; to let it finish, add --predictor {name}"
+    )
     return Refusal(predictor=name, reason=reason, cause="too costly")
 
 

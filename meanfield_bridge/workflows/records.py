@@ -13,18 +13,14 @@ from meanfield_bridge import model as network
 from meanfield_bridge import result
 from meanfield_bridge.arrays import Floats
 from meanfield_bridge.compare.regime import regime
-from meanfield_bridge.estimators import (
-    Estimate,
-    PopulationMeasurement,
-    find_episodes,
-    find_hysteresis,
-)
-from meanfield_bridge.estimators.episodes import EPISODE_GAP
+from meanfield_bridge.estimators import Estimate, PopulationMeasurement, find_hysteresis
+from meanfield_bridge.estimators.episodes import episodic
 from meanfield_bridge.extension import Outcome
 from meanfield_bridge.model.epochs import Epoch
 from meanfield_bridge.observables import V_TRACE, Observable
 from meanfield_bridge.workflows.comparing import Theory, variant
 from meanfield_bridge.workflows.measuring import Observation
+from meanfield_bridge.workflows.phases import Phase
 from meanfield_bridge.workflows.settings import Settings
 from meanfield_bridge.workflows.simulating import Trial
 
@@ -146,9 +142,10 @@ def measured(
     observation: Observation, model: network.NetworkModel, settings: Settings, one_graph: bool
 ) -> Iterator[result.Measured]:
     """The pooled estimates first; then, if there are several realisations, the numbers of each."""
-    covered_in_each = "trials" if settings.trials > 1 else "time"
-    covered = "realisations" if settings.realisations > 1 else covered_in_each
-    covered = "trials" if one_graph else covered
+    graphs = len(observation.numbers)
+    covered_in_each = "trials" if len(observation.phase.trials) > graphs else "time"
+    over_graphs = "trials" if one_graph else "realisations"
+    covered = over_graphs if graphs > 1 else covered_in_each
 
     def record(population: str, estimate: Estimate, realisation: int | None) -> result.Measured:
         cover = covered_in_each if realisation else covered
@@ -160,19 +157,43 @@ def measured(
         )
 
     yield from (record(name, estimate, None) for name, estimate in observation.estimates())
-    for number, populations in enumerate(observation.realisations, 1):
+    for number, populations in zip(observation.numbers, observation.realisations, strict=False):
         for each in populations if settings.realisations > 1 else ():
             numbers = (e for e in each.estimates.values() if not e.observable.is_curve)
             yield from (record(each.name, estimate, number) for estimate in numbers)
 
 
-def windows(epochs: Sequence[Epoch]) -> list[result.EpochRecord]:
-    return [
-        result.EpochRecord(
-            epoch=e.name, start=e.start, stop=e.stop, transient=e.transient, trace_only=e.trace_only
+def windows(epochs: Sequence[Epoch], phases: Sequence[Phase] = ()) -> list[result.EpochRecord]:
+    """Each epoch, followed by its phases. A phase of several simulators has one record."""
+    stretches: dict[tuple[Epoch | None, str | None], list[result.StretchRecord]] = {}
+    for phase in phases:
+        stretches.setdefault((phase.epoch.part_of, phase.epoch.name), []).extend(
+            result.StretchRecord(
+                simulator=phase.simulator,
+                realisation=stretch.trial.realisation,
+                trial=stretch.trial.number,
+                start=stretch.start,
+                stop=stretch.stop,
+            )
+            for stretch in phase.stretches
         )
-        for e in epochs
-    ]
+    found = []
+    for epoch in epochs:
+        fields = {"start", "stop", "transient", "trace_only", "divided"}
+        found.append(result.EpochRecord(epoch=epoch.name, **{f: getattr(epoch, f) for f in fields}))
+        found += [
+            result.EpochRecord(
+                epoch=name,
+                start=min(stretch.start for stretch in own),
+                stop=max(stretch.stop for stretch in own),
+                transient=0.0,
+                trace_only=False,
+                stretches=own,
+            )
+            for (parent, name), own in stretches.items()
+            if parent == epoch
+        ]
+    return found
 
 
 def regimes(
@@ -219,12 +240,9 @@ def simulated(
 
 
 def episodes(trial: Trial) -> Iterator[result.EpisodeRecord]:
-    """Only where activity comes in episodes: with a long silence, and without a lasting cycle."""
     recording = trial.simulation.recording
-    for population in recording.populations if recording.duration > 2 * EPISODE_GAP else ():
-        found = find_episodes(recording, population.name)
-        busy = sum(each.duration for each in found)
-        for each in found if busy < recording.duration - EPISODE_GAP else ():
+    for population in recording.populations:
+        for each in episodic(recording, population.name):
             intervals = each.intervals.tolist() or [None]
             yield result.EpisodeRecord(
                 simulator=trial.simulator,
@@ -275,7 +293,7 @@ def predicted(
 
     With `average`, those of its average neuron.
     """
-    for realisation, answer in enumerate(theory.answers, 1):
+    for realisation, answer in zip(theory.numbers, theory.answers, strict=True):
         for beside, states in enumerate((answer.prediction.states, answer.textbook)):
             for number, state in enumerate(states):
                 values = state.average_neuron if average else state.values

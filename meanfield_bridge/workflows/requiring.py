@@ -8,6 +8,7 @@ from meanfield_bridge.errors import InputError, suggestion
 from meanfield_bridge.model import NetworkModel
 from meanfield_bridge.model.epochs import Epoch
 from meanfield_bridge.observables import IN_TIME, OBSERVABLES
+from meanfield_bridge.workflows.phases import Phase
 from meanfield_bridge.workflows.settings import Required, Settings
 
 
@@ -25,18 +26,28 @@ def places(
     model: NetworkModel,
     simulators: Sequence[str],
     epochs: Sequence[Epoch],
+    phases: Sequence[Phase],
     predicted: Sequence[result.Predicted],
 ) -> list[tuple[str, str | None, str]]:
     """Each simulator, epoch and population, or pool, in which a requirement must be met."""
-    names = [each.name for each in epochs if not each.trace_only]
-    changes = len(epochs) > 1 or not names
-    if OBSERVABLES[required.observable] in IN_TIME and changes and not settings.epochs:
-        names = [None]
+    steady = [epoch for epoch in epochs if epoch.has_steady_drive]
     populations, pools = [each.name for each in model.populations], list(model.pools)
-    if any(each.predictor == required.predictor and each.population in pools for each in predicted):
-        populations = pools
-    chosen = [required.population] if required.population else populations
-    return list(itertools.product(simulators, names, chosen))
+    of_pools = any(p.predictor == required.predictor and p.population in pools for p in predicted)
+    chosen = [required.population] if required.population else pools if of_pools else populations
+    changes = len(epochs) > 1 or not steady
+    if OBSERVABLES[required.observable] in IN_TIME and changes and not settings.epochs:
+        return list(itertools.product(simulators, [None], chosen))
+
+    def names(simulator: str, epoch: Epoch) -> list[str | None]:
+        """Without a phase, a divided epoch stands for itself, and has no number to agree with."""
+        own = [p.epoch.name for p in phases if (p.simulator, p.epoch.part_of) == (simulator, epoch)]
+        return own if own and not of_pools else [epoch.name]
+
+    return [
+        (simulator, name, population)
+        for simulator, epoch in itertools.product(simulators, steady)
+        for name, population in itertools.product(names(simulator, epoch), chosen)
+    ]
 
 
 def check_requirement(

@@ -10,7 +10,15 @@ from typing import Any
 from meanfield_bridge import result
 from meanfield_bridge.errors import InputError
 from meanfield_bridge.estimators import PopulationMeasurement
-from meanfield_bridge.extension import LiveNetwork, Outcome, Progress, Script, Simulation, Simulator
+from meanfield_bridge.extension import (
+    Kind,
+    LiveNetwork,
+    Outcome,
+    Progress,
+    Script,
+    Simulation,
+    Simulator,
+)
 from meanfield_bridge.extension.discovery import find_backends, find_predictors
 from meanfield_bridge.limits import check_limit
 from meanfield_bridge.model import Feature, NetworkModel, epochs
@@ -28,6 +36,7 @@ from meanfield_bridge.workflows import (
 from meanfield_bridge.workflows.adopting import adopt
 from meanfield_bridge.workflows.capturing import Realisation, open_probe, realise
 from meanfield_bridge.workflows.measuring import RECORDED, Observation
+from meanfield_bridge.workflows.phases import Phase, divide, like_the_first
 from meanfield_bridge.workflows.predicting import Panel, in_time
 from meanfield_bridge.workflows.provenance import provenance
 from meanfield_bridge.workflows.settings import Settings
@@ -82,6 +91,7 @@ class Study:
         self._explaining: list[comparing.Theory] = []
         self.trials: list[simulating.Trial] = []
         self.observations: list[Observation] = []
+        self._phases: list[Phase] = []
         self._sections: dict[str, Any] = {"model": records.model_section(self.model)}
         self._warnings = [
             *self.model.warnings,
@@ -191,7 +201,7 @@ class Study:
         self._measure()
 
     def _measure(self) -> None:
-        model, regimes = self.model, []
+        model, regimes, measurable = self.model, [], []
         for name in self._simulators:
             own = [trial for trial in self.trials if trial.simulator == name]
             failures = [
@@ -206,9 +216,17 @@ class Study:
                 for failure in failures[:1]
                 for each in model.populations
             ]
-            for number, epoch in enumerate([] if failures else self._epochs):
-                self._progress("Measuring", number / len(self._epochs) if number else None)
-                self._observe(name, epoch)
+            measurable += [] if failures else own
+        self._progress("Measuring", None)
+        divisions = [divide(epoch, measurable, model, self._settings) for epoch in self._epochs]
+        self._epochs = [epoch for epoch, _ in divisions]
+        self._phases = [phase for _, phases in divisions for phase in phases]
+        for name in dict.fromkeys(trial.simulator for trial in measurable):
+            for number, (epoch, phases) in enumerate(divisions):
+                self._progress("Measuring", number / len(divisions) if number else None)
+                own_phases = [phase for phase in phases if phase.simulator == name]
+                for phase in (self._whole(name, epoch, own_phases), *own_phases):
+                    self._observe(phase)
         regimes += [
             r for e in self.observations for r in records.regimes(e.simulator, e.epoch, e.pooled)
         ]
@@ -222,20 +240,26 @@ class Study:
             self.observations, self._epochs, self.trials, self._settings
         )
 
-    def _observe(self, simulator: str, epoch: epochs.Epoch) -> Observation:
-        trials = [trial for trial in self.trials if trial.simulator == simulator]
-        self.observations.append(Observation(trials, [r.model for r in self._realisations], epoch))
+    def _trials_on(self, simulator: str) -> list[simulating.Trial]:
+        return [trial for trial in self.trials if trial.simulator == simulator]
+
+    def _whole(self, simulator: str, epoch: epochs.Epoch, phases: Sequence[Phase]) -> Phase:
+        return Phase.whole(epoch, like_the_first(self._trials_on(simulator), phases))
+
+    def _observe(self, phase: Phase) -> Observation:
+        models = [realisation.model for realisation in self._realisations]
+        self.observations.append(Observation(phase, self._trials_on(phase.simulator), models))
         return self.observations[-1]
 
     def _between_simulators(self) -> Iterator[result.SimulatorComparison]:
-        for epoch in self._epochs:
-            same = [each for each in self.observations if each.epoch == epoch]
-            for other in same[1:]:
-                yield from comparing.between_simulators(same[0], other, self._settings.tolerance)
+        for name in dict.fromkeys(observation.epoch.name for observation in self.observations):
+            first, *others = (own for own in self.observations if own.epoch.name == name)
+            for other in others:
+                yield from comparing.between_simulators(first, other, self._settings.tolerance)
 
     def _questions(self) -> list[tuple[str | None, epochs.Epoch]]:
         """Each simulator with each steady epoch, and with the whole run if its drive changes."""
-        asked = [each for each in self._epochs if not each.trace_only]
+        asked = [each for each in self._epochs if each.has_steady_drive]
         changing = Feature.TIME_VARYING_DRIVE in self.model.features and self._epochs[0].name
         if not asked or (changing and not self._settings.epochs):
             asked.append(epochs.whole_run(self._epochs, self._settings.transient))
@@ -257,8 +281,14 @@ class Study:
     def _ask(
         self, panel: Panel, simulator: str | None, epoch: epochs.Epoch
     ) -> tuple[list[comparing.Theory], list[result.Declined]]:
-        seen = (each for each in self.observations if each.simulator == simulator)
-        pools = next((each.pools for each in seen if each.epoch == epoch), None)
+        seen = [each for each in self.observations if each.simulator == simulator]
+        phases = [each for each in seen if each.epoch.part_of == epoch]
+        pools = {
+            number: own
+            for observation in seen
+            if observation.epoch == epoch
+            for number, own in zip(observation.numbers, observation.pools, strict=True)
+        }
         asked = [
             panel.ask(
                 self._seen(simulator, each.model, epoch),
@@ -267,9 +297,9 @@ class Study:
                 self._progress,
                 partial(open_probe, self._backends, self._progress, each.capture),
                 _only_of(epoch),
-                pools[number].received if pools else None,
+                pools[number].received if number in pools else None,
             )
-            for number, each in enumerate(self._realisations)
+            for number, each in enumerate(self._realisations, 1)
         ]
         theories = []
         for predictor in (answer.predictor for answer in asked[0][0]):
@@ -277,29 +307,33 @@ class Study:
             self._warnings += [
                 f"{predictor}: {text}" for a in own for text in a.prediction.warnings
             ]
-            if len(own) == len(asked):
-                theories.append(
-                    comparing.Theory(
-                        simulator=simulator,
-                        epoch=epoch,
-                        answers=[in_time(each) for each in own] if epoch.trace_only else own,
-                        unforgotten=epochs.unforgotten(self.model, epoch),
-                        one_graph=self._one_graph,
-                    )
-                )
+            if len(own) < len(asked):
+                continue
+            theory = comparing.Theory(
+                simulator=simulator,
+                epoch=epoch,
+                answers=own if epoch.has_steady_drive else list(map(in_time, own)),
+                numbers=list(range(1, len(own) + 1)),
+                unforgotten=epochs.unforgotten(self.model, epoch),
+                one_graph=self._one_graph,
+            )
+            # A driven model gets the same input as the network, through all its phases.
+            apart = phases and own[0].plan.kind is not Kind.DRIVEN
+            theories += map(theory.during, phases) if apart else [theory]
+        names = [phase.epoch.name for phase in phases] or [epoch.name]
         refusals = (each for _, own_refusals in asked for each in own_refusals)
-        return theories, [result.Declined(**vars(each), epoch=epoch.name) for each in refusals]
+        return theories, [result.Declined(**vars(r), epoch=n) for r in refusals for n in names]
 
     def predict(self) -> None:
         settings, declined = self._settings, []
-        steady = not all(each.trace_only for each in self._epochs)
+        steady = any(each.has_steady_drive for each in self._epochs)
         self._share_budget()
         for simulator, epoch in self._questions():
             theories, refusals = self._ask(self._panel, simulator, epoch)
             self._theories += theories
-            repeated = steady and epoch.trace_only
+            repeated = steady and not epoch.has_steady_drive
             declined += [r for r in refusals if not repeated or r.cause != "does not apply"]
-            if settings.explain and not epoch.trace_only:
+            if settings.explain and epoch.has_steady_drive:
                 if settings.textbook:
                     panel = Panel(self._plugins, settings, for_explanation=True)
                     theories = self._ask(panel, simulator, epoch)[0]
@@ -351,7 +385,9 @@ class Study:
         if not own:
             return None
         same = [each for each in own if each.epoch == theory.epoch]
-        return same[0] if same else self._observe(own[0].simulator, theory.epoch)
+        if same:
+            return same[0]
+        return self._observe(self._whole(own[0].simulator, theory.epoch, self._phases))
 
     def compare(self) -> None:
         comparisons: list[result.Comparison] = []
@@ -360,13 +396,14 @@ class Study:
         for theory in self._theories:
             observation, picked = self._observation(theory), None
             if observation and all(answer.prediction.states for answer in theory.answers):
-                confrontation = comparing.Confrontation(theory, observation, self._settings)
+                observed = theory.during(observation)
+                confrontation = comparing.Confrontation(observed, observation, self._settings)
                 comparisons += confrontation.comparisons()
                 likenesses += confrontation.likenesses()
                 self._warnings += confrontation.warnings()
                 picked = confrontation.picked[0]
             assumptions += comparing.assumptions(theory, observation, picked)
-        scope = self._settings, self.model, list(self._simulators), self._epochs
+        scope = self._settings, self.model, list(self._simulators), self._epochs, self._phases
         requirements = [
             requiring.check_requirement(
                 each,
@@ -407,11 +444,11 @@ class Study:
             ]
         return result.Result(
             provenance=provenance(command, capture, self._settings, distributions, flags),
-            epochs=records.windows(self._epochs),
+            epochs=records.windows(self._epochs, self._phases),
             warnings=list(dict.fromkeys(self._warnings)),
             **self._sections,
         )
 
 
 def _only_of(epoch: epochs.Epoch) -> Observable | None:
-    return RATE_TRACE if epoch.trace_only else None
+    return None if epoch.has_steady_drive else RATE_TRACE
