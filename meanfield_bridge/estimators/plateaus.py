@@ -63,7 +63,7 @@ class Counts:
     @property
     def rates(self) -> Floats:
         """In Hz, by population and bin."""
-        return self.values / (self.sizes[:, None] * self.width)
+        return np.asarray(self.values / (self.sizes[:, None] * self.width))
 
     @property
     def stabilised(self) -> Floats:

@@ -8,6 +8,8 @@ from dataclasses import dataclass, replace
 from functools import partial
 from typing import Literal
 
+import numpy as np
+
 from meanfield_bridge.compare.verdicts import state_rates
 from meanfield_bridge.errors import InputError, suggestion
 from meanfield_bridge.extension import (
@@ -25,6 +27,7 @@ from meanfield_bridge.extension import (
     Received,
     State,
     SteadyEquations,
+    Value,
 )
 from meanfield_bridge.extension.contract import (
     check_plan,
@@ -35,7 +38,7 @@ from meanfield_bridge.extension.contract import (
 )
 from meanfield_bridge.extension.discovery import Plugin
 from meanfield_bridge.model import Feature, NetworkModel
-from meanfield_bridge.observables import IN_TIME, Observable
+from meanfield_bridge.observables import IN_TIME, RATE, RATE_TRACE, Observable
 from meanfield_bridge.theory.work import Overrun, allowance
 from meanfield_bridge.workflows import lead
 from meanfield_bridge.workflows.context import Services
@@ -263,7 +266,8 @@ class Panel:
         with context.probes:
             prediction = self._loaded[name].predict(model, context)
         check_prediction(prediction, plan, model)
-        return _by_rate(prediction, model)
+        ordered = _by_rate(prediction, model)
+        return replace(ordered, states=[_if_possible(state, model) for state in ordered.states])
 
     def _consult(
         self,
@@ -409,6 +413,28 @@ def _not_covered(missing: Mapping[Feature, tuple[str, ...]], model: NetworkModel
     if len(missing) == len(model.features) and not places:
         del reasons[1:]
     return f"it does not cover {'; '.join(reasons)}"
+
+
+def _if_possible(state: State, model: NetworkModel) -> State:
+    """Without its numbers, if they rest on a rate that the simulated neurons cannot reach."""
+    names = {population.name for population in model.populations}
+    for value in state.values:
+        if (
+            value.observable in (RATE, RATE_TRACE)
+            and value.value is not None
+            and value.population in names
+        ):
+            highest = model.highest_rate(value.population)
+            if np.mean(value.value) > highest * (1 + 1e-6) + 3 * value.stderr:
+                note = (
+                    f"the theory has {value.population} fire faster than the {highest:.4g} Hz that "
+                    "the time step and the refractory period permit"
+                )
+                values = [Value.missing(v.population, v.observable, note) for v in state.values]
+                return State(
+                    values=list({(v.population, v.observable): v for v in values}.values())
+                )
+    return state
 
 
 def _by_rate(prediction: Prediction, model: NetworkModel) -> Prediction:

@@ -301,7 +301,7 @@ class Study:
             )
             for number, each in enumerate(self._realisations, 1)
         ]
-        theories = []
+        theories: list[comparing.Theory] = []
         for predictor in (answer.predictor for answer in asked[0][0]):
             own = [a for answers, _ in asked for a in answers if a.predictor == predictor]
             self._warnings += [
