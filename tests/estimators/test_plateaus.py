@@ -1,5 +1,7 @@
 """A run is cut where its rates step, and nowhere else."""
 
+import itertools
+
 import numpy as np
 import pytest
 from pytest import approx
@@ -30,7 +32,7 @@ def lie_within(found, true):
 def test_no_plateau_reaches_across_a_step(levels):
     edges = np.arange(len(levels) + 1) * 1.013
     found = plateaus(network(levels, edges[-1]))
-    assert lie_within(found, list(zip(edges, edges[1:], strict=False)))
+    assert lie_within(found, list(itertools.pairwise(edges)))
 
 
 def test_a_step_of_a_tenth_is_the_same_level():

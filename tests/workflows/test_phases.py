@@ -89,7 +89,7 @@ RAMP = """
 def test_a_run_that_settles_late_loses_more_and_one_that_never_does_has_no_steady_rate(script):
     late = meanfield_bridge.simulate(script(RAMP), duration="4s")
     final = counted(late.recordings[0], "cells", 3.5, 4)
-    assert list(rates(late).values())[0] == approx(final, rel=0.05)
+    assert next(iter(rates(late).values())) == approx(final, rel=0.05)
     rising = {"final": 40, "slow": "20*second"}
     never = meanfield_bridge.simulate(script(RAMP), duration="4s", set=rising)
     assert not rates(never) and "only the rate in time" in never.finding
