@@ -61,7 +61,7 @@ class Observation:
         ]
         self.realisations = [
             pool_stretches([_measure(stretch, model) for stretch in own], own)
-            for own, model in zip(self._stretches, models, strict=True)
+            for own, model in zip(map(_distinct, self._stretches), models, strict=True)
             if not epoch.trace_only
         ]
         self.pooled = [pool_populations(own) for own in zip(*self.realisations, strict=True)]
@@ -186,6 +186,22 @@ def _positions(model: NetworkModel, name: str, axis: str) -> Floats:
     for each in (each for each in model.projections if each.target == name):
         degrees += np.bincount(each.edges().targets, minlength=population.size)
     return degrees
+
+
+def _distinct(stretches: Sequence[Stretch]) -> list[Stretch]:
+    """Without noise all trials are the same, and their mean is no surer than one of them."""
+
+    def is_repeat(stretch: Stretch) -> bool:
+        pairs = list(
+            zip(stretch.recording.populations, stretches[0].recording.populations, strict=True)
+        )
+        return (
+            stretch.trial is not stretches[0].trial
+            and any(own.times.size for own, _ in pairs)
+            and all(np.array_equal(own.times, first.times) for own, first in pairs)
+        )
+
+    return [stretch for stretch in stretches if not is_repeat(stretch)]
 
 
 def pool_stretches(

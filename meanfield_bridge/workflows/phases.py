@@ -3,6 +3,7 @@
 A phase is a set of stretches, from any trials, in which every population has about the same rate.
 """
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
@@ -19,7 +20,7 @@ from meanfield_bridge.estimators.plateaus import (
     is_interrupted,
     settled,
 )
-from meanfield_bridge.model import NetworkModel
+from meanfield_bridge.model import Feature, NetworkModel
 from meanfield_bridge.model.epochs import Epoch
 from meanfield_bridge.observables import RATE
 from meanfield_bridge.recording import Recording
@@ -123,8 +124,10 @@ def _stretches(
     if episodes:
         return [*of(episodes, EPISODES), *of(silences, SILENCES)]
     stimulated = model is not None and any(unread.timed for unread in model.unread)
-    cycles = _CYCLES_WITH_KNOWN_DRIVE if model else _CYCLES_WITH_UNKNOWN_DRIVE
-    found = find_plateaus(recording, span, cycles_of_a_rhythm=np.inf if stimulated else cycles)
+    cycles: float = _CYCLES_WITH_KNOWN_DRIVE if model else _CYCLES_WITH_UNKNOWN_DRIVE
+    if stimulated or (model and Feature.SPIKE_INPUT in model.features):
+        cycles = math.inf
+    found = find_plateaus(recording, span, cycles_of_a_rhythm=cycles)
     if stimulated:
         found = [own for own in found if not is_interrupted(recording, own)]
     if found == [span]:

@@ -97,6 +97,15 @@ def test_a_run_that_settles_late_loses_more_and_one_that_never_does_has_no_stead
     assert rates(named) == approx({("all", "cells"): counted(named.recordings[0], "cells", 1, 4)})
 
 
+def test_trials_without_noise_narrow_no_interval(script):
+    path = script(RAMP.replace(" + 0.2*xi/sqrt(20*ms)", "").replace("= 4,", "= 1.5,"))
+    results = [meanfield_bridge.simulate(path, duration="1s", trials=n) for n in (1, 4)]
+    one, four = (
+        [r.interval for r in result.measured if r.observable == "rate"] for result in results
+    )
+    assert one == four
+
+
 @pytest.mark.slow
 def test_episodes_and_silences_are_measured_apart():
     result = meanfield_bridge.simulate(ROOT / "validation/models/spinal_cord.py", duration="60s")
