@@ -4,6 +4,7 @@ Whether the network uses one of them is found by experiment: see `workflows.set_
 """
 
 import ast
+import re
 import sys
 from collections import Counter
 from collections.abc import Callable, Collection, Mapping
@@ -28,7 +29,7 @@ class Form(Enum):
     WRITTEN = auto()  # mu = 25, as a local, default, class attribute or in another module
     PASSED = auto()  # an argument, an attribute, a loop's variable, or the result of a call
     ITEM = auto()  # {'mu': 25}
-    KEYWORD = auto()  # f(mu=25)
+    KEYWORD = auto()  # f(mu=25), or `mu = 25 : 1` in a text of equations
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -54,7 +55,7 @@ class Binding:
     site: Site
     kind: str
     fingerprint: str
-    holder: object
+    holder: object = None
 
     def record(self, *, rival: bool) -> dict[str, Any]:
         return {
@@ -95,6 +96,18 @@ class Namesakes:
         if key in self._altered:
             return self._alter(site.setting, value, sys._getframe(depth))
         return value
+
+    def equations(self, number: int, text: str) -> str:
+        """Called by the script with a text that defines the name, which may then be altered."""
+        site, key = self._sites[number], f"{number}:0"
+        self._counts[number] += 1
+        if self._counts[number] == 1:
+            self.bindings.append(
+                Binding(key=key, site=site, kind="number", fingerprint=fingerprint(text))
+            )
+        if key in self._altered:
+            return _definition(site.setting.parameter).sub(r"\g<0> 0.75 *", text)
+        return text
 
     def item(self, number: int, holder: Any) -> Any:
         """Called by the script with a dictionary that may have the name as a key."""
@@ -232,6 +245,16 @@ class Watching(ast.NodeTransformer):
             node.value = self._through("value", self._site(node, _form_of(node.value)), node.value)
         return node
 
+    def visit_Constant(self, node: ast.Constant | ast.JoinedStr) -> ast.AST:
+        parts = node.values if isinstance(node, ast.JoinedStr) else [node]
+        texts = (part.value if isinstance(part, ast.Constant) else "" for part in parts)
+        if _definition(self._name).search("".join(t for t in texts if isinstance(t, str))):
+            return self._through("equations", self._site(node, Form.KEYWORD), node)
+        return node
+
+    def visit_JoinedStr(self, node: ast.JoinedStr) -> ast.AST:
+        return self.visit_Constant(node)
+
     def visit_Dict(self, node: ast.Dict) -> ast.AST:
         self.generic_visit(node)
         for key in node.keys:
@@ -250,6 +273,8 @@ class Watching(ast.NodeTransformer):
         return node
 
     def visit_Expr(self, node: ast.Expr) -> ast.AST | list[ast.stmt]:
+        if isinstance(node.value, ast.Constant):
+            return node  # A docstring.
         rebinds = not _REBINDING.isdisjoint(syntax.names(node, ast.Load))
         self.generic_visit(node)
         return [node, self._noting_global(node)] if rebinds else node
@@ -260,6 +285,11 @@ class Watching(ast.NodeTransformer):
 
     def _noting_global(self, node: ast.AST) -> ast.stmt:
         return syntax.statement_at(node, f"{HOOK}.item({self._site(node, Form.PASSED)}, globals())")
+
+
+def _definition(name: str) -> re.Pattern[str]:
+    """The start of a line of equations such as `mu = 25 : 1`."""
+    return re.compile(rf"^[ \t]*{re.escape(name)}[ \t]*=(?=[^=\n]*:)", re.MULTILINE)
 
 
 def _form_of(value: ast.expr) -> Form:

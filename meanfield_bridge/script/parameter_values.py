@@ -1,7 +1,7 @@
 """Compares and varies the values that a script gives to its parameters."""
 
 import hashlib
-from numbers import Integral, Real
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -46,7 +46,7 @@ def nudged(value: Any) -> Any:
         return not value
     if kind_of(value) != "number":
         return value
-    if isinstance(value, Integral) or (isinstance(value, np.ndarray) and value.dtype.kind != "f"):
+    if np.asarray(value).dtype.kind in "iu":
         return value // 2 + 2 * (abs(value) <= 1)
     if np.asarray(value).any():
         return 0.75 * value

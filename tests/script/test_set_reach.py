@@ -77,6 +77,7 @@ def test_the_value_arrives(network, text, assignments, expected):
     assert network(text, assignments) == expected
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("text", "target", "place"),
     [
