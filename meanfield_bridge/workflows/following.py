@@ -6,7 +6,7 @@ from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
-from scipy.optimize import linear_sum_assignment
+from scipy.optimize import linear_sum_assignment, minimize_scalar
 
 from meanfield_bridge.arrays import Floats
 from meanfield_bridge.extension import Decline, SteadyEquations
@@ -17,6 +17,7 @@ from meanfield_bridge.theory.continuation import Branch, Continuation
 _WIDTH = 5.0  # of the span, against the unknowns
 _SAME, _NO_JUMP, _AT_AN_END = 0.15, 0.01, 1e-3
 _MOST_FOLDS = 40
+_STEEP, _STEEPER = 0.05, 1.25  # A step in height, and its ratio to the lower of those beside it.
 _HIGHEST = 5000.0  # Hz
 
 
@@ -165,8 +166,10 @@ class _System:
 def sampled(states_at: Callable[[float], list[Point]], points: int, halvings: int) -> Diagram:
     """Joins the nearest states of neighbouring values. Where their number changes is a fold."""
     samples = {share: states_at(share) for share in np.linspace(0, 1, points).tolist()}
-    diagram = Diagram()
-    waiting = list(pairwise(samples))[::-1]
+    diagram, crossings = Diagram(), list(_crossings(states_at, samples, halvings))
+    for low, high in _steepest(samples):
+        _sample_a_jump(states_at, samples, low, high, halvings)
+    waiting = list(pairwise(sorted(samples)))[::-1]
     while waiting and len(diagram.folds) < _MOST_FOLDS:
         low, high = waiting.pop()
         last = high
@@ -180,6 +183,8 @@ def sampled(states_at: Callable[[float], list[Point]], points: int, halvings: in
         more, fewer = sorted((samples[low], samples[high]), key=len, reverse=True)
         diagram.folds += _where_lost(more, fewer, (low + high) / 2, (high - low) / 2)
         waiting += [(high, last)] * (high < last)
+    if len(diagram.folds) >= _MOST_FOLDS:
+        diagram.warnings.append(f"The search ended at {_MOST_FOLDS} folds: take a narrower range.")
     growing: list[list[Point]] = []
     for share, states in sorted(samples.items()):
         pairs = _pairs(states, [_ahead(each, share) for each in growing])
@@ -187,13 +192,103 @@ def sampled(states_at: Callable[[float], list[Point]], points: int, halvings: in
         diagram.branches += [each for each in growing if not each]
         for branch, state in zip(growing, states, strict=True):
             branch.append(state)
-    for one, other in (ends for branch in diagram.branches for ends in pairwise(branch)):
-        if {one.stable, other.stable} != {True, False}:
-            continue
-        known = any(one.share <= each.share <= other.share for each in diagram.folds)
-        if one.frequency + other.frequency > 0 or not known:
-            diagram.folds += _loss_of_stability(states_at, one, other, halvings)
+    for branch in diagram.branches:
+        for one, other in list(pairwise(branch)):
+            if {one.stable, other.stable} != {True, False}:
+                continue
+            known = any(one.share <= fold.share <= other.share for fold in diagram.folds)
+            if one.frequency + other.frequency > 0 or not known:
+                ends = _where_stability_ends(states_at, one, other, halvings)
+                diagram.folds += _loss_of_stability(*ends)
+                # With these points, each side of the step is drawn with its own stability.
+                branch += [end for end in ends if end.share not in (one.share, other.share)]
+        branch.sort(key=lambda point: point.share)
+    step = 1 / (points - 1)
+    for crossing in crossings:
+        others = (fold for fold in diagram.folds if fold.kind != "hopf")
+        if all(abs(fold.share - crossing.share) > step for fold in others):
+            diagram.folds.append(crossing)
     return diagram
+
+
+def _jump(these: list[Point], those: list[Point]) -> float:
+    """The most that a state moves between two samples; 0 unless they have equally many."""
+    if len(these) != len(those):
+        return 0.0
+    pairs = _pairs(these, those).items()
+    moves = (np.ptp(_heights([these[one], those[other]]), axis=0).max() for one, other in pairs)
+    return float(max(moves, default=0.0))
+
+
+def _steepest(samples: dict[float, list[Point]]) -> list[tuple[float, float]]:
+    """The steps in which a state moves more than in those beside them."""
+    steps = list(pairwise(samples))
+    jumps = [_jump(samples[low], samples[high]) for low, high in steps]
+    found = []
+    for number, jump in enumerate(jumps):
+        around = jumps[max(number - 1, 0) : number + 2]
+        if jump == max(around) and jump > max(_STEEP, _STEEPER * min(around)):
+            found.append(steps[number])
+    return found
+
+
+def _sample_a_jump(
+    states_at: Callable[[float], list[Point]],
+    samples: dict[float, list[Point]],
+    low: float,
+    high: float,
+    halvings: int,
+) -> None:
+    """Add samples while a step's jump stays within one half of it: two folds may hide there."""
+    for _ in range(halvings):
+        whole = _jump(samples[low], samples[high])
+        samples[middle := (low + high) / 2] = states_at((low + high) / 2)
+        halves = [(low, middle), (middle, high)]
+        low, high = max(halves, key=lambda ends: _jump(samples[ends[0]], samples[ends[1]]))
+        if _jump(samples[low], samples[high]) < max(0.6 * whole, _STEEP):
+            return
+
+
+def _nearest_unlike(states: list[Point]) -> tuple[float, Floats | None]:
+    """The least distance between a stable state and an unstable one, and their mean rates."""
+    found = (
+        (float(np.ptp(_heights([one, other]), axis=0).max()), (one.rates + other.rates) / 2)
+        for one in states
+        for other in states
+        if one.stable and other.stable is False
+    )
+    return min(found, key=lambda pair: pair[0], default=(np.inf, None))
+
+
+def _crossings(
+    states_at: Callable[[float], list[Point]], samples: dict[float, list[Point]], halvings: int
+) -> Iterator[Fold]:
+    """Two branches that cross within a step and trade their stability look as if they veered off.
+
+    So wherever they close in fast enough to meet, find how near they come.
+    """
+    shares = list(samples)
+    gaps = np.array([_nearest_unlike(states)[0] for states in samples.values()])
+    for number, gap in enumerate(gaps):
+        around = slice(max(number - 1, 0), number + 2)
+        steady = len({len(samples[share]) for share in shares[around]}) == 1
+        if not (steady and np.isfinite(gaps[around]).all() and gap == gaps[around].min()):
+            continue
+        if (rise := np.ptp(gaps[around])) <= (gap if 0 < number < len(gaps) - 1 else gap / 50):
+            continue
+        ends, widest = (shares[around][0], shares[around][-1]), gaps[around].max()
+        closest = minimize_scalar(
+            lambda share, cap: min(_nearest_unlike(states_at(float(share)))[0], cap) ** 2,
+            bounds=ends,
+            args=(widest,),
+            method="bounded",
+            options={"xatol": (error := shares[1] / 2**halvings), "maxiter": halvings + 3},
+        )
+        least, rates = _nearest_unlike(states_at(float(closest.x)))
+        if rates is not None and least < _NO_JUMP * rise:
+            yield Fold(
+                float(closest.x), max(error, shares[1] * least / rise), rates, "branch point"
+            )
 
 
 def _ahead(branch: Sequence[Point], share: float) -> Point:
@@ -231,10 +326,10 @@ def _where_lost(
         yield Fold(share, error, rates, "branch point" if forks else "fold")
 
 
-def _loss_of_stability(
+def _where_stability_ends(
     states_at: Callable[[float], list[Point]], one: Point, other: Point, halvings: int
-) -> Iterator[Fold]:
-    """Between a stable state and an unstable one of the same branch: a rhythm, or a crossing."""
+) -> tuple[Point, Point]:
+    """The last stable state and the first unstable one, between these two of the same branch."""
     calm, growing = (one, other) if one.stable else (other, one)
     while abs(calm.share - growing.share) > abs(one.share - other.share) / 2**halvings * 1.01:
         states = states_at(share := (calm.share + growing.share) / 2)
@@ -243,6 +338,11 @@ def _loss_of_stability(
         if middle is None or middle.stable is None:
             break
         calm, growing = (middle, growing) if middle.stable else (calm, middle)
+    return calm, growing
+
+
+def _loss_of_stability(calm: Point, growing: Point) -> Iterator[Fold]:
+    """To a rhythm, or at a crossing."""
     share, error = (calm.share + growing.share) / 2, abs(calm.share - growing.share) / 2
     if growing.frequency:
         yield Fold(share, error, (calm.rates + growing.rates) / 2, "hopf", growing.frequency)

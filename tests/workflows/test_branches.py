@@ -122,3 +122,36 @@ def test_branches_that_cross_and_trade_their_stability():
 def test_a_span_takes_units_without_a_star():
     span = Span.parse("J", "1e-1mV:2 mV:5")
     assert (span.low, span.high, span.expression(1)) == (approx(1e-4), approx(2e-3), "2*mV")
+
+
+def test_a_stable_branch_reaches_its_hopf_point():
+    def states(share):
+        return [Point(share, np.array([5.0]), np.zeros(1), share < 0.43, 30.0 * (share >= 0.43))]
+
+    found = sampled(states, 3, 10)
+    assert [(fold.kind, fold.share) for fold in found.folds] == [("hopf", approx(0.43, abs=1e-3))]
+    assert [point.stable for point in found.branches[0]] == [True, True, False, False, False]
+    assert [point.share for point in found.branches[0][1:3]] == approx([0.43, 0.43], abs=1e-3)
+
+
+@pytest.mark.parametrize("centre", [0.03, 0.41, 0.56])
+def test_two_folds_within_one_step_are_found(centre):
+    """x³ - x = 100 (share - centre) has its folds 2/sqrt(27) to either side."""
+
+    def states(share):
+        roots = np.roots([1, 0, -1, 100 * (centre - share)])
+        real = np.sort(roots[np.isreal(roots)].real)
+        return [Point(share, np.array([10 + root]), np.zeros(1), None) for root in real]
+
+    found = [fold.share for fold in sampled(states, 11, 10).folds]
+    assert found == approx(centre + np.array([-0.02, 0.02]) / 27**0.5, abs=1e-4)
+
+
+@pytest.mark.parametrize(("at", "gap", "count"), [(0.05, 0, 1), (0.97, 0, 1), (0.45, 0.3, 0)])
+def test_a_crossing_in_any_step_is_found_and_a_near_miss_is_none(at, gap, count):
+    def states(share):
+        half = np.hypot(2 * (share - at), gap)
+        return [Point(share, np.array([5 + s * half]), np.zeros(1), s > 0) for s in (-1, 1)]
+
+    found = [(fold.kind, fold.share) for fold in sampled(states, 7, 10).folds]
+    assert found == [("branch point", approx(at, abs=1e-3))] * count
