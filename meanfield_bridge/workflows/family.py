@@ -12,18 +12,32 @@ import numpy as np
 
 from meanfield_bridge.errors import InputError
 from meanfield_bridge.model import NetworkModel
-from meanfield_bridge.units import PRODUCT, si_unit
+from meanfield_bridge.units import NUMBER, si_unit
 
 _MOST_INTERVALS, _CLOSE = 16, 1e-4
-_JOINED = re.compile(r"(?<=[\d.]) ?(?=[^\W\d])(?![eE][-+]?\d)")  # 10mV, as --target takes it
+_JOINED = re.compile(rf"^(\s*{NUMBER}) ?(?=[^\W\d])")  # 10mV, as --target takes it
+_MULTIPLE = re.compile(rf"\s*({NUMBER})\s*([*/]\s*(?:\(|[^\W\d])(?:\*\*\s*-|[\w\s.*/()])*+)?")
 _USUAL_POINTS, _COUNTS = 21, range(3, 1001)
+
+
+def as_multiple(text: str) -> tuple[float, str] | None:
+    """A number, and the factors that follow it: 2 and "*mV/ms". None for any other text."""
+    found = _MULTIPLE.fullmatch(text)
+    return (float(found[1]), "".join((found[2] or "").split())) if found else None
+
+
+def unit_name(factors: str) -> str:
+    """ "mV" for "*mV", and "1/ms" for "/ms"."""
+    return f"1{factors}" if factors.startswith("/") else factors.removeprefix("*")
 
 
 @dataclass(frozen=True, kw_only=True)
 class Span:
     """`name` goes from `low` to `high`, in SI units, with at least so many `points` between.
 
-    A `whole` one takes only whole numbers.
+    The script gets a number followed by `factors`, such as "*mV/ms", and evaluates these itself.
+    They are worth `scale` of the `unit`. If only the script knows them, they are the unit.
+    A `whole` span takes only whole numbers.
     """
 
     name: str
@@ -31,13 +45,14 @@ class Span:
     high: float
     points: int
     unit: str
-    written: str
+    factors: str
+    scale: float
     whole: bool = False
 
     @classmethod
     def parse(cls, name: str, text: str, option: str = "--vary", counts: range = _COUNTS) -> "Span":
         *ends, count = [*text.split(":"), str(_USUAL_POINTS)][: max(text.count(":") + 1, 3)]
-        found = [PRODUCT.fullmatch(_JOINED.sub("*", each)) for each in ends]
+        found = [as_multiple(_JOINED.sub(r"\1*", end)) for end in ends]
         if len(found) != 2 or not (found[0] and found[1]):
             raise InputError(
                 f"{option} {name} takes START:STOP or START:STOP:COUNT, such as 3:8 or "
@@ -47,18 +62,29 @@ class Span:
             raise InputError(
                 f"{option} {name} takes a count from {counts[0]} to {counts[-1]}, not {count!r}."
             )
-        (first, unit), (second, other) = (
-            si_unit(e[2] or "", f"{option} {name}") for e in found if e
-        )
+        (start, factors), (stop, other_factors) = found[0], found[1]
+        try:
+            scale, unit = si_unit(unit_name(factors), f"{option} {name}")
+            other_scale, other = si_unit(unit_name(other_factors), f"{option} {name}")
+        except InputError:
+            if factors != other_factors:
+                raise
+            scale, unit = other_scale, other = 1.0, unit_name(factors)
         if unit != other:
             raise InputError(
                 f"{option} {name} needs the same kind of unit at both ends, not {text!r}."
             )
-        low, high = sorted((float(found[0][1]) * first, float(found[1][1]) * second))
+        low, high = sorted((start * scale, stop * other_scale))
         if not 0 < high - low < math.inf:
             raise InputError(f"{option} {name} needs two different finite ends, not {text!r}.")
         return cls(
-            name=name, low=low, high=high, points=int(count), unit=unit, written=found[0][2] or ""
+            name=name,
+            low=low,
+            high=high,
+            points=int(count),
+            unit=unit,
+            factors=factors,
+            scale=scale,
         )
 
     def value(self, share: float) -> float:
@@ -67,9 +93,9 @@ class Span:
 
     def expression(self, share: float, digits: int = 14) -> str:
         """For the script. A whole number stays one, since it may be a size."""
-        number = self.value(share) / si_unit(self.written, "")[0]
+        number = self.value(share) / self.scale
         number = 0.0 if abs(self.value(share)) < 1e-13 * (self.high - self.low) else number
-        return f"{number:.{digits}g}" + f"*{self.written}" * bool(self.written)
+        return f"{number:.{digits}g}{self.factors}"
 
 
 class Family:

@@ -40,6 +40,10 @@ def failing(state: State) -> tuple[str, ...]:
     return tuple(dict.fromkeys(each.name for each in worst))
 
 
+def _place(values: Mapping[str, str]) -> str:
+    return ", ".join(f"{name} = {value}" for name, value in values.items())
+
+
 class Varied:
     """With one span, the `family` interpolates models. Otherwise each is read from the script."""
 
@@ -56,10 +60,11 @@ class Varied:
         self._backends, self.plugins = find_backends(), find_predictors()
         self.panel = Panel(self.plugins, settings, rates_only=True)
         self._with_cycles = Panel(self.plugins, settings)
-        self.realised = cache(self._realise)
+        self._captured = cache(self._capture)
         self.middle = (0.5,) * len(spans)
         for number in range(len(spans)):
-            self._round_if_a_count(number)
+            if self._is_a_count(number):
+                self.spans[number] = dataclasses.replace(self.spans[number], whole=True)
         self.family = Family(lambda e: self.realised((e,)).model) if len(spans) == 1 else None
         self.model = self.realised(self.middle).model
         for number, span in enumerate(spans):
@@ -69,27 +74,40 @@ class Varied:
                     f"--vary {span.name} changes nothing of the network as it is read."
                 )
 
-    def _round_if_a_count(self, number: int) -> None:
-        """Between two whole numbers, the script may take no fraction."""
+    def _is_a_count(self, number: int) -> bool:
+        """Whether the script needs an integer there, or cuts the value down to one for a size.
+
+        It needs one if it takes 20 and fails on 20.0, since these differ only in their type.
+        """
         span = self.spans[number]
-        if span.unit or span.low % 1 or span.high % 1 or span.high - span.low < 2:
-            return
-        shares = [0.0] * len(self.spans)
-        self.realised(tuple(shares))
-        shares[number] = 0.5 / (span.high - span.low)
+        if span.factors or span.low % 1 or span.high % 1:
+            return False
+        others = self.assignments(self.middle)
+        # A span that is not yet known to be a count must not get a fraction.
+        others |= {later.name: later.expression(0) for later in self.spans[number + 1 :]}
+
+        def sizes(value: float) -> list[int]:
+            found = self._captured(tuple({**others, span.name: repr(value)}.items()))
+            return [population.size for population in found.model.populations]
+
+        low = int(span.low)
+        least = sizes(low)
         try:
-            self._realise(tuple(shares))
+            sizes(float(low))
         except InputError:
-            self.spans[number] = dataclasses.replace(span, whole=True)
+            return True
+        if sizes(int(span.high)) == least:
+            return False
+        return sizes(low + 1) != least and sizes(low + 0.9) == least
 
     def assignments(self, shares: Shares) -> dict[str, str]:
         return {span.name: span.expression(e) for span, e in zip(self.spans, shares, strict=True)}
 
-    def _place(self, shares: Shares) -> str:
-        return ", ".join(f"{k} = {v}" for k, v in self.assignments(shares).items())
+    def realised(self, shares: Shares) -> Realisation:
+        return self._captured(tuple(self.assignments(shares).items()))
 
-    def _realise(self, shares: Shares) -> Realisation:
-        assigned: Mapping[str, str] = {**self._script.assignments, **self.assignments(shares)}
+    def _capture(self, values: tuple[tuple[str, str], ...]) -> Realisation:
+        assigned = {**self._script.assignments, **dict(values)}
         try:
             found = realise(
                 dataclasses.replace(self._script, assignments=assigned),
@@ -103,9 +121,7 @@ class Varied:
             text = str(error)
             for span in self.spans:
                 text = text.replace(f"--set {span.name}=", f"--vary {span.name}=")
-            raise InputError(
-                text if "--vary" in text else f"At {self._place(shares)}: {text}"
-            ) from None
+            raise InputError(f"At {_place(dict(values))}: {text}") from None
         model = found.model
         if drive_changes(model):
             raise InputError(
@@ -134,5 +150,5 @@ class Varied:
             model, _ANALYSED, realised.capture.seed, lambda *_: None, prober, RATE
         )
         for each in (each for each in refusals if each.cause == "failed"):
-            raise Decline(f"at {self._place(shares)}, {each.reason}")
+            raise Decline(f"at {_place(self.assignments(shares))}, {each.reason}")
         return answers[0].prediction.states if answers else ()

@@ -14,8 +14,8 @@ from typing import Any
 from meanfield_bridge import result
 from meanfield_bridge.errors import InputError
 from meanfield_bridge.limits import LIMITS, check_limit
-from meanfield_bridge.units import PRODUCT, si_unit
-from meanfield_bridge.workflows.family import Span
+from meanfield_bridge.units import si_unit
+from meanfield_bridge.workflows.family import Span, as_multiple, unit_name
 from meanfield_bridge.workflows.settings import Pairs, as_pairs
 
 
@@ -81,13 +81,10 @@ class Grid:
 
 def _values(name: str, given: Any) -> list[Value]:
     if isinstance(given, str):
-        texts = _range(name, given) if _is_range(given) else _listed(given)
+        values = _range(name, given) if _is_range(given) else _of_texts(name, _listed(given))
     else:
         several = isinstance(given, Iterable) and getattr(given, "ndim", 1) > 0
-        texts = [_expression(each) for each in (given if several else [given])]
-    if not texts or not all(texts):
-        raise InputError(f"--grid {name} has an empty value.")
-    values = [_value(name, each) for each in texts]
+        values = _of_texts(name, [_expression(value) for value in (given if several else [given])])
     numbers = [each for each in values if not isinstance(each.meaning, str)]
     if len({each.unit for each in numbers}) > 1:
         raise InputError(f"--grid {name} needs the same kind of unit for all its values.")
@@ -105,14 +102,28 @@ def _values(name: str, given: Any) -> list[Value]:
 
 
 def _is_range(text: str) -> bool:
-    return ":" in text and "," not in text and bool(PRODUCT.fullmatch(text.split(":")[0]))
+    return ":" in text and "," not in text and as_multiple(text.split(":")[0]) is not None
 
 
-def _range(name: str, text: str) -> list[str]:
+def _range(name: str, text: str) -> list[Value]:
     if text.count(":") != 2:
         raise InputError(f"--grid {name} takes START:STOP:COUNT, such as 1:4:7, not {text!r}.")
     span = Span.parse(name, text, option="--grid", counts=range(2, LIMITS["points"] + 1))
-    return [span.expression(n / (span.points - 1)) for n in range(span.points)]
+    texts = [span.expression(n / (span.points - 1)) for n in range(span.points)]
+    numbers = (float(text.removesuffix(span.factors)) * span.scale for text in texts)
+    return [_number(name, *pair, span.unit) for pair in zip(texts, numbers, strict=True)]
+
+
+def _of_texts(name: str, texts: Sequence[str]) -> list[Value]:
+    if not texts or not all(texts):
+        raise InputError(f"--grid {name} has an empty value.")
+    return [_value(name, text) for text in texts]
+
+
+def _number(name: str, text: str, number: float, unit: str) -> Value:
+    if not math.isfinite(number):
+        raise InputError(f"--grid {name} needs finite values, not {text}.")
+    return Value(text, float(f"{number:.12g}") + 0.0, unit)
 
 
 def _listed(text: str) -> Sequence[str]:
@@ -135,13 +146,11 @@ def _expression(value: object) -> str:
 
 
 def _value(name: str, text: str) -> Value:
-    if found := PRODUCT.fullmatch(text):
+    if found := as_multiple(text):
         try:
-            size, unit = si_unit(found[2] or "", "")
+            size, unit = si_unit(unit_name(found[1]), "")
         except InputError:
             return Value(text, text)
-        if not math.isfinite(number := float(found[1]) * size):
-            raise InputError(f"--grid {name} needs finite values, not {text}.")
-        return Value(text, float(f"{number:.12g}") + 0.0, unit)
+        return _number(name, text, found[0] * size, unit)
     quoted = re.fullmatch(r"""(['"])([^'"\\]*)\1""", text)
     return Value(text, quoted[2] if quoted else text)
