@@ -1,27 +1,18 @@
-"""`tune`: the parameter values at which a theory has wanted statistics. See docs/tuning.md."""
+"""`tune`: the parameter values at which a network has wanted statistics. See docs/tuning.md."""
 
-import itertools
-import re
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import cache, partial
-
-import numpy as np
-from scipy.optimize import brentq, least_squares
+from typing import Any
 
 from meanfield_bridge import result
-from meanfield_bridge.arrays import Floats
-from meanfield_bridge.compare.verdicts import verdict
-from meanfield_bridge.errors import InputError, suggestion
-from meanfield_bridge.extension import Decline, Kind, Plan, Progress, State
-from meanfield_bridge.observables import CV, CYCLE_AMPLITUDE, RATE, Observable
+from meanfield_bridge.errors import InputError
+from meanfield_bridge.extension import Progress
 from meanfield_bridge.report.tuning import finding
 from meanfield_bridge.script.warm import warm_workers
-from meanfield_bridge.units import NUMBER, si_unit
 from meanfield_bridge.workflows import output, records
 from meanfield_bridge.workflows.capturing import origin_of
 from meanfield_bridge.workflows.commands import Target, conduct, write
-from meanfield_bridge.workflows.predicting import CHEAP
+from meanfield_bridge.workflows.family import Span
 from meanfield_bridge.workflows.progress import progress_bar
 from meanfield_bridge.workflows.provenance import provenance
 from meanfield_bridge.workflows.settings import (
@@ -35,40 +26,10 @@ from meanfield_bridge.workflows.settings import (
     Time,
     as_pairs,
 )
-from meanfield_bridge.workflows.varying import Shares, Varied, failing, spans_of
+from meanfield_bridge.workflows.tuning_correction import Reading, Step, correct
+from meanfield_bridge.workflows.tuning_search import Goal, TheorySearch, parse_goal
+from meanfield_bridge.workflows.varying import Shares, Varied, spans_of
 from meanfield_bridge.workflows.workspace import workspace
-
-_TUNABLE = {each.name: each for each in (RATE, CV)}
-_ROUGHLY = 0.03  # How near a target counts as on it, for a probe, a cycle or a count.
-_DIFFERENCE = {Kind.PROBE: 0.05}  # The step of a slope.
-_PROBE_POINTS, _SAME = 5, 0.01
-
-
-@dataclass(frozen=True)
-class _Goal:
-    population: str
-    observable: Observable
-    value: float
-
-
-def _goal(name: str, given: object) -> _Goal:
-    population, _, observable = name.rpartition(":")
-    found = re.fullmatch(rf"\s*({NUMBER})\s*\*?\s*(\w*)\s*", str(given))
-    if not population or not found:
-        raise InputError(
-            f"--target takes POPULATION:OBSERVABLE=VALUE, as in exc:rate=10Hz, not {name}={given}."
-        )
-    if observable not in _TUNABLE:
-        raise InputError(
-            f"--target {name}: only a rate or a cv can be tuned. {suggestion(observable, _TUNABLE)}"
-        )
-    (size, unit), wanted = si_unit(found[2], f"--target {name}"), _TUNABLE[observable]
-    if unit != wanted.unit and (unit or isinstance(given, str)):
-        form = f"a unit of rate, as in {found[1]}Hz" if wanted.unit else "a plain number"
-        raise InputError(f"--target {name} needs {form}, not {given}.")
-    if not 0 < (value := float(found[1]) * size) < np.inf:
-        raise InputError(f"--target {name} must be above 0 and finite, not {given}.")
-    return _Goal(population, wanted, value)
 
 
 def tune(
@@ -97,14 +58,15 @@ def tune(
     timeout: Time = DEFAULT_TIMEOUT,
     progress: bool = True,
 ) -> result.Result:
-    """Find values in `vary="eta=0.8:2"` that give `target="exc:rate=10Hz"`, and simulate them.
+    """Find values in `vary="eta=0.8:2"` that give `target="exc:rate=10Hz"`.
 
-    If there are none, `Result.tuned` is empty and `Result.passed` is false.
+    A theory gives the first values, and simulations correct them. If the target is not met,
+    `Result.passed` is false. If the theory has no solution, `Result.tuned` is empty too.
     """
     own = ("script", "target", "theory_only", "progress")
     settings = Settings(**{k: v for k, v in locals().items() if k not in (*own, "own")})
     wanted = as_pairs(target, "--target", "POPULATION:OBSERVABLE=VALUE")
-    goals = [_goal(*each) for each in wanted.items()]
+    goals = [parse_goal(name, value) for name, value in wanted.items()]
     origin, spans = spans_of("tune", script, settings)
     if not spans or len(goals) != len(spans):
         raise InputError(
@@ -119,233 +81,111 @@ def tune(
         warm_workers(),
     ):
         varied = Varied(origin, spans, settings, folder, show)
-        search = _Search(varied, goals, show)
-        solutions, warnings = search.solutions()
-        flags = [
-            w
-            for name, value in wanted.items()
-            for w in (
-                "--target",
-                f"{name}={value}{'Hz' * (not isinstance(value, str) and name.endswith('rate'))}",
-            )
-        ]
+        search = TheorySearch(varied, goals, show)
+        simulate = partial(_simulated, script, settings, varied, search.name, show)
+        found = _tuned(varied, search, goals, None if theory_only else simulate, settings.tolerance)
         capture = varied.realised(varied.middle).capture
-        found = result.Result(
-            model=records.model_section(varied.model), warnings=list(varied.model.warnings)
-        )
-        if solutions and not theory_only:
-            changes = {"set": {**settings.assignments, **varied.assignments(solutions[0][0])}}
-            confirming = Settings(
-                **{**settings.plain(), **changes, "predictor": search.name},
-                out=out,
-                timeout=timeout,
-            )
-            found, _ = conduct("validate", origin_of(script, confirming, {}), confirming, show)
-        elif solutions:
-            found = found.model_copy(
-                update={"model": records.model_section(varied.realised(solutions[0][0]).model)}
-            )
-        used = [each.distribution for each in varied.plugins if each.name == search.name]
-        flags += ["--theory-only"] * theory_only
+        used = [plugin.distribution for plugin in varied.plugins if plugin.name == search.name]
+        flags = [*_target_flags(wanted), *(["--theory-only"] if theory_only else [])]
         found = found.model_copy(
             update={
                 "provenance": provenance("tune", capture, settings, used, flags),
-                "tuned": {
-                    e.name: e.value(s)
-                    for shares, _ in solutions[:1]
-                    for e, s in zip(varied.spans, shares, strict=True)
-                },
-                "solutions": list(search.records(solutions)),
-                "targets": list(search.outcomes(solutions, found, settings.tolerance)),
-                "warnings": [*warnings, *found.warnings],
+                "finding": finding(found),
             }
         )
-        found = found.model_copy(update={"finding": finding(found)})
         if settings.out is not None:
             with output.publishing(settings.out) as draft:
                 write(found, draft, figures)
     return found
 
 
-Solution = tuple[Shares, State]
+def _target_flags(wanted: Mapping[str, Any]) -> Iterator[str]:
+    for name, value in wanted.items():
+        unit = "Hz" if name.endswith("rate") and not isinstance(value, str) else ""
+        yield from ("--target", f"{name}={value}{unit}")
 
 
-class _Search:
-    def __init__(self, varied: Varied, goals: Sequence[_Goal], progress: Progress) -> None:
-        self._varied, self._goals, self._progress = varied, goals, progress
-        names = [each.name for each in varied.model.populations]
-        for each in (each for each in goals if each.population not in names):
-            offer = suggestion(each.population, names)
-            raise InputError(f"--target {each.population}: there is no such population. {offer}")
-        self.name, self._plan = self._theory()
-        self._asked = cache(partial(varied.states, self.name, self._plan.kind))
-        coarse = any(each.whole for each in varied.spans)
-        self._near = _ROUGHLY if coarse or self._plan.kind is Kind.PROBE else 1e-3
-        self._seen: list[Floats] = []
-        self._cycles = self._met_no_stable_state = False
+def _simulated(
+    script: Target,
+    settings: Settings,
+    varied: Varied,
+    predictor: str,
+    progress: Progress,
+    shares: Shares,
+    repeats: int,
+) -> result.Result:
+    changes = {
+        "set": {**settings.assignments, **varied.assignments(shares)},
+        "predictor": predictor,
+        "trials": settings.trials * repeats,
+    }
+    own = Settings(**{**settings.plain(), **changes}, out=settings.out, timeout=settings.timeout)
+    return conduct("validate", origin_of(script, own, {}), own, progress)[0]
 
-    def _states(self, shares: Shares, fresh: bool = False) -> Sequence[State]:
-        """In the search for cycles, one stands in for states that are all unstable."""
-        found = self._asked(shares, fresh=fresh)
-        if not found or any(each.stable is not False for each in found):
-            return found
-        self._met_no_stable_state = True
-        if self._cycles:
-            return [e for e in self._asked(shares, fresh=fresh, cycles=True) if e.stable] or found
-        return found
 
-    def _theory(self) -> tuple[str, Plan]:
-        """The most trusted that is cheap, since a search asks it dozens of times."""
-        plans, refusals = self._varied.panel.plans(self._varied.model, RATE)
-        needed = {each.observable for each in self._goals}
-        able = {
-            n: p
-            for n, p in plans.items()
-            if needed <= {*p.observables} and p.kind is not Kind.DRIVEN
+def _tuned(
+    varied: Varied,
+    search: TheorySearch,
+    goals: Sequence[Goal],
+    simulate: Callable[[Shares, int], result.Result] | None,
+    tolerance: float,
+) -> result.Result:
+    solutions, warnings = search.solutions()
+    starts, spans = [shares for shares, _ in solutions], varied.spans
+    reached = [search.reached(number) for number in range(len(goals))]
+    readings: Sequence[Reading | None] = [None] * len(goals)
+    if starts and simulate is not None:
+        corrected = correct(simulate, starts, cache(search.slopes), spans, goals, tolerance)
+        shares, readings = corrected.best.shares, corrected.best.readings
+        steps = list(_step_records(corrected.steps, spans, goals))
+        found = corrected.result.model_copy(update={"steps": steps})
+    else:
+        shares = starts[0] if starts else ()
+        model = varied.realised(shares or varied.middle).model
+        found = result.Result(model=records.model_section(model), warnings=list(model.warnings))
+    targets = [
+        result.TargetRecord(
+            predictor=search.name,
+            population=goal.population,
+            observable=goal.observable.name,
+            value=goal.value,
+            unit=goal.observable.unit,
+            reached=extremes,
+            simulation=reading.value if reading else None,
+            stderr=reading.stderr if reading else None,
+            verdict=reading.verdict if reading else None,
+        )
+        for goal, extremes, reading in zip(goals, reached, readings, strict=True)
+    ]
+    return found.model_copy(
+        update={
+            "tuned": _values(spans, shares) if shares else {},
+            "solutions": list(search.records(solutions)),
+            "targets": targets,
+            "warnings": [*warnings, *found.warnings],
         }
-        for name, plan in able.items():
-            if plan.cost <= CHEAP or self._varied.panel.is_asked(name):
-                return name, plan
-        if able:
-            raise InputError(
-                f"Only a costly theory can tune this. Add --predictor {next(iter(able))}."
-            )
-        reasons = [f"{each.predictor} declined because {each.reason}." for each in refusals]
-        raise InputError(
-            f"No theory predicts that for this network. {min(reasons, key=len, default='')}".strip()
-        )
+    )
 
-    def _numbers(self, state: State) -> Floats:
-        """Of each target; NaN where the state has none."""
-        values = {(e.population, e.observable): e.value for e in state.values}
-        return np.array(
-            [values.get((e.population, e.observable)) for e in self._goals], dtype=float
-        )
 
-    def _misses(self, state: State) -> Floats:
-        """Nearly in logarithm, so that a silent state is not infinitely far."""
-        self._seen.append(own := self._numbers(state))
-        wanted = np.array([each.value for each in self._goals])
-        return np.asarray(np.nan_to_num(np.arcsinh(20 * own / wanted) - np.arcsinh(20), nan=-5.0))
+def _values(spans: Sequence[Span], shares: Shares) -> dict[str, float]:
+    return {span.name: span.value(share) for span, share in zip(spans, shares, strict=True)}
 
-    def _best(self, shares: Sequence[float]) -> tuple[Floats, State | None]:
-        self._progress(f"Tuning by {self.name}", None)
-        found = [(self._misses(each), each) for each in self._states(tuple(map(float, shares)))]
-        nothing = np.full(len(self._goals), -10.0), None
-        return min(found, key=lambda each: float(np.linalg.norm(each[0])), default=nothing)
 
-    def _along_one(self) -> Iterator[Shares]:
-        """Wherever a branch passes the target."""
-        probing = self._plan.kind is Kind.PROBE
-        count = min(self._varied.spans[0].points, _PROBE_POINTS if probing else 1000)
-        shares = np.linspace(0, 1, count).tolist()
-        xtol = 0.01 if probing else 1e-3 if self._cycles else 1e-8
-
-        def side(share: float) -> float:
-            """Its sign changes when a state passes the target, and not when two meet."""
-            nearest, state = self._best([share])
-            below = sum(self._misses(each)[0] < 0 for each in self._states((share,)))
-            return abs(float(nearest[0])) * (-1) ** int(below) if state else np.nan
-
-        sides = list(map(side, shares))
-        for (low, high), (one, other) in zip(
-            *map(itertools.pairwise, (shares, sides)), strict=True
-        ):
-            if one * other <= 0:
-                try:
-                    yield (brentq(side, low, high, xtol=xtol, disp=False),)
-                except ValueError:
-                    continue
-
-    def _in_several(self) -> Iterator[Shares]:
-        size = len(self._goals)
-        for start in (0.5, 0.2, 0.8):
-            # Shares count from 1 here, because the differences are relative.
-            found = least_squares(
-                lambda point: self._best(point - 1)[0],
-                np.full(size, 1 + start),
-                bounds=(1, 2),
-                diff_step=_DIFFERENCE.get(self._plan.kind, 1e-3),
-                gtol=1e-7,
-                xtol=1e-5,
-                max_nfev=15,
-            )
-            yield tuple((found.x - 1).tolist())
-
-    def _found(self) -> list[Solution]:
-        """The stable ones first. Each is confirmed on a fresh reading of the script."""
-        found: list[Solution] = []
-        try:
-            for shares in self._along_one() if len(self._goals) == 1 else self._in_several():
-                known = any(np.abs(np.subtract(shares, e)).max() < _SAME for e, _ in found)
-                if known or np.abs(self._best(shares)[0]).max() > self._near:
-                    continue
-                fresh = self._states(shares, fresh=True)
-                found += [
-                    (shares, e) for e in fresh if np.abs(self._misses(e)).max() < 3 * self._near
-                ][:1]
-        except Decline as failure:
-            raise InputError(f"{self.name} failed {failure}.") from None
-        return sorted(found, key=lambda each: (each[1].stable is False, each[0]))
-
-    def solutions(self) -> tuple[list[Solution], list[str]]:
-        """Cycles are costly, so they are sought only if no stable state will do."""
-        found, warnings = self._found(), []
-        if self._met_no_stable_state and all(state.stable is False for _, state in found):
-            self._cycles, self._near = True, _ROUGHLY
-            found = self._found()
-            if not found:
-                warnings.append(
-                    "In part of the range no steady state is stable. Where the theory has no "
-                    "cycle either, it cannot tell the network's rate."
-                )
-        if found and found[0][1].stable is False:
-            warnings.append(
-                "The state that meets the target is unstable, so the network may leave it."
-            )
-        if found and sum(each.stable is not False for each in self._states(found[0][0])) > 1:
-            warnings.append("The network has other stable states there, and its start decides.")
-        return found, warnings
-
-    def records(self, solutions: Sequence[Solution]) -> Iterator[result.Solution]:
-        for number, (shares, state) in enumerate(solutions):
-            for span, share in zip(self._varied.spans, shares, strict=True):
-                yield result.Solution(
-                    predictor=self.name,
-                    solution=number,
-                    parameter=span.name,
-                    value=span.value(share),
-                    unit=span.unit,
-                    expression=span.expression(share, digits=6),
-                    stable=None if state.stable is None else bool(state.stable),
-                    failing=list(failing(state)),
-                    cycle=bool(state.stable)
-                    and any(each.observable == CYCLE_AMPLITUDE for each in state.values),
-                )
-
-    def outcomes(
-        self, solutions: Sequence[Solution], run: result.Result, tolerance: float
-    ) -> Iterator[result.TargetRecord]:
-        for n, goal in enumerate(self._goals):
-            seen = [float(each[n]) for each in self._seen if np.isfinite(each[n])]
-            key = goal.population, goal.observable.name, None
-            own = [
-                e for e in run.measured or () if (e.population, e.observable, e.realisation) == key
-            ]
-            value = own[0].value if own and isinstance(own[0].value, float) else None
-            judged = None
-            if value is not None and (interval := own[0].interval):
-                judged = verdict(
-                    (interval[0] / goal.value - 1, interval[1] / goal.value - 1), tolerance
-                )
-            yield result.TargetRecord(
-                predictor=self.name,
+def _step_records(
+    steps: Sequence[Step], spans: Sequence[Span], goals: Sequence[Goal]
+) -> Iterator[result.TuningStep]:
+    for number, step in enumerate(steps, 1):
+        places = list(zip(spans, step.shares, strict=True))
+        for goal, reading in zip(goals, step.readings, strict=True):
+            yield result.TuningStep(
+                step=number,
+                values=_values(spans, step.shares),
+                expressions={span.name: span.expression(share, digits=6) for span, share in places},
                 population=goal.population,
                 observable=goal.observable.name,
-                value=goal.value,
                 unit=goal.observable.unit,
-                reached=(min(seen), max(seen)) if seen else None,
-                simulation=value,
-                stderr=own[0].stderr if own and isinstance(own[0].stderr, float) else None,
-                verdict=judged or ("inconclusive" if run.simulations else None),
+                duration=step.duration,
+                simulation=reading.value,
+                stderr=reading.stderr,
+                verdict=reading.verdict,
             )
