@@ -15,6 +15,7 @@ from meanfield_bridge.report.network import network_tables
 from meanfield_bridge.report.panels import across_trials, panels
 from meanfield_bridge.report.prints import Prints
 from meanfield_bridge.report.steps import explanation_table
+from meanfield_bridge.report.tuning import step_table
 from meanfield_bridge.report.waterfall import charts
 from meanfield_bridge.result import Result
 
@@ -78,6 +79,7 @@ def render(result: Result, prints: Prints | None = None, *, distributions: bool 
         subject=_subject(result),
         result=result,
         summary=tables.run_summary(result),
+        steps=step_table(result),
         requirements=tables.requirement_table(result),
         verdicts=tables.verdict_table(result),
         simulators=tables.simulator_table(result),

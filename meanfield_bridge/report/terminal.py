@@ -18,7 +18,7 @@ from meanfield_bridge.report.network import network_tables
 from meanfield_bridge.report.steps import explanation_table
 from meanfield_bridge.report.sweep.summary import Summary
 from meanfield_bridge.report.text import Table, counted, printable
-from meanfield_bridge.report.tuning import solution_table
+from meanfield_bridge.report.tuning import solution_table, step_table
 from meanfield_bridge.result import Result
 
 _STYLES = {
@@ -123,7 +123,12 @@ def tables_of(result: Result) -> list[Table]:
     if result.model is None:
         return [tables.plugin_table(result)]
     if result.targets is not None:
-        return [solution_table(result), tables.regime_table(result), tables.verdict_table(result)]
+        return [
+            solution_table(result),
+            step_table(result),
+            tables.regime_table(result),
+            tables.verdict_table(result),
+        ]
     if result.exported is not None:
         return [tables.verdict_table(result)]
     if result.branches is not None:
