@@ -137,6 +137,9 @@ class Probe(Protocol):
 
     A run raises Decline if the neurons cannot be copied or diverge, and ValueError for a
     stimulation that does not fit the model.
+
+    It may have an attribute `least_cost`: the CPU seconds for a second of one copy of each
+    population without any spike. That counts where it is more than `probe_cost` expects.
     """
 
     def run(self, stimulation: Stimulation) -> Recording:

@@ -1,10 +1,11 @@
 """What probes will cost and how long they take to settle, and whether they did. No clock enters."""
 
 import math
+from collections.abc import Mapping
 
 import numpy as np
 
-from meanfield_bridge.model import Connection, Feature, GeneralNeuron, NetworkModel
+from meanfield_bridge.model import Connection, Feature, GeneralNeuron, NetworkModel, Projection
 from meanfield_bridge.observables import RATE
 from meanfield_bridge.recording import PopulationRecording
 
@@ -37,8 +38,12 @@ def probe_drift(copies: PopulationRecording, duration: float) -> float:
     return max(float(beyond), 0.0) / max(float(late.mean()), RATE.floor)
 
 
-def probe_cost(model: NetworkModel) -> float:
-    """CPU seconds for a second of one copy of each population, whose sources fire at 15 Hz."""
+def probe_cost(model: NetworkModel, rates: Mapping[str, float] | None = None) -> float:
+    """CPU seconds for a second of one copy of each population.
+
+    Args:
+        rates: In Hz, by the name of a population or drive. Any other source fires at 15 Hz.
+    """
     general = (isinstance(each.neuron, GeneralNeuron) for each in model.populations)
     step = sum(_GENERAL_UPDATE if each else _UPDATE for each in general)
     step += _INPUT * (len(model.projections) + len(model.drives))
@@ -52,5 +57,7 @@ def probe_cost(model: NetworkModel) -> float:
                 * each.in_degree.mean
                 * bool(gated or (each.plasticity and each.plasticity.clocked))
             )
-            spikes += each.in_degree.mean * (_VISITING_SPIKE if visited else _SUMMED_SPIKE)
-    return step / model.time_step + spikes * _USUAL_RATE
+            source = each.source if isinstance(each, Projection) else each.name
+            arriving = each.in_degree.mean * (rates or {}).get(source, _USUAL_RATE)
+            spikes += arriving * (_VISITING_SPIKE if visited else _SUMMED_SPIKE)
+    return step / model.time_step + spikes

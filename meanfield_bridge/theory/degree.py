@@ -16,6 +16,7 @@ from scipy.optimize import brentq
 from meanfield_bridge.arrays import Floats, Integers
 from meanfield_bridge.theory.kinetic.mean_driven import noiseless_rate
 from meanfield_bridge.theory.kinetic.network import Neuron
+from meanfield_bridge.theory.work import spend
 
 __all__ = [
     "ClosedForm",
@@ -89,6 +90,7 @@ def nonlinear_rates(output: Callable[[Floats], Floats], weights: Floats, start: 
     """
     rates, pace, before, unit = start.astype(float), 2.0, math.inf, np.eye(start.size)
     for _ in range(_ITERATIONS):
+        spend(2e-4 + 1e-10 * rates.size**3)
         given = weights @ rates
         gap = output(given) - rates
         size = float(np.abs(gap / (rates + 1)).max())

@@ -11,6 +11,7 @@ import numpy as np
 
 from meanfield_bridge.arrays import Complexes, Floats, Integers
 from meanfield_bridge.theory.sampling import refine
+from meanfield_bridge.theory.work import optional_work, spend
 
 Matrices = Callable[[Complexes], Complexes]
 """From s to the effective connectivity, indexed [s, pattern, target, source]."""
@@ -54,6 +55,7 @@ class Stability:
         return self.growing == 0
 
 
+@optional_work()
 def find_modes(
     matrices: Matrices,
     grid: Floats,
@@ -121,6 +123,7 @@ class _Line:
 
         def determinants(frequencies: Floats) -> Complexes:
             seen.append((frequencies, matrices(growth_rate + 2j * np.pi * frequencies)))
+            spend(3e-7 * seen[-1][1].size)
             return _determinants(seen[-1][1])
 
         self._frequencies, self._values = refine(determinants, grid, tolerance=0.15, most=most)

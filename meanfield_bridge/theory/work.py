@@ -56,17 +56,21 @@ def allowance(seconds: float = math.inf, *, optional: float = math.inf) -> Itera
         _meter.reset(token)
 
 
+def foresee(seconds: float) -> None:
+    """Raise Overrun now if so much further work would not fit the allowance. Nothing is counted."""
+    meter = _meter.get()
+    if meter and meter.essential.spent + seconds > meter.essential.allowed:
+        raise Overrun(meter.essential.spent + seconds, meter.essential.allowed)
+
+
 def spend(seconds: float) -> None:
     """Count work that is about to be done, or raise Overrun if it does not fit the allowance.
 
     Outside any allowance, all work is free.
     """
-    if (meter := _meter.get()) is None:
-        return
-    account = meter.essential
-    if account.spent + seconds > account.allowed:
-        raise Overrun(account.spent + seconds, account.allowed)
-    account.spent += seconds
+    foresee(seconds)
+    if meter := _meter.get():
+        meter.essential.spent += seconds
 
 
 @contextmanager

@@ -34,6 +34,7 @@ from meanfield_bridge.observables import Observable
 from meanfield_bridge.recording import Recording
 from meanfield_bridge.script.seeds import derived_seed
 from meanfield_bridge.theory import work
+from meanfield_bridge.workflows.metered_probe import MeteredProbe
 
 _SURROGATES, _SAMPLING = 5, 6
 _SAME_LENGTH = 0.15
@@ -83,7 +84,8 @@ class Services:
 
     def probe(self, design: ProbeDesign) -> Probe:
         require(self._kind is not Kind.ANALYTIC, "it planned to be analytic, but asks for a probe")
-        return self.probes.enter_context(closing(self._open(self._model, design)))
+        probe = MeteredProbe(self._open(self._model, design), self._model, design)
+        return self.probes.enter_context(closing(probe))
 
     def consult(
         self, predictor: str, *, textbook: bool = False, options: Settings | None = None

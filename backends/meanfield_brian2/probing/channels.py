@@ -93,6 +93,15 @@ class Channel:
                 return False
         return True
 
+    @property
+    def clocked(self) -> bool:
+        """Whether each synapse, or its source, is updated in every step."""
+        return bool(self.memory) or any(
+            summed_equations(self.captured, spec)
+            or any("clock-driven" in equation.flags for equation in spec.equations)
+            for spec in self.synapses
+        )
+
     @cached_property
     def slots(self) -> int:
         return 1 if self.lumped else int(self.degrees.max())

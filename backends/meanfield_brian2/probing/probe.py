@@ -29,6 +29,8 @@ from meanfield_bridge.extension import (
 from meanfield_bridge.model import NetworkModel, Population
 from meanfield_bridge.recording import PopulationRecording, Potentials, Recording
 
+_SYNAPSE_UPDATE = 5e-9  # Nominal CPU seconds.
+
 
 class ResidentProbe:
     def __init__(
@@ -39,6 +41,12 @@ class ResidentProbe:
         self._blueprint = Blueprint(self._captured, model, design)
         self._process: Process | None = None
         self._loaded: object = None
+
+    @cached_property
+    def least_cost(self) -> float:
+        """The model has one receptor for synapses that each integrate an equation of their own."""
+        updates = sum(channel.slots for channel in self._blueprint.channels if channel.clocked)
+        return _SYNAPSE_UPDATE * updates / self._model.time_step
 
     def run(self, stimulation: Stimulation) -> Recording:
         originals = self._originals(stimulation)

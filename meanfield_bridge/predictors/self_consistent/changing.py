@@ -37,7 +37,8 @@ def in_time(model: NetworkModel, context: Context) -> Prediction:
     bins = max(int(model.duration / width + 1e-6), 2)
     design = ProbeDesign(copies=effort.copies, follows_time=True)
     wiring = Wiring(model)
-    neurons = Neurons(model, wiring, context, design, effort.meter(context.progress))
+    probe = effort.open_probe(context, design)
+    neurons = Neurons(model, wiring, probe, design, effort.meter(context.progress))
     names = [each.name for each in model.populations]
     dense = {each.source for each in model.projections if each.in_degree.mean > _FEW_SYNAPSES}
     random = np.random.default_rng(context.seed)

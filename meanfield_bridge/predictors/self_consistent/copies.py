@@ -8,8 +8,8 @@ import numpy as np
 
 from meanfield_bridge.arrays import Floats, Integers
 from meanfield_bridge.extension import (
-    Context,
     Copies,
+    Probe,
     ProbeDesign,
     Stimulation,
     Trains,
@@ -45,12 +45,12 @@ class Neurons:
         self,
         model: NetworkModel,
         wiring: Wiring,
-        context: Context,
+        probe: Probe,
         design: ProbeDesign,
         spend: Callable[[float], None],
     ) -> None:
         self._model, self._wiring, self._design, self._spend = model, wiring, design, spend
-        self._probe = context.probe(design)
+        self._probe = probe
         self._trials = TRIALS if design.follows_time else 1
         self._warm_up = 0.0 if design.follows_time else probe_warm_up(model)
         self._orders = [np.argsort(each, kind="stable") for each in wiring.kinds]

@@ -34,7 +34,8 @@ class Solver:
 
     def probe(self, *, gaussian: bool) -> Neurons:
         design = ProbeDesign(copies=self.effort.copies, sampled=_SAMPLED, gaussian=gaussian)
-        return Neurons(self.model, self.wiring, self.context, design, self._spend)
+        probe = self.effort.open_probe(self.context, design)
+        return Neurons(self.model, self.wiring, probe, design, self._spend)
 
     def _seed(self) -> int:
         return int(self._random.integers(2**32))

@@ -12,6 +12,7 @@ from numpy.polynomial import Polynomial
 from scipy import special
 
 from meanfield_bridge.arrays import Complexes, Floats
+from meanfield_bridge.theory.work import spend
 
 _LARGE_S = 30.0
 _LOW_Y = -9.0
@@ -25,6 +26,7 @@ def solution(s: Complexes, levels: Floats) -> tuple[Complexes, Complexes]:
     `s` has a row for each row of `levels`, or one for all, which then share the work. It may
     lie in the left half plane, as far as Re s = -max(10, |Im s| / 3).
     """
+    spend(1e-3 + 1e-6 * levels.size * s.shape[1])
     near = (np.abs(s) < _LARGE_S).any(axis=0)
     low = levels <= _LOW_Y
     logs = np.empty((*levels.shape, s.shape[1]), dtype=np.complex128)
@@ -108,6 +110,7 @@ def _climb(s: Complexes, levels: Floats, logs: Complexes, slopes: Complexes) -> 
     ]
     terms = np.ones((_TAYLOR_ORDER + 1, *s.shape), dtype=np.complex128)
     while y < top:
+        spend(2e-4 + 4e-7 * s.size)
         step = 3 / (abs(y) + math.sqrt(y**2 + 2 * size))
         terms[1] = slope
         for k, factor in enumerate(factors):

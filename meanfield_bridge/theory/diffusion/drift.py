@@ -7,6 +7,7 @@ import numpy as np
 from meanfield_bridge.arrays import Complexes, Floats
 from meanfield_bridge.theory.diffusion import cells
 from meanfield_bridge.theory.diffusion.neuron import Exponential, Points, Quadratic
+from meanfield_bridge.theory.work import spend
 
 _CELLS = 40  # Below the reset, on the coarser grid. Twice as many lie above it.
 _NEGLIGIBLE = 25.0  # The logarithm of a factor by which a density or a time no longer counts.
@@ -71,6 +72,7 @@ def _grid(points: Points, count: int) -> _Grid:
 
 def rates_and_cvs(points: Points) -> tuple[Floats, Floats]:
     flat = points.each(np.ravel)
+    spend(1e-3 + 5e-5 * flat.mean.size)
     coarse, fine = (
         cells.waits(grid.widths, grid.drifts, grid.first, grid.diffusions)
         for grid in (_grid(flat, _CELLS), _grid(flat, 2 * _CELLS))
@@ -86,6 +88,7 @@ def rates_and_cvs(points: Points) -> tuple[Floats, Floats]:
 
 def transforms(points: Points, s: Complexes) -> Complexes:
     """Those of `cells.transforms` for flat points and s in 1/s, indexed [function, point, s]."""
+    spend(1e-3 + 5e-5 * points.mean.size * s.size)
     coarse, fine = (
         np.stack(
             [

@@ -19,6 +19,7 @@ from meanfield_bridge.theory.diffusion.response import respond
 from meanfield_bridge.theory.diffusion.states import SteadyState
 from meanfield_bridge.theory.diffusion.transfer import Drive, Transfer, even_rule, moments
 from meanfield_bridge.theory.sampling import refine
+from meanfield_bridge.theory.work import optional_work
 
 _MOST_MEMBERS = 49
 
@@ -70,6 +71,7 @@ class Ensemble:
     def periodic(self) -> bool:
         return self._train(int(np.argmax(self.cvs * (self.rates > 0)))).periodic
 
+    @optional_work()
     def fano_factor(self, window: float) -> tuple[float, float]:
         """With its numerical error."""
         if self.scores.size == 1 or self.silent or not 0 < window < math.inf:
@@ -97,6 +99,7 @@ class Ensemble:
         relative = np.where(slow | (s == 0), self.cvs[:, None] ** 2, relative)
         return np.asarray((self.weights * self.rates) @ relative)
 
+    @optional_work()
     def sampled_spectrum(self, lowest: float, highest: float) -> tuple[Floats, Floats]:
         """Frequencies and power on a grid that linear interpolation follows to 1% or better."""
         if self.scores.size == 1:
@@ -112,6 +115,7 @@ class Ensemble:
         peaks = min(highest / train.rate, 2 / max(train.cv, 1e-3)) if train.rate > 1e-3 else 0
         return train.rate * np.arange(1, peaks + 1, 0.5)
 
+    @optional_work()
     def interval_density(self) -> tuple[Floats, Floats]:
         """Of the intervals of all neurons, so that fast ones weigh more."""
         if self.scores.size == 1:
@@ -141,6 +145,7 @@ class Ensemble:
         own = [self._train(each).immediate_share for each in range(self.scores.size)]
         return float((self.weights * self.rates) @ own / self.rate)
 
+    @optional_work()
     def autocorrelation(self, longest: float) -> tuple[Floats, Floats]:
         """Lags up to `longest` seconds, and <s(t) s(t + lag)> less each neuron's squared rate."""
         self._require_irregular()

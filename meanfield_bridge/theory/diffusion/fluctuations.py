@@ -7,6 +7,7 @@ from meanfield_bridge.arrays import Complexes, Floats
 from meanfield_bridge.theory.diffusion.dynamics import Dynamics
 from meanfield_bridge.theory.sampling import refine
 from meanfield_bridge.theory.spectra import binned_covariances, peak_frequencies
+from meanfield_bridge.theory.work import optional_work
 
 _HIGHEST = 1000.0  # Hz
 
@@ -17,6 +18,7 @@ class Fluctuations:
     Raises ArithmeticError if their peaks are too sharp to resolve.
     """
 
+    @optional_work()
     def __init__(self, dynamics: Dynamics) -> None:
         self._dynamics, step = dynamics, dynamics.network.time_step
         seen: dict[float, Complexes] = {}

@@ -5,6 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from meanfield_bridge.arrays import Complexes, Floats
+from meanfield_bridge.theory.work import spend
 
 Transform = Callable[[Complexes], Complexes]
 
@@ -18,6 +19,7 @@ def invert(transform: Transform, times: Floats, terms: int) -> tuple[Floats, Flo
     `times` has one row for each series, and a row should span no more than a factor of four.
     A smooth window ends the series; the error is the change when that window is narrowed.
     """
+    spend(5e-9 * times.size * terms)
     orders = np.arange(terms)
     periods = _PERIOD * times.max(axis=1, keepdims=True)
     s = (_DAMPING + 2j * np.pi * orders) / periods

@@ -9,6 +9,7 @@ import numpy as np
 
 from meanfield_bridge.arrays import Booleans, Floats
 from meanfield_bridge.theory.diffusion.rate_map import RateMap
+from meanfield_bridge.theory.work import spend
 
 RUNAWAY = 1e5
 """Spikes per membrane time constant at which rates are cut off, so that all states are finite."""
@@ -45,6 +46,7 @@ def solve(rate_map: RateMap, mean: Floats, variance: Floats) -> Floats:
     """The self-consistent rates that these starts, one to a row, lead to. Others are dropped."""
     solutions = []
     for _ in range(_ITERATIONS):
+        spend(5e-8 * mean.size * rate_map.size)
         rates, by_mean, by_variance = bounded_response(rate_map, mean, variance)
         caused_mean, caused_variance = rate_map.inputs(rates)
         mean_error, variance_error = caused_mean - mean, caused_variance - variance

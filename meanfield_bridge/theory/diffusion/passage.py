@@ -9,6 +9,7 @@ from scipy import special
 from meanfield_bridge.arrays import Floats
 from meanfield_bridge.theory.diffusion.neuron import Points
 from meanfield_bridge.theory.diffusion.quadrature import gaussian, gaussian_rule
+from meanfield_bridge.theory.work import spend
 
 # No distance is taken to be smaller than this share of the largest, so that squares stay finite.
 _SMALLEST_RATIO = 1e-100
@@ -37,6 +38,7 @@ class Passage:
 
 def passage(points: Points) -> Passage:
     points = points.each(np.ravel)
+    spend(5e-4 + points.mean.size * (2e-5 if points.neuron.free_period else 2e-6))
     # Halves, because the difference of two finite numbers can overflow.
     distance = points.threshold / 2 - points.mean / 2
     gap = np.maximum(points.threshold / 2 - points.reset / 2, math.ulp(0.0))

@@ -13,6 +13,7 @@ from meanfield_bridge.arrays import Floats
 from meanfield_bridge.theory.kinetic import boltzmann_cells as scheme
 from meanfield_bridge.theory.kinetic.level import Evolver, Level, Queue, Responder, Response, cells
 from meanfield_bridge.theory.kinetic.network import Neuron
+from meanfield_bridge.theory.work import spend
 
 _POTENTIALS, _CONDUCTANCES = 22, 26
 _MOST_NEGATIVE, _MOST_AT_THE_TOP = 0.02, 1e-4
@@ -85,6 +86,7 @@ class _Plane:
     def steady(self, cumulants: Floats) -> tuple[Floats, Floats]:
         """The share of all neurons in each cell, and the rate at each conductance."""
         rows, columns, period = self.widths.size, self.centres.size, self.neuron.refractory_period
+        spend(3e-3 + 1e-9 * rows * columns**3)
         generator, (up, down) = self.generator(cumulants), self.speeds(self.neuron.rest)
         leak, held = _SHIFT / self.neuron.time_constant, expm(generator * period)
         factors, pivots, _ = dgbtrf(
@@ -97,6 +99,7 @@ class _Plane:
 
         def cycle(flat: Floats) -> Floats:
             """Where neurons stay on their next way from the reset, and after a very long wait."""
+            spend(3e-5 + 5e-9 * rows * columns**2)
             sources = leak * flat.reshape(rows, columns)
             sources[self.first] += held @ (up[-1] * (last @ flat.reshape(rows, columns)))
             found = dgbtrs(factors, 2 * columns, 2 * columns, sources.ravel(), pivots)[0]
@@ -165,6 +168,7 @@ class _Course:
             change[-1] += flux[-1]
             return np.asarray(now + length * change)
 
+        spend(parts * (1e-4 + 3e-8 * state.size))
         for _ in range(parts):
             stage = 0.75 * state + 0.25 * moved(moved(state))
             state = state / 3 + 2 / 3 * moved(stage)

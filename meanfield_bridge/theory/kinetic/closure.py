@@ -10,6 +10,7 @@ from meanfield_bridge.theory.kinetic import fokker_planck
 from meanfield_bridge.theory.kinetic.level import Evolver, Level, Queue, Responder, Response, cells
 from meanfield_bridge.theory.kinetic.network import Neuron, means_and_powers
 from meanfield_bridge.theory.kinetic.periodic import subsonic_response
+from meanfield_bridge.theory.work import spend
 
 _CELLS, _CELLS_IN_TIME = 32, 40
 _SILENT = 1e-6  # Hz
@@ -97,6 +98,7 @@ class _Steady:
             elif attempt:
                 self.state = self._from_limit(fast, synapses)
             pace = (1e-4, 0.3, 100.0)[attempt] * (leak + synapses[:, scheme.MEAN].sum())
+            spend((2e-6, 1e-5, 3e-5)[attempt] * self.state.size)
             self.outflow = scheme.settle(
                 self.state, self.faces, self.first, leak, float(neuron.rest), synapses, pace
             )
@@ -167,6 +169,7 @@ class _Flow:
         inflow, returning = queue.held[0].copy(), np.diag(queue.direct * self._kept)
         inflow[1:] += inflow[0] * midway
         returning[1:, 0] = queue.direct * (1 - self._kept[1:]) * midway
+        spend(1e-6 * self._state.size)
         outflow = scheme.advance(
             self._state,
             steady.faces,

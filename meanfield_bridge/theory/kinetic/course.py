@@ -12,6 +12,7 @@ from meanfield_bridge.theory.kinetic.fokker_planck import FokkerPlanck
 from meanfield_bridge.theory.kinetic.level import Level
 from meanfield_bridge.theory.kinetic.network import Network
 from meanfield_bridge.theory.kinetic.states import FLOOR, SteadyState
+from meanfield_bridge.theory.work import optional_work, spend
 
 _COARSEST_STEP, _BIN = 4e-4, 5e-3
 _TOLERANCE, _RUNAWAY = 0.02, 2e4
@@ -108,6 +109,7 @@ def at_resolution(
         evolvers.append(level.evolver(neuron, resolution, step, expected[:, unit], rests[:, unit]))
     feedback = _Feedback(network, step, steps, start)
     seen, snapshots, occupancies, held = [], [], [], []
+    spend(4e-5 * steps * network.size)
     for number in range(steps):
         if drives is not None:
             inputs[network.drive_places] = drives[number]
@@ -175,7 +177,8 @@ def is_stable(network: Network, level: Level, state: SteadyState) -> bool | None
     nudged = state.rates * (1 + 0.02 * np.cos(np.arange(network.size)))
     expected = np.array([network.cumulants(state.rates * each) for each in (0.5, 1.5)])
     try:
-        rates = at_resolution(network, level, 1, nudged, duration, Schedule(), expected).rates
+        with optional_work():
+            rates = at_resolution(network, level, 1, nudged, duration, Schedule(), expected).rates
     except ArithmeticError:
         return None
     swings = [

@@ -8,6 +8,7 @@ from scipy.linalg import qr
 from meanfield_bridge.arrays import Floats, Integers
 from meanfield_bridge.theory.kinetic.level import FAINT, Level, Response
 from meanfield_bridge.theory.kinetic.network import Network
+from meanfield_bridge.theory.work import spend
 
 
 def rates_at(heights: Floats) -> Floats:
@@ -42,6 +43,7 @@ class Equations:
         return self._known[unit][1]
 
     def _mismatch(self, unit: int, cumulants: Floats, *heights: float) -> list[float]:
+        spend(6e-5)
         neuron = self.network.neurons[unit]
         of = self.level.mismatch(neuron, lambda each: self._respond(unit, each), cumulants)
         return [of(each) for each in heights]

@@ -10,6 +10,7 @@ from meanfield_bridge.arrays import Floats
 from meanfield_bridge.theory.kinetic import fokker_planck_cells as scheme
 from meanfield_bridge.theory.kinetic.level import Evolver, Level, Queue, Responder, Response, cells
 from meanfield_bridge.theory.kinetic.network import Neuron, means_and_powers
+from meanfield_bridge.theory.work import spend
 
 _STEADY_CELLS, _CELLS_IN_TIME = 256, 64
 
@@ -60,6 +61,7 @@ def _transport(neuron: Neuron, faces: Floats, cumulants: Floats, rest: float) ->
 
 
 def steady(neuron: Neuron, faces: Floats, first: int, mirror: float, cumulants: Floats) -> Response:
+    spend(5e-5 + 1e-7 * faces.size)
     coefficients = _transport(neuron, faces, cumulants, neuron.rest)
     logs = scheme.log_density(coefficients, first, 0.0, -math.inf)
     if mirror:
@@ -94,6 +96,7 @@ class _Density:
         self._queue = Queue(neuron.refractory_period, step, np.array([state.rate * step]))
 
     def advance(self, cumulants: Floats, rest: float) -> float:
+        spend(1e-7 * self._faces.size)
         fired = scheme.advance(
             self._shares,
             self._widths,

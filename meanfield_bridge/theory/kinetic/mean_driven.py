@@ -9,6 +9,7 @@ import numpy as np
 from meanfield_bridge.arrays import Floats
 from meanfield_bridge.theory.kinetic.level import FAINT, Evolver, Level, Responder, Response
 from meanfield_bridge.theory.kinetic.network import Neuron, means_and_powers
+from meanfield_bridge.theory.work import spend
 
 _CELLS, _NEURONS = 200, 1024
 _FAR = 0.2  # of the way from reset to threshold
@@ -93,6 +94,7 @@ class _Phases:
         moved = goal + (self._potentials - goal) * np.exp(-np.maximum(free, 0) / time_constant)
         spikes = 0
         while goal > neuron.threshold and (fired := np.flatnonzero(moved > neuron.threshold)).size:
+            spend(3e-5 + 2e-8 * fired.size)
             behind = np.maximum(goal - moved[fired], 1e-300) / (goal - neuron.threshold)
             free = np.minimum(-time_constant * np.log(behind), self._step)
             free -= neuron.refractory_period

@@ -9,6 +9,7 @@ from scipy.optimize import brentq
 from meanfield_bridge.arrays import Floats
 from meanfield_bridge.theory.kinetic.level import Response
 from meanfield_bridge.theory.kinetic.network import Neuron, means_and_powers
+from meanfield_bridge.theory.work import spend
 
 _DEEPEST = 40.0  # The logarithm of the least speed, over that of sound, at the threshold.
 
@@ -41,6 +42,7 @@ def subsonic_response(neuron: Neuron, faces: Floats, cumulants: Floats) -> Respo
         start = still(neuron.threshold) + 2 * spread * math.cosh(depth)
         span = neuron.threshold, neuron.reset
         found = solve_ivp(slopes, span, [start, 0.0], "LSODA", faces[::-1], rtol=1e-8, atol=1e-12)
+        spend(1e-5 * found.nfev)
         if not found.success:
             raise ArithmeticError("the shooting for the periodic boundary failed")
         return np.asarray(found.y)

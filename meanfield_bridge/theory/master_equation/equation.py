@@ -8,6 +8,7 @@ from functools import cache, cached_property
 import numpy as np
 
 from meanfield_bridge.arrays import Floats, Integers
+from meanfield_bridge.theory.work import spend
 
 Transfer = Callable[[Floats], Floats]
 """Maps inputs to the output rate of each population, in Hz, for any leading axes.
@@ -110,6 +111,7 @@ class MasterEquation:
 
     def output(self, inputs: Floats) -> Floats:
         """The transfer function, checked."""
+        spend(1.5e-4 + 3e-7 * inputs.size)
         rates = np.asarray(self.transfer(inputs), dtype=np.float64)
         if rates.shape != (*inputs.shape[:-1], len(self.sizes)):
             raise ValueError(

@@ -10,6 +10,7 @@ from scipy import special
 
 from meanfield_bridge.arrays import Booleans, Floats
 from meanfield_bridge.theory.master_equation.equation import NoisyTransfer, Transfer
+from meanfield_bridge.theory.work import spend
 
 _REACH = 3.0  # half-widths from its centre, beyond which a patch levels off
 _PRIOR_SDS = (1e3, 3.0, 1.0, 0.05)  # of the coefficients of each order
@@ -142,6 +143,7 @@ def _regression(terms: Floats, counts: Floats, precision: Floats) -> Floats:
     best = np.zeros(precision.size)
     best[0] = math.log(counts.mean())
     for _ in range(_ITERATIONS):
+        spend(2e-4 + 1e-9 * terms.size * (20 + precision.size))
         expected = np.exp(terms @ best)
         scores = np.einsum("bn,bnt->bt", counts - expected, terms) - precision * best / blocks
         weighted = (terms * expected[..., None]).swapaxes(1, 2)

@@ -11,8 +11,10 @@ from meanfield_bridge.theory.master_equation import MasterEquation
 from meanfield_bridge.theory.master_equation.states import fixed_points
 from meanfield_bridge.theory.mean_field.circuit import Circuit, Experiment
 from meanfield_bridge.theory.modes import Mode
+from meanfield_bridge.theory.work import optional_work, spend
 
 _NUDGE = 0.2
+_MOST_NEGATIVE = 0.01  # The share of all spikes that negative rates may take away.
 _SHORTEST_RUN, _LONGEST_RUN = 0.6, 12.0
 
 
@@ -27,6 +29,7 @@ class SteadyRates:
 
 def steady_rates(circuit: Circuit, drive: Floats) -> SteadyRates:
     def transfer(rates: Floats) -> Floats:
+        spend(1e-5 * rates.size)
         with np.errstate(all="ignore"):
             return np.nan_to_num(circuit.steady(rates, drive), posinf=1e30)
 
@@ -49,6 +52,7 @@ def leading_mode(circuit: Circuit, rates: Floats, drive: Floats) -> Mode:
     wiring = circuit.wiring
     idle = (np.array([wiring.of.rise, wiring.of.decay]) == 0) | (wiring.sources >= rates.size)
     moving = np.setdiff1d(np.arange(point.size), cuts[0] + np.flatnonzero(idle))
+    spend(moving.size * _step_cost(circuit) + 1.5e-9 * moving.size**3)
     sizes, slopes = 1e-7 * np.maximum(np.abs(point), 1e-2), []
     with np.errstate(all="ignore"):
         here = stepped(point)
@@ -64,13 +68,16 @@ def leading_mode(circuit: Circuit, rates: Floats, drive: Floats) -> Mode:
     return Mode(growth_rate=float(exponent.real), frequency=float(frequency * (frequency > 1e-3)))
 
 
+@optional_work()
 def cycle_beyond(circuit: Circuit, rates: Floats, drive: Floats, mode: Mode) -> Cycle | None:
     """What a nudge of the state leads to; None if that is no rhythm. Raises ArithmeticError."""
     slowest = min(mode.frequency or math.inf, abs(mode.growth_rate) + 1)
     duration = float(np.clip(16 / slowest, _SHORTEST_RUN, _LONGEST_RUN))
     # Populations that are alike must not stay so by symmetry alone.
     nudged = rates * (1 + _NUDGE * np.linspace(1, 0.5, rates.size))
+    shorter = None
     while True:
+        spend(duration / circuit.step * _step_cost(circuit))
         experiment = Experiment(
             circuit=circuit,
             rates=tuple(nudged),
@@ -80,7 +87,27 @@ def cycle_beyond(circuit: Circuit, rates: Floats, drive: Floats, mode: Mode) -> 
             drives=(tuple(drive),),
         )
         found = experiment.run()[1]
-        cycle = find_cycle(found[len(found) // 2 :], circuit.step)
-        if (cycle and cycle.unsettled < 0.02) or duration >= _LONGEST_RUN / 2:
+        late = found[len(found) // 2 :]
+        cycle = find_cycle(late, circuit.step)
+        if cycle and (cycle.unsettled < 0.02 or (shorter and _is_same(cycle, shorter))):
             return cycle
-        duration *= 3
+        # Only the scheme makes rates negative, and a longer run would not mend that.
+        if -late[late < 0].sum() > _MOST_NEGATIVE * late.sum():
+            raise ArithmeticError("its volleys are too sharp for the theory's time step")
+        if duration >= _LONGEST_RUN / 2:
+            return cycle
+        shorter, duration = cycle, 3 * duration
+
+
+def _is_same(one: Cycle, other: Cycle) -> bool:
+    """Sharp volleys never repeat exactly on a grid of times, however long the run."""
+    ours, theirs = (
+        [cycle.frequency, *cycle.rates.mean(axis=0), *cycle.rates.std(axis=0)]
+        for cycle in (one, other)
+    )
+    return bool(np.allclose(ours, theirs, rtol=0.01))
+
+
+def _step_cost(circuit: Circuit) -> float:
+    """Nominal CPU seconds."""
+    return 1e-4 + 1.5e-5 * circuit.populations.size

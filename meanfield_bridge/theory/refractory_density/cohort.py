@@ -9,6 +9,7 @@ from scipy.signal import lfilter
 
 from meanfield_bridge.arrays import Complexes, Floats
 from meanfield_bridge.theory.refractory_density.ages import MOST_AGES, Ages
+from meanfield_bridge.theory.work import spend
 
 _NONE_LEFT, _SETTLED, _LEAST_RISK = 1e-13, 1e-7, 1e-60
 
@@ -26,6 +27,7 @@ class Cohort:
         self._goal = (neuron.rest / (neuron.time_constant or 1.0) + current) / self._leak
         count = 256
         while True:
+            spend(1.5e-4 + 5e-8 * max(count, ages.current.size))
             self._thresholds, currents = ages.adaptation(past_rate, count)
             self._kept = np.exp(-self._leak * ages.free(count))
             self.potentials = np.full(count, self._goal)
@@ -79,6 +81,7 @@ class Cohort:
         """Of one train, less the squared rate, at lags from one step to the `longest`."""
         count = max(round(longest / self.step), 2)
         recursion = np.trim_zeros(np.append(1, -self.chances(count)), "b")
+        spend(1e-9 * count * recursion.size)
         renewals = lfilter([1.0], recursion, np.eye(1, count + 1)[0])[1:]
         return self._ages.times(count), self.rate * (renewals / self.step - self.rate)
 
@@ -116,6 +119,7 @@ class Cohort:
         of the population's own earlier rate.
         """
         ages, neuron = self._ages, self._ages.neuron
+        spend(1e-4 + 2e-8 * np.size(s) * max(self.ages.size, ages.current.size))
         found = _transforms(
             np.asarray(s, np.complex128) * self.step,
             self.survivors,

@@ -12,6 +12,7 @@ from meanfield_bridge.theory.refractory_density.ages import Ages, ages_of
 from meanfield_bridge.theory.refractory_density.cohort import Cohort
 from meanfield_bridge.theory.refractory_density.hazard import compiled
 from meanfield_bridge.theory.refractory_density.states import SteadyState
+from meanfield_bridge.theory.work import spend
 
 _SETTLED, _LONGEST, _MOST_TOO_OLD = 1e-4, 5.0, 1e-3
 _NUDGE = 0.02
@@ -64,6 +65,7 @@ def integrate(
     tables = [ages_of(each, step) for each in network.neurons]
     kept = [_ages_kept(*each) for each in zip(tables, start.cohorts, strict=True)]
     most, size = max(kept), len(kept)
+    spend(4e-8 * count * sum(kept))
     by_age = np.zeros((size, steps.COLUMNS, most))
     members, potentials = np.zeros((2, size, most + 1))
     for n, (ages, cohort) in enumerate(zip(tables, start.cohorts, strict=True)):

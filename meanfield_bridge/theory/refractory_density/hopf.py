@@ -10,6 +10,7 @@ from meanfield_bridge.arrays import Floats
 from meanfield_bridge.theory.refractory_density.linear import Linearised
 from meanfield_bridge.theory.refractory_density.network import Network
 from meanfield_bridge.theory.refractory_density.states import nearest_state, steady_states
+from meanfield_bridge.theory.work import optional_work
 
 _HALVINGS = 5
 
@@ -23,6 +24,7 @@ class Hopf:
     rates: Floats
 
 
+@optional_work()
 def hopf_point(
     network_at: Callable[[float], Network], start: float, stop: float, *, points: int = 12
 ) -> Hopf | None:
