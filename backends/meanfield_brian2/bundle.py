@@ -266,6 +266,13 @@ class Singularity(Data):
     parameters: tuple[str, ...]
     divisor: str
 
+    @property
+    def cause(self) -> str:
+        return (
+            f"Two time constants are equal ({', '.join(self.parameters)}), and Brian2's method "
+            f"'exact' divides by {self.divisor}. Use method='rk4', or write one name for both."
+        )
+
 
 class Bundle(Data):
     """The analysed run, last, and those that lead up to it.
@@ -285,6 +292,7 @@ class Bundle(Data):
     parts: dict[str, Part]
     connects: dict[str, tuple[Connect, ...]]
     foreign: tuple[Foreign, ...]
+    singularities: tuple[Singularity, ...]
     sources: dict[str, tuple[str, ...]]
     obstacles: tuple[str, ...]
     warnings: tuple[str, ...]

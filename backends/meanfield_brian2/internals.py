@@ -4,6 +4,7 @@ import inspect
 import re
 from typing import Any, Literal
 
+from brian2.core.base import BrianObject
 from brian2.core.functions import Function
 from brian2.core.network import Network
 
@@ -23,6 +24,26 @@ def failed_object_frames(error: Any) -> list[tuple[str, int]]:
     """The same for the object that a BrianObjectException is about."""
     found = re.findall(r"File '(.*)', line (\d+), in ", error._brian_objcreate)
     return [(file, int(line)) for file, line in found]
+
+
+def definition_frames(function: Any) -> list[tuple[str, int]]:
+    """The same for the Python body of a Function, if it has one."""
+    code = getattr(getattr(function.pyfunc, "_orig_func", function.pyfunc), "__code__", None)
+    return [] if code is None else [(code.co_filename, code.co_firstlineno)]
+
+
+def result_type(function: Any) -> str:
+    return "boolean" if function._returns_bool else str(function._return_type)
+
+
+def current_scope() -> int:
+    """It grows with each call of `start_scope`."""
+    return int(BrianObject._scope_current_key)
+
+
+def mark_used(brian_object: Any) -> None:
+    """Brian2 warns when it deletes an object that no network has had."""
+    brian_object._network = "none"
 
 
 def refractory(group: Any) -> Any:

@@ -3,6 +3,7 @@
 import hashlib
 import re
 from collections.abc import Iterable, Iterator, Mapping
+from pathlib import Path
 from typing import Any
 
 import brian2
@@ -15,9 +16,12 @@ from brian2.synapses.synapses import SummedVariableUpdater
 from brian2.utils.stringtools import get_identifiers
 
 from meanfield_brian2 import internals
+from meanfield_bridge.extension import users_frames
 
 MONITORS = (brian2.EventMonitor, brian2.StateMonitor, brian2.PopulationRateMonitor)
 UNITS = frozenset(DEFAULT_UNITS)
+OURS = "meanfield_"
+"""Begins the name of each object that is not the script's."""
 RANDOM = re.compile(r"\b(rand|randn|poisson|\w*binomial\w*)\(")
 _ASSIGNED = re.compile(r"(?:^|;)\s*(\w+)\s*(?:[-+*/%]|\*\*|//)?=(?!=)", re.MULTILINE)
 
@@ -43,6 +47,12 @@ def arrays(objects: Iterable[Any]) -> dict[str, ArrayVariable]:
                 seen.add(id(variable))
                 found[f"{owner.name}.{variable.name}"] = variable
     return found
+
+
+def place(frames: Iterable[tuple[str, int]]) -> str:
+    """The innermost of these frames that is the user's, as "net.py:12"; empty if none is."""
+    users = users_frames(frames)
+    return f"{Path(users[-1][0]).name}:{users[-1][1]}" if users else ""
 
 
 def owner_name(variable: Any) -> str | None:

@@ -29,6 +29,8 @@ class Capture:
     Only that backend, and simulators that list it as a source, know the files. Simulators may
     keep their work in the same folder, which is deleted when the command ends. `run` is the
     number of the analysed run, as a Choice counts it, and `place` the line that starts it.
+    It is `followed` if the script would run again, and `after_burn_in` if earlier runs lead up to
+    it unchanged.
     """
 
     backend: str
@@ -37,6 +39,8 @@ class Capture:
     seed: int
     run: int | None = None
     place: str = ""
+    followed: bool = False
+    after_burn_in: bool = False
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -66,6 +70,8 @@ class Reader(Protocol):
 
         `choice` has the fields of a Choice. The watcher writes the capture to the folder and
         answers {"run": N, "place": "net.py:12"}, or None if the script ran no network of its kind.
+        It adds "burn_in": true if earlier runs lead up to this one and the script changes nothing
+        between them. Without that, a run that follows another is taken for a stage of a protocol.
         """
 
     def capture_live(self, live: LiveNetwork, directory: Path) -> bool:
@@ -97,7 +103,7 @@ class Outcome(StrEnum):
 
     COMPLETE = "complete"
     DIVERGED = "diverged"
-    """Some of the state turned NaN or infinite."""
+    """Some of the state turned NaN, infinite or absurdly large."""
     SPIKE_LIMIT = "spike limit"
     STOPPED = "stopped"
     """The script itself ended the run early."""
@@ -117,7 +123,8 @@ class Simulation:
     """A recording of every population of the model, and how it was made.
 
     `run_seconds` is the CPU time of the simulation loop. `checks` say how the simulated network
-    was shown to be the script's. `diverged` names the variables that turned NaN or infinite.
+    was shown to be the script's. `diverged` names the variables that did so, `diverged_at` the
+    script's line that has the first, and `cause` says why, with the way out, if that is known.
     """
 
     recording: Recording
@@ -125,6 +132,8 @@ class Simulation:
     run_seconds: float
     outcome: Outcome = Outcome.COMPLETE
     diverged: tuple[str, ...] = ()
+    diverged_at: str = ""
+    cause: str = ""
     checks: tuple[str, ...] = ()
     choices: tuple[CodeChoice, ...] = ()
     warnings: tuple[str, ...] = ()

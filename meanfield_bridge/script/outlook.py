@@ -2,11 +2,14 @@
 
 import ast
 import linecache
+import re
+import sys
 from collections.abc import Iterator, Sequence
 
-from meanfield_bridge.script.source import Piece
+from meanfield_bridge.script.source import Piece, is_users_file
 
 _RUNS = {"run", "run_for", "run_until"}
+_CALLERS = re.compile(r"i?map\w*|starmap\w*|partial")
 _FUNCTIONS = (ast.FunctionDef, ast.AsyncFunctionDef, ast.Lambda)
 _LOOPS = (ast.For, ast.While, ast.ListComp, ast.SetComp, ast.DictComp, ast.GeneratorExp)
 
@@ -18,7 +21,7 @@ def runs_again(pieces: Sequence[Piece], frames: Sequence[tuple[str, int]]) -> bo
     trees = {each.filename: each.tree for each in pieces}
     cells = list(trees)
     later = cells[cells.index(frames[0][0]) + 1 :] if frames[0][0] in cells else []
-    for file in {file for file, _ in frames} - trees.keys():
+    for file in {*(file for file, _ in frames), *_users_modules()} - trees.keys():
         try:
             trees[file] = ast.parse("".join(linecache.getlines(file)))
         except (SyntaxError, ValueError):
@@ -29,12 +32,54 @@ def runs_again(pieces: Sequence[Piece], frames: Sequence[tuple[str, int]]) -> bo
     )
 
 
+def _users_modules() -> Iterator[str]:
+    for module in list(sys.modules.values()):
+        file = getattr(module, "__dict__", {}).get("__file__")
+        if isinstance(file, str) and file.endswith(".py") and is_users_file(file):
+            yield file
+
+
 def _names_that_run(trees: Sequence[ast.AST]) -> set[str]:
-    functions = [n for tree in trees for n in ast.walk(tree) if isinstance(n, ast.FunctionDef)]
+    nodes = [node for tree in trees for node in ast.walk(tree)]
     names = set(_RUNS)
-    while more := {each.name for each in functions if any(_calls(each, names))} - names:
+    while more := {name for node in nodes for name in _runners(node, names)} - names:
         names |= more
     return names
+
+
+def _runners(node: ast.AST, names: set[str]) -> Iterator[str]:
+    """The names that this statement gives to something that runs when it is called."""
+    match node:
+        case ast.FunctionDef() if any(_calls(node, names)):
+            yield node.name
+        case ast.ClassDef():
+            for method in node.body:
+                if getattr(method, "name", "") == "__init__" and any(_calls(method, names)):
+                    yield node.name
+        case ast.Assign(targets=[ast.Name(id=name)], value=value):
+            wraps = isinstance(value, ast.Lambda) and any(_calls(value, names))
+            if wraps or _is_runner(value, names) or _hands_on(value, names):
+                yield name
+        case ast.alias(name=name, asname=str(alias)) if name in names:
+            yield alias
+
+
+def _is_runner(node: ast.AST, names: set[str]) -> bool:
+    match node:
+        case ast.Name(id=name):
+            return name in names
+        case ast.Attribute(value=owner, attr=name):
+            return name in names and ast.unparse(owner) != "subprocess"
+    return False
+
+
+def _hands_on(node: ast.AST, names: set[str]) -> bool:
+    """Whether it is a call such as `map(trial, values)`, which may run any number of times."""
+    return (
+        isinstance(node, ast.Call)
+        and _CALLERS.fullmatch(ast.unparse(node.func).rpartition(".")[2]) is not None
+        and any(_is_runner(argument, names) for argument in node.args[:1])
+    )
 
 
 def _own_nodes(scope: ast.AST) -> Iterator[ast.AST]:
@@ -47,10 +92,8 @@ def _own_nodes(scope: ast.AST) -> Iterator[ast.AST]:
 
 def _calls(scope: ast.AST, names: set[str]) -> Iterator[ast.Call]:
     for node in _own_nodes(scope):
-        if isinstance(node, ast.Call):
-            owner, _, name = ast.unparse(node.func).rpartition(".")
-            if name in names and owner != "subprocess":
-                yield node
+        if isinstance(node, ast.Call) and (_is_runner(node.func, names) or _hands_on(node, names)):
+            yield node
 
 
 def _follows(tree: ast.AST, line: int, names: set[str]) -> bool:
@@ -66,5 +109,6 @@ def _follows(tree: ast.AST, line: int, names: set[str]) -> bool:
     return (
         any(each.lineno > line for each in calls)
         or sum(each.lineno == line for each in calls) > 1
+        or any(around(call) and _hands_on(call, names) for call in calls)
         or any(any(_calls(loop, names)) for loop in loops)
     )

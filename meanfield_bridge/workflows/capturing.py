@@ -124,7 +124,13 @@ def realise(
             f"The analysed run lasts {quantity(model.duration, 's')}, and follows "
             f"{quantity(model.start, 's')} of earlier runs. To analyse one of those, add --run."
         )
-    model = dataclasses.replace(model, warnings=(*warnings, *model.warnings))
+    model = dataclasses.replace(
+        model,
+        warnings=(*warnings, *model.warnings),
+        is_stage=model.is_stage
+        or capture.followed
+        or (model.start > 0 and not capture.after_burn_in),
+    )
     return Realisation(capture=capture, model=model, read=tuple(read))
 
 
@@ -194,6 +200,8 @@ def _of_script(
                 seed=execution.seed,
                 run=answer.get("run"),
                 place=answer.get("place", ""),
+                followed=bool(execution.cut_short_at),
+                after_burn_in=answer.get("burn_in", False),
             )
             warnings = list(execution.warnings)
             if execution.cut_short_at and choice.run is None and choice.network is None:

@@ -4,25 +4,23 @@ import contextlib
 import math
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from meanfield_bridge.errors import InputError, suggestion
 from meanfield_bridge.extension import Backend, Outcome, Progress, Request, Simulation, Simulator
 from meanfield_bridge.extension.discovery import Plugin
 from meanfield_bridge.model import NetworkModel
-from meanfield_bridge.model.epochs import default_transient
 from meanfield_bridge.script.seeds import derived_seed
+from meanfield_bridge.workflows import run_length
 from meanfield_bridge.workflows.capturing import Realisation
 from meanfield_bridge.workflows.settings import Settings
 
 DEFAULT_SIMULATOR = "brian2"
-LONGEST_EXTENSION = 10.0
-_INTERVALS_PER_NEURON = 40
-_SPIKES_PER_POPULATION = 5000
-_SILENT_NEURON_SECONDS = 100
-_SHORTEST_RECORD = 1.0
 _SAMPLING_INTERVAL, _FULLY_SAMPLED = 0.001, 100.0  # A longer run gets no more samples.
 _NOISE = 3
+_USUAL_CAUSES = (
+    "Look for a division by zero, an unstable equation, or a time step too coarse for the method."
+)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -94,6 +92,7 @@ def run_trials(
 ) -> tuple[list[Trial], float]:
     """Every trial of every realisation on every simulator, and their common duration.
 
+    The run is extended only if every longer trial stays in the state of the script's own window.
     With `means`, each first trial records those.
     """
     planned = [
@@ -127,18 +126,49 @@ def run_trials(
 
     model = realisations[0].model
     duration = settings.duration or model.duration
-    may_extend = settings.duration is None and not settings.epochs and model.stationary
-    first = run(0, duration)
-    if may_extend and first.simulation.outcome is Outcome.COMPLETE:
-        spikes = _spikes_per_second(first.simulation, model)
+    pilot = run(0, duration)
+    if _may_extend(pilot.simulation, model, settings):
+        spikes = _spikes_per_second(pilot.simulation, model)
         capture = realisations[0].capture
         cost = sum(simulators[name].cost(capture, spikes) for name, _, _ in planned)
         allowed = min(budget / cost, Request.spike_limit / 2 / max(sum(spikes.values()), 1))
-        longer = min(_needed(first.simulation, settings.transient), math.floor(2 * allowed) / 2)
+        needed = run_length.needed_duration(pilot.simulation.recording, settings.transient)
+        longer = min(needed, math.floor(2 * allowed) / 2)
         if longer >= 1.25 * duration:
-            duration = longer
-            first = run(0, duration, f", extended to {duration:g} s")
-    return [first, *(run(position, duration) for position in range(1, len(planned)))], duration
+            extended = []
+            for position in range(len(planned)):
+                extended.append(run(position, longer, f", extended to {longer:g} s"))
+                if why := _another_state(extended[-1].simulation, duration, settings.transient):
+                    pilot = _with_warning(
+                        pilot,
+                        f"The run keeps the script's {duration:g} s, because its state depends on "
+                        f"how long it lasts. {why} To measure a longer run, give --duration.",
+                    )
+                    break
+            else:
+                return extended, longer
+    return [pilot, *(run(position, duration) for position in range(1, len(planned)))], duration
+
+
+def _may_extend(pilot: Simulation, model: NetworkModel, settings: Settings) -> bool:
+    return (
+        settings.duration is None
+        and not settings.epochs
+        and model.stationary
+        and pilot.outcome is Outcome.COMPLETE
+        and run_length.has_settled(pilot.recording, model, settings.transient)
+    )
+
+
+def _another_state(longer: Simulation, own_duration: float, transient: float | None) -> str:
+    if longer.outcome is not Outcome.COMPLETE:
+        return f"A longer run had the outcome '{longer.outcome}'."
+    return run_length.departure(longer.recording, own_duration, transient)
+
+
+def _with_warning(trial: Trial, warning: str) -> Trial:
+    warnings = (*trial.simulation.warnings, warning)
+    return replace(trial, simulation=replace(trial.simulation, warnings=warnings))
 
 
 def _spikes_per_second(pilot: Simulation, model: NetworkModel) -> dict[str, float]:
@@ -148,30 +178,14 @@ def _spikes_per_second(pilot: Simulation, model: NetworkModel) -> dict[str, floa
     return {group: count / pilot.recording.duration for group, count in spikes.items()}
 
 
-def _needed(pilot: Simulation, transient: float | None) -> float:
-    """The duration, in half seconds, that gives each population enough spikes."""
-    recording, needs = pilot.recording, []
-    lost = default_transient(recording.duration) if transient is None else transient
-    for population in recording.populations:
-        count = int((population.times >= recording.start + lost).sum())
-        if not count:
-            needs.append(_SILENT_NEURON_SECONDS / population.size)
-        else:
-            wanted = max(_INTERVALS_PER_NEURON * population.size, _SPIKES_PER_POPULATION)
-            needs.append(max(wanted / count * (recording.duration - lost), _SHORTEST_RECORD))
-    analysed = max(needs)
-    total = analysed + (min(analysed / 4, 0.5) if transient is None else transient)
-    return min(math.ceil(2 * total) / 2, LONGEST_EXTENSION)
-
-
 def outcome_warning(trial: Trial) -> str | None:
     simulation = trial.simulation
     end = f"{simulation.recording.stop:.4g} s"
+    where = f"{simulation.diverged_at}: " if simulation.diverged_at else ""
     return {
         Outcome.DIVERGED: (
-            f"The simulation diverged: {', '.join(simulation.diverged)} turned NaN or infinite, so "
-            "nothing was measured. Look for a division by zero, an unstable equation, or a time "
-            "step too coarse for the method."
+            f"{where}The simulation diverged: {', '.join(simulation.diverged)} turned NaN or left "
+            f"all bounds, so nothing was measured. {simulation.cause or _USUAL_CAUSES}"
         ),
         Outcome.SPIKE_LIMIT: (
             f"The run was stopped at {end}, when it had passed the limit of "

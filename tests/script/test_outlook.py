@@ -23,6 +23,11 @@ TRIAL = "def trial(): \n    net.run(1)\n    return spikes.count  # here\n"
         (TRIAL + "print(trial(), trial())  # here", True),
         (TRIAL + "[trial() for _ in range(3)]  # here", True),
         (TRIAL + "def main():\n    trial()  # here\n    trial()\nmain()  # here", True),
+        (TRIAL + "list(map(trial, range(3)))  # here", True),
+        ("go = net.run\ngo(1)  # here\ngo(2)", True),
+        ("stage = lambda d: run(d)\nrun(1)  # here\nstage(2)", True),
+        ("class Delay:\n    def __init__(self): run(2)\nrun(1)  # here\nDelay()", True),
+        ("run(1)  # here\nprint(run)", False),
     ],
 )
 def test_whether_a_stopped_script_would_run_again(source, expected):

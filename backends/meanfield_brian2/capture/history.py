@@ -10,7 +10,7 @@ import numpy as np
 from brian2.utils.stringtools import get_identifiers
 
 from meanfield_brian2 import bundle, objects
-from meanfield_brian2.capture import integration, labels
+from meanfield_brian2.capture import callbacks, integration, labels
 from meanfield_brian2.capture.snapshot import Snapshot
 
 MOST_RUNS = 20
@@ -26,7 +26,13 @@ _PREFERENCES = (
 
 
 class History:
-    """Holds no Brian2 object, so that a network the script drops is freed."""
+    """Holds no Brian2 object, so that a network the script drops is freed.
+
+    `changed` once the script has made any run differ from the one before. `assigned` has, for
+    each array that the script has set after a run, how many runs had passed when it first did.
+    `lost_callback` if an earlier run called Python code that the latest does not: nothing in the
+    network then shows that its variables may have moved.
+    """
 
     def __init__(self, directory: Path) -> None:
         self._directory = directory
@@ -36,10 +42,13 @@ class History:
         self.evolved: set[str] = set()
         self.writes: list[bundle.Write] = []
         self.obstacles: list[str] = []
+        self.assigned: dict[str, int] = {}
+        self.changed = self.lost_callback = False
+        self._callbacks: frozenset[str] = frozenset()
 
     def copy(self) -> Self:
         other = copy.copy(self)
-        for name in ("runs", "calls", "evolved", "writes", "obstacles"):
+        for name in ("runs", "calls", "evolved", "writes", "obstacles", "assigned"):
             setattr(other, name, copy.copy(getattr(self, name)))
         return other
 
@@ -56,6 +65,7 @@ class History:
         snapshot = Snapshot(network, namespace, self._directory)
         variables = objects.arrays(live)
         written = {id(variable) for variable in objects.written_variables(live)}
+        self.evolved -= self._overwritten(variables)
         run = bundle.Run(
             call=call,
             start=float(network.t_),
@@ -76,22 +86,46 @@ class History:
             "sources": labels.sources(live),
             "connects": {each.name: tuple(connects[each]) for each in live if each in connects},
             "foreign": tuple(snapshot.foreign),
+            "singularities": tuple(integration.singularities(live, namespace, run)),
             "preferences": {name: _preference(brian2.prefs[name]) for name in _PREFERENCES},
         }
         self.obstacles += [f"the network has {each.what}" for each in snapshot.foreign]
         self.obstacles += self._new_obstacles(run)
+        self.changed |= any(_differs(before, run) for before in self.runs[-1:])
         self.runs = [run] if self.obstacles else [*self.runs, run]
         self.calls.append(call)
         self.evolved |= set(run.written)
         self.writes = []
+        self._note_callbacks(callbacks.callbacks(live), variables)
+
+    def _overwritten(self, variables: Mapping[str, Any]) -> set[str]:
+        """The arrays that the script has set in full since the last run, so that they are known."""
+        touched: dict[str, Any] = {}
+        for write in (write for write in self.writes if write.key in variables):
+            size = variables[write.key].get_value().size
+            mask = touched.setdefault(write.key, np.zeros(size, bool))
+            mask[write.indices.load(self._directory)] = True
+        return {key for key, mask in touched.items() if mask.all()}
+
+    def _note_callbacks(self, functions: Mapping[str, Any], variables: Mapping[str, Any]) -> None:
+        self.lost_callback = bool(self._callbacks - functions.keys())
+        self._callbacks |= functions.keys()
+        names = {name for f in functions.values() for name in callbacks.mentioned_names(f)}
+        self.evolved |= {
+            key
+            for key, variable in variables.items()
+            if variable.name in names and not variable.read_only
+        }
 
     def start_from(self, key: str, values: Any) -> None:
         """Give an array other values for the first run, as standalone mode's `run_args` do."""
         old = self.runs[0].arrays[key]
         new = bundle.Array.store(np.full(old.shape, values, old.dtype), self._directory)
+        holds_for = self.calls[: self.assigned.get(key)]
+        self.changed |= holds_for != self.calls
         self.runs = [
             run.model_copy(update={"arrays": {**run.arrays, key: new}})
-            if run.arrays[key] == old
+            if run.call in holds_for
             else run
             for run in self.runs
         ]
@@ -121,18 +155,28 @@ class History:
             yield "the script changes the network's objects, synapses or time step between runs"
 
     def bundle(self, *, executed: int = 0, warnings: tuple[str, ...] = ()) -> bundle.Bundle:
-        return bundle.Bundle(
+        captured = bundle.Bundle(
             runs=tuple(self.runs),
             calls=tuple(self.calls),
             executed=executed,
             obstacles=tuple(dict.fromkeys(self.obstacles)),
-            warnings=warnings,
+            warnings=(),
             **self._notes,
         )
+        explained = (
+            f"{captured.place(each.owner) or each.owner}: the simulation will give NaN or "
+            f"nonsense. {each.cause}"
+            for each in captured.singularities
+        )
+        return captured.model_copy(update={"warnings": (*explained, *warnings)})
 
 
 def _preference(value: Any) -> bool | str:
     return value if isinstance(value, bool) else np.dtype(value).name
+
+
+def _differs(before: bundle.Run, run: bundle.Run) -> bool:
+    return bool(run.writes) or (before.network, before.arrays) != (run.network, run.arrays)
 
 
 def _structure(run: bundle.Run) -> object:

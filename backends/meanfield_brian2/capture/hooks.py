@@ -1,6 +1,5 @@
 """What every watcher does to Brian2: keep it in runtime mode, and take over `Network.run`."""
 
-import importlib
 import warnings
 from collections.abc import Callable, Mapping
 from pathlib import Path
@@ -8,16 +7,15 @@ from typing import Any
 
 import brian2
 import numpy as np
-from brian2.codegen.runtime.numpy_rt import NumpyCodeObject
 from brian2.core.base import BrianObjectException
 from brian2.core.namespace import get_local_namespace
-from brian2.devices.device import RuntimeDevice
 from brian2.units.fundamentalunits import fail_for_dimension_mismatch
 
-from meanfield_brian2 import internals
+from meanfield_brian2 import internals, objects
+from meanfield_brian2.capture.device import StandIn
 from meanfield_brian2.capture.snapshot import unit_names
 from meanfield_bridge import InputError
-from meanfield_bridge.extension import Host, users_frames
+from meanfield_bridge.extension import Host
 
 PLAIN_RUN = brian2.Network.run
 
@@ -25,13 +23,13 @@ PLAIN_RUN = brian2.Network.run
 class Interceptor:
     """Calls `on_run` in place of each run of non-zero length, numbering the calls from 0."""
 
-    def __init__(self, host: Host) -> None:
+    def __init__(self, host: Host, directory: Path) -> None:
         self.host = host
         self.calls = 0
         host.offer_names(unit_names())
         # Brian2 may have been imported in another folder, without this one's preferences.
         brian2.prefs.load_preferences()
-        _stay_in_runtime_mode()
+        self.device = StandIn(directory, self.on_inserted_write)
 
         def run(
             network: Any,
@@ -49,11 +47,12 @@ class Interceptor:
                 raise InputError(f"run() needs a finite time that is not negative, not {duration}")
             if namespace is None:
                 namespace = get_local_namespace(level=level + 1)
-            if float(duration) == 0:
-                self.on_empty_run(network, namespace)
-                return
-            self.calls += 1
-            self.on_run(network, duration, namespace, self.calls - 1)
+            with self.device.around_run(network):
+                if float(duration) == 0:
+                    self.on_empty_run(network, namespace)
+                else:
+                    self.calls += 1
+                    self.on_run(network, duration, namespace, self.calls - 1)
 
         brian2.Network.run = run
 
@@ -62,6 +61,9 @@ class Interceptor:
 
     def on_empty_run(self, network: Any, namespace: Mapping[str, Any]) -> None:
         PLAIN_RUN(network, 0 * brian2.second, namespace=namespace)
+
+    def on_inserted_write(self, variables: list[Any]) -> None:
+        """Called before inserted C++ runs, which may read and set these variables."""
 
     def explain(self, error: BaseException) -> str | None:
         """Brian2 wraps errors found at `run`; the useful line is where the object was made."""
@@ -86,13 +88,14 @@ class Interceptor:
 
 
 def explanation(error: BaseException) -> str:
-    frames = users_frames(internals.failed_object_frames(error))
     cause = error.__cause__ or error
+    if isinstance(cause, InputError):
+        return str(cause)
     text = cause.args[0] if isinstance(cause, KeyError) else str(cause)
     if "GSL" in text:
         text = "GSL's integration methods are not supported. Choose another, such as rk4."
-    where = f"{Path(frames[-1][0]).name}:{frames[-1][1]}: " if frames else ""
-    return f"{where}{type(cause).__name__}: {' '.join(str(text).split())}"
+    where = objects.place(internals.failed_object_frames(error))
+    return f"{where}{': ' if where else ''}{type(cause).__name__}: {' '.join(str(text).split())}"
 
 
 class NoiseStream:
@@ -111,22 +114,3 @@ class NoiseStream:
         finally:
             self._state = np.random.get_state()  # noqa: NPY002
             np.random.set_state(scripts)  # noqa: NPY002
-
-
-def _stay_in_runtime_mode() -> None:
-    """Standalone mode hides the graph until after the run, and skips callbacks silently."""
-
-    def ignore(*arguments: Any, **keywords: Any) -> None:
-        return None
-
-    def numpy_target(
-        device: Any, codeobj_class: Any = None, *arguments: Any, **keywords: Any
-    ) -> Any:
-        return codeobj_class or NumpyCodeObject
-
-    for name in ("brian2", "brian2.only", "brian2.devices", "brian2.devices.device"):
-        importlib.import_module(name).set_device = ignore  # type: ignore[attr-defined]
-    RuntimeDevice.code_object_class = numpy_target
-    for name in ("build", "reinit", "delete"):
-        setattr(RuntimeDevice, name, ignore)
-    brian2.prefs.codegen.target = "numpy"

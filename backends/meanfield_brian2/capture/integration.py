@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
-from brian2.core.variables import ArrayVariable, Constant
+from brian2.core.variables import Constant
 from brian2.stateupdaters.base import StateUpdateMethod, UnsupportedEquationsException
 
 from meanfield_brian2 import bundle, objects
@@ -63,9 +63,8 @@ def singularities(
             continue
         values = {}
         for name, variable in objects.resolve(owner, [updater.abstract_code], namespace).items():
-            key = f"{objects.owner_name(variable)}.{name}"
-            own = isinstance(variable, ArrayVariable) and key.startswith(f"{owner.name}.")
-            if isinstance(variable, Constant) or (own and key not in changing):
+            key = f"{owner.name}.{name}"
+            if isinstance(variable, Constant) or (key in run.arrays and key not in changing):
                 values[name] = np.asarray(variable.get_value(), float)
         for divisor in _divisors(ast.parse(updater.abstract_code.strip())):
             names = {node.id for node in ast.walk(divisor) if isinstance(node, ast.Name)}

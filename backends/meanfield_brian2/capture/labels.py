@@ -36,7 +36,7 @@ def name_objects(
         if isinstance(each, Subgroup) and _parent(each) in names
     }
     everything = sorted({**{o.name: o for o in objects}, **subgroups}.values(), key=_creation_order)
-    assigned = {each.name: _assigned_name(each) for each in everything}
+    assigned = {each.name: assigned_name(each) for each in everything}
     counts = list(assigned.values())
     origins, taken = {}, set[str | None]()
     for each in everything:
@@ -102,7 +102,7 @@ def _is_object(value: Any) -> bool:
     return issubclass(type(value), BrianObject)
 
 
-def _assigned_name(brian_object: Any) -> str | None:
+def assigned_name(brian_object: Any) -> str | None:
     """`P` for an object made by a line `P = NeuronGroup(...)`, perhaps in a finished function."""
     frames = _frames(brian_object)
     if not frames:

@@ -11,21 +11,19 @@ from brian2.devices.device import RuntimeDevice
 from meanfield_brian2 import internals
 from meanfield_brian2.capture.history import History
 from meanfield_brian2.capture.hooks import explanation
+from meanfield_brian2.native.functions import numpy_code
 from meanfield_bridge import InputError
 from meanfield_bridge.extension import LiveNetwork
 
 
 @contextlib.contextmanager
-def numpy_target() -> Iterator[None]:
-    """Generate code without compiling any."""
-    before = brian2.prefs.codegen.target
-    brian2.prefs.codegen.target = "numpy"
+def numpy_target(directory: Path) -> Iterator[None]:
+    """Generate code without compiling any, but for the user's own functions."""
     try:
-        yield
+        with numpy_code(directory, standalone=lambda: None):
+            yield
     except BrianObjectException as error:
         raise InputError(explanation(error)) from error
-    finally:
-        brian2.prefs.codegen.target = before
 
 
 def capture_live(live: LiveNetwork, directory: Path) -> None:
@@ -38,7 +36,7 @@ def capture_live(live: LiveNetwork, directory: Path) -> None:
     if not network.objects:
         raise InputError("The Network is empty. For the objects in scope, pass Network(collect()).")
     history = History(directory)
-    with numpy_target():
+    with numpy_target(directory):
         internals.prepare_run(network, live.duration * brian2.second, live.namespace)
         history.add_run(network, live.duration, live.namespace, 0, {})
     if network.t_ > 0:

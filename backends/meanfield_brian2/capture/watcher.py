@@ -1,7 +1,7 @@
 """Follows a script without simulating, up to the run that is to be analysed."""
 
 import contextlib
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 from weakref import WeakKeyDictionary, WeakSet
@@ -10,7 +10,7 @@ import brian2
 import numpy as np
 from brian2.codegen.runtime.numpy_rt import NumpyCodeObject
 from brian2.core.namespace import get_local_namespace
-from brian2.core.variables import VariableView
+from brian2.core.variables import ArrayVariable, VariableView
 from brian2.devices.device import RuntimeDevice
 
 from meanfield_brian2 import bundle, internals, objects
@@ -18,6 +18,8 @@ from meanfield_brian2.capture import sizes
 from meanfield_brian2.capture.connects import log_connects
 from meanfield_brian2.capture.history import History
 from meanfield_brian2.capture.hooks import Interceptor, NoiseStream
+from meanfield_brian2.capture.log import BrianWarnings
+from meanfield_brian2.capture.unused import UnusedObjects
 from meanfield_bridge import InputError
 from meanfield_bridge.extension import Choice, Host, current_place
 
@@ -33,12 +35,16 @@ def warm_up() -> None:
         getattr(NumpyCodeObject.templater, name)
 
 
+def _is_everything(item: Any) -> bool:
+    return isinstance(item, slice) and item == slice(None)
+
+
 class Capturing(Interceptor):
     """Logs each run and skips it. The script stops when it asks for what a run would give."""
 
     def __init__(self, host: Host, directory: str, choice: Mapping[str, Any]) -> None:
-        super().__init__(host)
         self._directory = Path(directory)
+        super().__init__(host, self._directory)
         self._choice = Choice(**choice)
         sizes.install()
         self._connects = log_connects(self._directory)
@@ -50,6 +56,9 @@ class Capturing(Interceptor):
         self._results: WeakSet[Any] = WeakSet()
         self._homes: WeakKeyDictionary[Any, tuple[Any, str]] = WeakKeyDictionary()
         self._warnings: list[str] = []
+        self._logged, self._unused = BrianWarnings(), UnusedObjects()
+        self._run_args_applied = False
+        self._read_later: WeakSet[Any] = WeakSet()
         self._noise = NoiseStream(0)
         self._busy = False
         self._needs_results = False
@@ -78,6 +87,8 @@ class Capturing(Interceptor):
                 f"The script calls run() more than {MOST_CALLS} times without reading a result. "
                 "Choose one with --run."
             )
+        self._unused.note_run(network)
+        self._run_args_applied = True
         choice, identity = self._choice, network.id
         self._runs_of[identity] = self._runs_of.get(identity, 0) + 1
         wanted = choice.network in (None, list(self._runs_of).index(identity) + 1)
@@ -100,8 +111,19 @@ class Capturing(Interceptor):
         number = self.calls if choice.network is None else self._runs_of[identity]
         if wanted and choice.run in (None, number):
             self._chosen, self._answer = history.copy(), {"run": number, "place": current_place()}
+            self._warnings = [*self.device.warnings, *self._logged.found]
+            self._unused.note_analysed_run(network, live)
             if choice.run is not None:
                 self.host.stop()
+
+    def on_inserted_write(self, variables: list[Any]) -> None:
+        self._read_later.update(variables if self._run_args_applied else ())
+        if not any(variable in self._results for variable in variables):
+            return
+        for identity, key in filter(None, map(self._homes.get, variables)):
+            self._histories[identity].evolved.add(key)
+        for history in self._histories.values():
+            history.obstacles.append("the script's inserted C++ works on a run's results")
 
     def finish(self) -> dict[str, object] | None:
         if self._chosen is None and self._needs_results:
@@ -114,14 +136,18 @@ class Capturing(Interceptor):
             )
         if self._chosen is None:
             return None
+        if self._chosen.lost_callback:
+            return {"execute": self._chosen.calls[-1]}
         if len(self._runs_of) > 1 and self._choice.network is None and self._choice.run is None:
             self._warnings.append(
                 f"The script runs {len(self._runs_of)} networks before it reads a result; "
                 "the last is analysed. Choose another with --network."
             )
-        warnings = tuple(dict.fromkeys(self._warnings))
+        warnings = tuple(dict.fromkeys([*self._unused.warnings(), *self._warnings]))
         self._chosen.bundle(executed=self._choice.executed, warnings=warnings).save(self._directory)
-        return self._answer
+        history = self._chosen
+        burn_in = len(history.calls) > 1 and not (history.changed or history.obstacles)
+        return {**self._answer, "burn_in": burn_in}
 
     def _result_wanted(self) -> None:
         if not self._busy:
@@ -141,8 +167,8 @@ class Capturing(Interceptor):
                 self._result_wanted()
             return profiling(network)
 
-        def insert_code(device: Any, slot: str, code: str) -> None:
-            self._warnings.append("C++ that the script gives to device.insert_code() is not run.")
+        def apply_run_args(device: Any) -> None:
+            self._run_args_applied = True
 
         def run_binary(device: Any, *arguments: Any, run_args: Any = None, **keywords: Any) -> None:
             if not run_args or self._chosen is None:
@@ -153,11 +179,16 @@ class Capturing(Interceptor):
             ):
                 raise InputError("run_args can be captured only for variables of whole groups.")
             for view, values in run_args.items():
+                if view.variable in self._read_later:
+                    raise InputError(
+                        f"run_args sets {view.name}, which the script uses or partly sets after "
+                        "the point where they apply. Assign the value in the script instead."
+                    )
                 self._chosen.start_from(self._homes[view.variable][1], np.asarray(values))
             self.host.stop()
 
         RuntimeDevice.get_value = watched_get_value
-        RuntimeDevice.insert_code = insert_code
+        RuntimeDevice.apply_run_args = apply_run_args
         RuntimeDevice.run = RuntimeDevice.build = run_binary
         brian2.Network.get_profiling_info = watched_profiling
 
@@ -171,12 +202,15 @@ class Capturing(Interceptor):
                 namespace = get_local_namespace(level=level + 1)
             identity, key = self._homes.get(view.variable, (None, ""))
             texts = [text for text in (item, value) if isinstance(text, str)]
-            used = objects.resolve(view.group, texts, namespace) if texts and self._results else {}
+            late = self._run_args_applied
+            used = objects.resolve(view.group, texts, namespace) if texts and late else {}
             from_results = any(each in self._results for each in used.values())
             if from_results and identity is None:
                 self._result_wanted()
             with self._own_work():
                 history = self._histories.get(identity)
+                if late:
+                    self._note_late_assignment(view, item, used.values())
                 if history is not None and from_results:
                     history.obstacles.append(
                         f"the script computes {view.name} from a run's results"
@@ -190,13 +224,26 @@ class Capturing(Interceptor):
 
         VariableView.set_item = watched
 
+    def _note_late_assignment(self, view: Any, item: Any, used: Iterable[Any]) -> None:
+        """`run_args` come last in the script, but apply before this assignment."""
+        self._read_later.update(each for each in used if isinstance(each, ArrayVariable))
+        identity, key = self._homes.get(view.variable, (None, ""))
+        whole = view.index_var in ("_idx", "0") and (
+            item == "True" if isinstance(item, str) else _is_everything(item)
+        )
+        if whole and identity in self._histories:
+            history = self._histories[identity]
+            history.assigned.setdefault(key, len(history.calls))
+        else:
+            self._read_later.add(view.variable)
+
     @contextlib.contextmanager
     def _logging_write(self, history: History, key: str, array: Any, item: Any) -> Iterator[None]:
         """Find what an assignment touches, even if it leaves the values as they were."""
         before = array.copy()
         if array.dtype.kind == "f":
             array[:] = np.nan
-        elif not (isinstance(item, slice) and item == slice(None)):
+        elif not _is_everything(item):
             history.obstacles.append(f"the script assigns to part of {key} between runs")
         yield
         untouched = np.isnan(array)

@@ -20,8 +20,8 @@ class ScriptItself(Interceptor):
     """The watcher that lets the script's own objects run."""
 
     def __init__(self, host: Host, job: Mapping[str, Any]) -> None:
-        super().__init__(host)
         self._job = Job(**job)
+        super().__init__(host, Path(self._job.directory))
         self._bundle = bundle.Bundle.load(Path(self._job.directory))
         self._durations = dict(zip(self._bundle.calls, self._job.durations, strict=True))
         self._earlier_noise, self._noise = NoiseStream(0), NoiseStream(self._job.seed)
@@ -59,7 +59,7 @@ def run_live(live: LiveNetwork, job: Job, progress: Progress) -> None:
     captured = bundle.Bundle.load(Path(job.directory))
     network.store(name)
     try:
-        with numpy_target():
+        with numpy_target(Path(job.directory)):
             NoiseStream(job.seed).run(
                 lambda: _record(network, live.namespace, job, captured, progress)
             )

@@ -29,6 +29,8 @@ from meanfield_bridge.extension import (
 from meanfield_bridge.model import NetworkModel
 
 _RUNTIME = "meanfield_brian2.simulation.runtime"
+_HUGE = 1e50
+"""Beyond this, Brian2 itself warns that the integration has failed."""
 _NOT_REPEATABLE = (
     "The script does not build the same network twice, even with its seeds fixed. "
     "It may draw from a generator other than numpy's or Python's."
@@ -223,13 +225,15 @@ class _Attempt:
         folder, run, model = Path(job.output), self._bundle.analysed, self._model
         stop, run_seconds = map(float, np.fromfile(folder / "summary"))
         recording = plan.read_recording(folder, self._monitors, model, run.start, stop)
-        diverged = tuple(
-            f"{self._bundle.label(key.partition('.')[0])}.{key.partition('.')[2]}"
+        singular = self._bundle.singularities
+        broken = [
+            key.split(".", 1)
             for key in run.written
             if _diverged(
                 plan.final_state(folder, key), run.arrays[key].load(self._capture.directory)
             )
-        )
+        ] or [[each.owner, name] for each in singular for name in each.variables]
+        diverged = tuple(f"{self._bundle.label(owner)}.{name}" for owner, name in broken)
         outcome = Outcome.DIVERGED if diverged else Outcome.COMPLETE
         if not diverged and recording.duration < self._request.duration - model.time_step / 2:
             spikes = sum(population.times.size for population in recording.populations)
@@ -240,14 +244,17 @@ class _Attempt:
             run_seconds=run_seconds,
             outcome=outcome,
             diverged=diverged,
+            diverged_at=self._bundle.place(broken[0][0]) if broken else "",
+            cause=singular[0].cause if singular else "",
             checks=checks,
             warnings=tuple(self._warnings),
         )
 
 
 def _diverged(final: np.ndarray, initial: np.ndarray) -> bool:
-    """An infinity that the script put there itself, as a marker, is no divergence."""
-    return bool(np.isnan(final).any() or (np.isinf(final).any() and np.isfinite(initial).all()))
+    """A huge value that the script put there itself, as a marker, is no divergence."""
+    huge, at_first = (np.abs(values, dtype=float) > _HUGE for values in (final, initial))
+    return bool(np.isnan(final).any() or (huge.any() and not at_first.any()))
 
 
 def _unwatched(stage: str, fraction: float | None) -> None:

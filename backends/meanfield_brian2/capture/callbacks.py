@@ -1,0 +1,49 @@
+"""The Python code that a network calls while it runs, and the variables that it may set."""
+
+from collections.abc import Iterator
+from types import CodeType, FunctionType
+from typing import Any
+
+import brian2
+
+from meanfield_bridge.extension import users_frames
+
+
+def callbacks(live: list[Any]) -> dict[str, Any]:
+    """The function of each active network_operation, and the `run` of each class of the user's."""
+    functions = {
+        member.name: member.function if isinstance(member, brian2.NetworkOperation) else member.run
+        for member in live
+        if member.active
+    }
+    return {
+        name: function
+        for name, function in functions.items()
+        if not getattr(function, "__module__", "").startswith("brian2.")
+    }
+
+
+def mentioned_names(function: Any) -> set[str]:
+    """Every name and string in a function, and in those of the user's that it calls by name."""
+    names: set[str] = set()
+    waiting, seen = [getattr(function, "__func__", function)], set()
+    while waiting:
+        current = waiting.pop()
+        if not isinstance(current, FunctionType) or current in seen:
+            continue
+        seen.add(current)
+        if users_frames([(current.__code__.co_filename, 1)]):
+            own = set(_names(current.__code__))
+            names |= own
+            waiting += map(current.__globals__.get, own)
+    # `G.v_` is `G.v` without units.
+    return names | {name.removesuffix("_") for name in names}
+
+
+def _names(code: CodeType) -> Iterator[str]:
+    yield from code.co_names
+    for constant in code.co_consts:
+        if isinstance(constant, CodeType):
+            yield from _names(constant)
+        elif isinstance(constant, str):
+            yield constant

@@ -1,0 +1,1 @@
+"""Runs a script's own C++ and Cython, while Brian2 is kept on its numpy target."""

@@ -1,0 +1,107 @@
+"""What a script asks of a standalone device, which the runtime device stands in for."""
+
+import contextlib
+import ctypes
+import hashlib
+import os
+from collections.abc import Iterator, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import brian2
+from brian2.codegen.cpp_prefs import get_compiler_and_args
+
+from meanfield_brian2.compiler import NoBuild, run_compiler
+
+LISTS = (
+    *("extra_compile_args", "extra_link_args", "define_macros", "headers", "include_dirs"),
+    *("library_dirs", "runtime_library_dirs", "libraries"),
+)
+"""The compiler's settings that a script may add to, on the device as in the preferences."""
+
+_STANDARD_HEADERS = (
+    *("algorithm", "chrono", "climits", "cmath", "cstdint", "cstdio", "cstdlib", "cstring"),
+    *("ctime", "fstream", "iomanip", "iostream", "limits", "random", "sstream", "string", "vector"),
+)
+INCLUDES = "".join(f"#include <{name}>\n" for name in _STANDARD_HEADERS)
+
+
+class Standalone:
+    """The device that the script has chosen, with the `options` that it gave to `set_device`.
+
+    What is compiled for it goes to `folder`.
+    """
+
+    def __init__(self, options: Mapping[str, Any], folder: Path) -> None:
+        self.options, self._folder = options, folder.absolute()
+        self.lists: dict[str, list[Any]] = {name: [] for name in LISTS}
+        self.environment: dict[str, str] = {}
+        project = options.get("directory", "output")
+        self._project = Path(project or self._folder).absolute()
+
+    def setting(self, name: str, own: Mapping[str, Sequence[Any]]) -> list[Any]:
+        """One of the LISTS: from the device, the preferences, and a function's `own` keywords."""
+        preferred = (
+            get_compiler_and_args()[1]
+            if name == "extra_compile_args"
+            else brian2.prefs[f"codegen.cpp.{name}"]
+        )
+        return [*self.lists[name], *preferred, *own.get(name, ())]
+
+    @contextlib.contextmanager
+    def in_project(self) -> Iterator[None]:
+        """Brian2 runs its program in the project's folder, so relative paths start there."""
+        self._project.mkdir(parents=True, exist_ok=True)
+        with contextlib.chdir(self._project):
+            yield
+
+    def check(self, source: str) -> None:
+        """Raises NoBuild unless this C++ is valid, and casts away no `const`."""
+        name = self._write(source)
+        flags = ["-std=gnu++17", "-Werror=cast-qual", *self._defines({}), "-S"]
+        run_compiler(self._folder, [*flags, f"{name}.cpp", "-o", f"{name}.s"])
+
+    def load(self, source: str, own: Mapping[str, Sequence[Any]]) -> ctypes.CDLL:
+        """Compile this C++ as Brian2 would, with a function's `own` keywords. Raises NoBuild."""
+
+        def paths(name: str) -> list[str]:
+            return [self._path(path) for path in self.setting(name, own)]
+
+        brians = Path(brian2.__file__).parent
+        includes = [self._project, *paths("include_dirs"), brians / "synapses"]
+        sources = [*own.get("sources", ()), *(self.options.get("additional_source_files") or ())]
+        name = self._write(source)
+        library = self._folder / f"{name}.so"
+        arguments = [
+            *self.setting("extra_compile_args", own),
+            *self._defines(own),
+            *(f"-I{folder}" for folder in includes),
+            *("-fPIC", "-shared", f"{name}.cpp", *map(self._path, sources)),
+            *(f"-L{folder}" for folder in paths("library_dirs")),
+            *(f"-Wl,-rpath,{folder}" for folder in paths("runtime_library_dirs")),
+            *(f"-l{other}" for other in self.setting("libraries", own)),
+            *self.setting("extra_link_args", own),
+        ]
+        if not library.exists():
+            run_compiler(self._folder, [*arguments, "-o", library.name])
+        os.environ.update(brian2.prefs["devices.cpp_standalone.run_environment_variables"])
+        os.environ.update(self.environment)
+        try:
+            return ctypes.CDLL(str(library))
+        except OSError as error:
+            raise NoBuild(f"it cannot be linked ({str(error).rpartition('.so: ')[2]})") from None
+
+    def _write(self, source: str) -> str:
+        name = f"native-{hashlib.sha256(source.encode()).hexdigest()[:16]}"
+        (self._folder / f"{name}.cpp").write_text(source, "utf-8")
+        return name
+
+    def _defines(self, own: Mapping[str, Sequence[Any]]) -> list[str]:
+        """A macro is a name and its value; without a value it is undefined."""
+        return [
+            f"-D{name}" + ("" if value[0] is None else f"={value[0]}") if value else f"-U{name}"
+            for name, *value in self.setting("define_macros", own)
+        ]
+
+    def _path(self, path: str) -> str:
+        return os.path.normpath(self._project / path)
