@@ -22,6 +22,8 @@ MONITORS = (brian2.EventMonitor, brian2.StateMonitor, brian2.PopulationRateMonit
 UNITS = frozenset(DEFAULT_UNITS)
 OURS = "meanfield_"
 """Begins the name of each object that is not the script's."""
+_BRIANS_FUNCTIONS = dict(DEFAULT_FUNCTIONS)
+"""Taken before the script runs, since it may add its own."""
 RANDOM = re.compile(r"\b(rand|randn|poisson|\w*binomial\w*)\(")
 _ASSIGNED = re.compile(r"(?:^|;)\s*(\w+)\s*(?:[-+*/%]|\*\*|//)?=(?!=)", re.MULTILINE)
 
@@ -147,5 +149,5 @@ def is_users_function(name: str, variable: Any) -> bool:
     return (
         isinstance(variable, Function)
         and not isinstance(variable, brian2.TimedArray)
-        and variable is not DEFAULT_FUNCTIONS.get(name)
+        and variable is not _BRIANS_FUNCTIONS.get(name)
     )

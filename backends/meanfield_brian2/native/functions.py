@@ -154,6 +154,8 @@ def _native(
     name: str, function: Any, parts: dict[str, Any], standalone: Standalone | None, folder: Path
 ) -> _Vectorised | None:
     """None if the Python body is what counts."""
+    if isinstance(function, brian2.BinomialFunction):
+        return None
     implementations = function.implementations
     if standalone is not None:
         if set(implementations) <= {"numpy", "cython"}:
