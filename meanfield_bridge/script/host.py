@@ -1,14 +1,14 @@
 """Executes a script in a worker, under the eyes of watchers that backends supply."""
 
 import ast
+import contextlib
 import dataclasses
 import os
 import re
 import sys
-import tempfile
 import traceback
 import types
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from pkgutil import resolve_name
@@ -17,12 +17,18 @@ from typing import Any, NoReturn, Protocol
 from meanfield_bridge.errors import InputError
 from meanfield_bridge.script import notebook, source
 from meanfield_bridge.script.assignments import Assignments
-from meanfield_bridge.script.files import FileGuard
+from meanfield_bridge.script.files.inputs import Accesses, Search, users_inputs
+from meanfield_bridge.script.files.isolation import (
+    Isolation,
+    keep_temporary_files_in,
+    private_folder,
+    traced_accesses,
+)
 from meanfield_bridge.script.outlook import runs_again
 from meanfield_bridge.script.pools import work_in_this_process
-from meanfield_bridge.script.reads import Reads
 from meanfield_bridge.script.script import Script
 from meanfield_bridge.script.seeds import Seeds
+from meanfield_bridge.script.variables import Variables
 from meanfield_bridge.script.worker import (
     Progress,
     Stalled,
@@ -68,7 +74,7 @@ class Execution:
 
     `cut_short_at` is the line at which it was stopped, if its source has further runs. `files` are
     the user's own that it read, itself and its modules among them, and `variables` are those that
-    it read of the environment.
+    it read of the environment. `searches` are its listings, and the files that it only looked for.
     """
 
     answers: tuple[Any, ...]
@@ -78,7 +84,21 @@ class Execution:
     cut_short_at: str
     files: tuple[Path, ...] = ()
     variables: tuple[str, ...] = ()
+    searches: tuple[Search, ...] = ()
     namesakes: tuple[dict[str, Any], ...] = ()
+
+
+_LOGS: dict[object, list[Execution]] = {}
+
+
+@contextlib.contextmanager
+def logged_executions() -> Iterator[list[Execution]]:
+    """A list that gets every execution of a script by this process, whichever stage needs it."""
+    key = object()
+    try:
+        yield _LOGS.setdefault(key, [])
+    finally:
+        del _LOGS[key]
 
 
 def execute_script(
@@ -88,35 +108,47 @@ def execute_script(
     directory: Path,
     progress: Progress = no_progress,
 ) -> Execution:
-    """Run the script in a new process. Each watcher is "module:name" and its JSON settings."""
+    """Run the script in a new process. Each watcher is "module:name" and its JSON settings.
+
+    Only what that process writes within `directory` is kept. All other changes to files are made
+    in a private view, and dropped.
+    """
     fields = dataclasses.asdict(script)
     fields.update(path=str(script.path), working_directory=str(script.working_directory))
     try:
-        answer = run_worker(
-            f"{__name__}:host_script",
-            {"fields": fields, "watchers": watchers, "directory": str(directory)},
-            directory=directory,
-            working_directory=script.working_directory,
-            progress=progress,
-            libraries=[__name__, *(name.partition(":")[0] for name, _ in watchers)],
-            timeout=script.timeout,
-        )
+        with private_folder(directory) as private:
+            folders = {"directory": str(directory.absolute()), "private": str(private)}
+            answer = run_worker(
+                f"{__name__}:host_script",
+                {"fields": fields, "watchers": watchers, **folders},
+                directory=directory,
+                working_directory=script.working_directory,
+                progress=progress,
+                libraries=[__name__, *(name.partition(":")[0] for name, _ in watchers)],
+                timeout=script.timeout,
+            )
+            seen = [traced_accesses(private), *(Accesses(**own) for own in answer["accesses"])]
     except Stalled as error:
         raise InputError(_of_stalling(script, str(error))) from None
     except WorkerError as error:
         if str(error).startswith("Traceback"):
             raise
         raise InputError(f"{script.path.name} did not finish. {error}") from None
-    return Execution(
+    files, searches = users_inputs(seen, script, map(Path, answer["shared"]))
+    execution = Execution(
         answers=tuple(answer["answers"]),
         script=dataclasses.replace(script, replayed_seeds=tuple(answer["seeds"])),
         seed=answer["seed"],
         warnings=tuple(answer["warnings"]),
         cut_short_at=answer["cut_short_at"],
-        files=tuple(map(Path, answer["files"])),
+        files=tuple(files),
+        searches=tuple(searches),
         variables=tuple(answer["variables"]),
         namesakes=tuple(answer["namesakes"]),
     )
+    for log in list(_LOGS.values()):
+        log.append(execution)
+    return execution
 
 
 def _of_stalling(script: Script, stacks: str) -> str:
@@ -132,16 +164,22 @@ def _of_stalling(script: Script, stacks: str) -> str:
     )
 
 
-def host_script(fields: dict[str, Any], watchers: list[Any], directory: str) -> NoReturn:
+def host_script(
+    fields: dict[str, Any], watchers: list[Any], directory: str, private: str
+) -> NoReturn:
     """The worker's side of `execute_script`."""
-    script = Script(**{**fields, "path": Path(fields["path"])})
-    reads = Reads(script, Path(directory))
+    script = Script(
+        **{**fields, **{name: Path(fields[name]) for name in ("path", "working_directory")}}
+    )
     pieces = source.read_script(script.path)
     assignments = Assignments(script.assignments, script.control)
     assignments.plant(pieces)
     seeds = Seeds(script)
-    shadow = Path(tempfile.mkdtemp(prefix="files-", dir=directory))
-    guard = FileGuard(shadow, script.path.parent, Path(directory))
+    keep_temporary_files_in(Path(private))
+    kinds = [(resolve_name(name), settings) for name, settings in watchers]
+    _make_plots_headless()
+    isolation = Isolation(script, Path(directory), Path(private))
+    variables = Variables()
     process = os.getpid()
     started: list[source.Piece] = []
 
@@ -149,21 +187,21 @@ def host_script(fields: dict[str, Any], watchers: list[Any], directory: str) -> 
         frames = source.current_frames()
 
         def answer() -> dict[str, Any]:
-            guard.tidy()
             if os.getpid() != process:
                 raise InputError(
                     f"{script.path.name} simulates in a process of its own, where it cannot be "
                     "captured. Call its simulation function directly, for one set of parameters."
                 )
             if error is not None:
-                raise InputError(_message(error, watching, script))
+                raise InputError(_message(error, watching, script) + isolation.explain(error))
             answers = [watcher.finish() for watcher in watching]
             warnings = assignments.conclude() if any(each is not None for each in answers) else []
             warnings += [warning for piece in started for warning in piece.warnings]
             return {
                 "answers": answers,
-                "files": reads.files(),
-                "variables": reads.variables(),
+                "accesses": [vars(seen) for seen in isolation.accesses()],
+                "shared": list(map(str, isolation.shared)),
+                "variables": variables.names(),
                 "seed": seeds.seed,
                 "seeds": seeds.given,
                 "warnings": warnings,
@@ -179,13 +217,11 @@ def host_script(fields: dict[str, Any], watchers: list[Any], directory: str) -> 
         offer_names=assignments.extra_names.update,
         choose_seed=seeds.choose,
     )
-    watching: list[Watcher] = [resolve_name(name)(host, **settings) for name, settings in watchers]
-    _make_plots_headless()
+    watching: list[Watcher] = [kind(host, **settings) for kind, settings in kinds]
     work_in_this_process()
     seeds.install()
-    guard.install()
     assignments.install()
-    namespace = _become_main(script, pieces)
+    namespace = _become_main(isolation.script_path, script.arguments, pieces)
     report_progress(f"Running {script.path.name} up to its simulation", None)
     try:
         for piece in pieces:
@@ -198,12 +234,14 @@ def host_script(fields: dict[str, Any], watchers: list[Any], directory: str) -> 
     end()
 
 
-def _become_main(script: Script, pieces: Sequence[source.Piece]) -> dict[str, Any]:
+def _become_main(
+    path: Path, arguments: Sequence[str], pieces: Sequence[source.Piece]
+) -> dict[str, Any]:
     module = types.ModuleType("__main__")
-    module.__file__ = str(script.path)
+    module.__file__ = str(path)
     sys.modules["__main__"] = module
-    sys.argv = [str(script.path), *script.arguments]
-    sys.path.insert(0, str(script.path.parent))
+    sys.argv = [str(path), *arguments]
+    sys.path.insert(0, str(path.parent))
     sys.dont_write_bytecode = True
     used = {n.id for piece in pieces for n in ast.walk(piece.tree) if isinstance(n, ast.Name)}
     vars(module).update({name: each for name, each in notebook.NAMES.items() if name in used})

@@ -97,10 +97,14 @@ def run_worker(
             if kind == "progress":
                 progress(*content)
             elif kind == "answer":
+                # A worker that traces a script has its notes to store.
+                if status := process.wait():
+                    break
                 return content
             else:
                 raise InputError(content) if kind == "bad input" else WorkerError(content)
-        status = process.wait()
+        else:
+            status = process.wait()
     last_words = "\n".join(log.read_text(errors="replace").splitlines()[-10:])
     raise WorkerError(f"The process {describe_exit(status)}.\n{last_words}".strip())
 

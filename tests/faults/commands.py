@@ -49,6 +49,12 @@ class Command:
                 found += [each] * (each.environ().get("MARK") == self._mark)
         return found
 
+    def has_printed(self, words):
+        """Whether its script has."""
+        return any(
+            words in log.read_text() for log in self.temporary.glob("*/*/worker-*/output.txt")
+        )
+
     def wait_for(self, condition):
         while not condition():
             assert self.process.poll() is None, self.process.communicate()[0]

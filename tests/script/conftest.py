@@ -14,11 +14,11 @@ def execute(tmp_path, monkeypatch):
     home.mkdir()
     work.mkdir()
 
-    def go(text=None, name="net.py", **fields):
+    def go(text=None, name="net.py", watcher="watchers:Seen", **fields):
         if text is not None:
             (home / name).write_text(textwrap.dedent(text).lstrip("\n"))
         script = Script(path=home / name, **{"working_directory": home, **fields})
-        execution = execute_script(script, [("tests.script.watchers:Seen", {})], directory=work)
+        execution = execute_script(script, [(f"tests.script.{watcher}", {})], directory=work)
         return (execution.answers[0] or {}).get("seen"), execution
 
     go.home = home

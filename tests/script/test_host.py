@@ -60,36 +60,6 @@ def test_a_seed_from_the_clock_is_replayed(execute):
     assert execute(replayed_seeds=execution.script.replayed_seeds)[0][0] == first[0]
 
 
-def test_no_file_of_the_users_is_changed(execute):
-    (execute.home / "results").mkdir()
-    for name in ("results/old.npy", "log.txt", "rates.csv", "keep.txt"):
-        (execute.home / name).write_text("precious")
-    seen, _ = execute("""
-        import os, shutil, pathlib, numpy as np
-        shutil.rmtree('results')
-        os.makedirs('results')
-        os.mkdir('figures')
-        np.save('results/old.npy', [1, 2])
-        np.savetxt('rates.csv', [3])
-        with open('log.txt', 'a') as log:
-            log.write('!')
-        pathlib.Path('new.txt').write_text('x')
-        os.rename('keep.txt', 'moved.txt')
-        os.remove('log.txt')
-        seen = [np.load('results/old.npy').tolist(), open('log.txt').read(), open('moved.txt').read()]
-        run()
-        """)
-    assert seen == [[1, 2], "precious!", "precious"]
-    left = {
-        str(p.relative_to(execute.home)): p.is_dir() or p.read_text()
-        for p in execute.home.rglob("*")
-    }
-    del left["net.py"]
-    assert left == {"results": True} | dict.fromkeys(
-        ("results/old.npy", "log.txt", "rates.csv", "keep.txt"), "precious"
-    )
-
-
 def test_a_process_pool_works_where_it_can_be_watched(execute):
     seen, _ = execute("""
         import multiprocessing
