@@ -27,7 +27,10 @@ def calm(tmp_path_factory):
     home = tmp_path_factory.mktemp("calm")
     make(home / "project")
     with pytest.MonkeyPatch.context() as patch:
-        patch.setenv("EXECUTIONS", str(home / "log"))
+        # A cache is the only place where a script's writing is seen from outside.
+        (home / "cache").mkdir()
+        patch.setenv("CYTHON_CACHE_DIR", str(home / "cache"))
+        patch.setenv("EXECUTIONS", str(home / "cache" / "log"))
         patch.setenv("NOISE", "3")
         patch.chdir(home / "project")
         yield meanfield_bridge.sweep("net.py", grid=GRID, workers=1, out="out", **CHEAP)
@@ -69,6 +72,7 @@ def test_the_files_have_each_point(calm):
         "data/size.txt",
         "$EXECUTIONS",
         "$NOISE",
+        ".//brian_preferences",
     }
 
 

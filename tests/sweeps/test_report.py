@@ -92,11 +92,12 @@ def test_the_boundary_of_a_map_encloses_the_points_that_agree(monkeypatch):
 )
 def test_figures_are_files_and_replace_earlier_ones(axes, form, start, count, tmp_path):
     result, folder = swept(**axes), tmp_path / "figures"
-    folder.mkdir()
-    (folder / f"captions-{form}.txt").write_text(f"99-old.{form}: Old.\n")
-    (folder / f"99-old.{form}").touch()
+    with output.publishing(tmp_path) as draft:
+        (draft / "figures").mkdir()
+        (draft / "figures" / f"99-old.{form}").touch()
     (folder / "mine.txt").touch()
     with output.publishing(tmp_path) as draft:
+        output.write_text(draft / "result.json", "")
         output.write_report(draft, partial(render_sweep, result, Summary(result)), form)
     files = sorted(folder.glob(f"*.{form}"))
     assert [each.read_bytes()[: len(start)] for each in files] == [start] * count

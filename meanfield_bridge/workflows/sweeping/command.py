@@ -38,6 +38,7 @@ from meanfield_bridge.workflows.settings import (
     time_limit,
 )
 from meanfield_bridge.workflows.sweeping import point as pointwise
+from meanfield_bridge.workflows.sweeping.fingerprints import name_of
 from meanfield_bridge.workflows.sweeping.grid import Grid, Place
 from meanfield_bridge.workflows.sweeping.store import Store
 
@@ -99,7 +100,8 @@ def sweep(
             show("Connecting to the scheduler", None)
             client = stack.enter_context(cluster.connected(scheduler))
         folder = settings.out or Path(stack.enter_context(tempfile.TemporaryDirectory()))
-        stack.enter_context(output.claimed(folder))
+        writes = [*output.report_files(figures), "sweep.csv"]
+        stack.enter_context(output.claimed(folder, writes, files))
         result = plan.perform(folder, count, client, show)
         summary = Summary(result)
         result = result.model_copy(update={"finding": summary.finding()})
@@ -167,8 +169,8 @@ class _Sweep:
         tried = dict.fromkeys((0, len(places) - 1, len(places) // 2))
         jobs = {each: self._job("survey", places[each]) for each in tried}
         with contextlib.closing(local.run_locally(jobs, 1)) as endings:
-            read, variables = next((e.answer for _, e in endings if not e.cause), ((), ()))
-        parcel = Parcel.pack(sorted(files | set(map(Path, read))), Path.cwd())
+            read, found, variables = next((e.answer for _, e in endings if not e.cause), ((),) * 3)
+        parcel = Parcel.pack(sorted(files | set(map(Path, read))), Path.cwd(), map(Path, found))
         return parcel, {name: os.environ.get(name) for name in variables}
 
     def _endings(
@@ -186,7 +188,7 @@ class _Sweep:
     def perform(self, folder: Path, workers: int, client: Any, progress: Progress) -> Result:
         places = self._grid.places
         store = Store(folder, self._script, {**self._settings.plain(), "seed": self._seed})
-        included_files = store.digests([pointwise.name_of(e, self._script) for e in self._included])
+        included_files = store.digests([name_of(e, self._script) for e in self._included])
         points, order, wanted = Packed(Point), [], []
         for number, place in enumerate(places):
             progress("Reading stored points", number / len(places))
@@ -211,6 +213,7 @@ class _Sweep:
         if len(refused) == len(places):
             raise InputError(refused[order.index(0)])
         points.sort(order)
+        output.add_inputs(folder, store.files_read())
         return self._result(points, store.warnings)
 
     def _point(self, place: Place, ending: Ending, store: Store, *, remote: bool) -> Point:
@@ -221,8 +224,10 @@ class _Sweep:
             cause += " If it is a file of yours, send it to the workers with --include."
         if not cause:
             point = Point.model_validate_json(ending.answer["point"])
-            if file := store.other_file(point):
-                elsewhere = ", or is another on the workers" * remote
+            if file := store.other_file(point, remote=remote):
+                elsewhere = (
+                    ", or is another on the workers: send it with --include" if remote else ""
+                )
                 raise InputError(
                     f"{file} changed during the sweep{elsewhere}. The points from before are kept."
                 )

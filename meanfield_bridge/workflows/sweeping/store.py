@@ -16,8 +16,8 @@ from typing import Any
 from meanfield_bridge.errors import InputError, NewerFormat
 from meanfield_bridge.result import Point
 from meanfield_bridge.workflows import output
+from meanfield_bridge.workflows.sweeping.fingerprints import digest_of, shown
 from meanfield_bridge.workflows.sweeping.grid import Place
-from meanfield_bridge.workflows.sweeping.point import digest_of
 
 # These may differ between machines, and change no number beyond rounding.
 _ANY_VERSION = ("python", "numpy", "scipy", "neo", "elephant")
@@ -34,6 +34,7 @@ class Store:
     def __init__(self, folder: Path, script: Path, identity: Mapping[str, Any]) -> None:
         self._root, self._script = folder, script
         self._digest = cache(lambda name: digest_of(name, script))
+        self._names = {script.name}
         self._identity = {"script": self._digest(script.name), **identity}
         self._folder = folder / "points" / _hash(self._identity)
         self.warnings = [] if self._folder.exists() else list(self._other_sweep())
@@ -54,12 +55,17 @@ class Store:
                 f"because of a change to {changed.replace('--args', 'its arguments')}."
             )
 
-    def other_file(self, point: Point) -> str | None:
-        """One that was not what it is here when the point read it."""
+    def other_file(self, point: Point, *, remote: bool = False) -> str | None:
+        """An input that was not what it is here when the point read it.
+
+        What only a `remote` worker has, under an absolute path, cannot be checked.
+        """
         for name, theirs in point.files.items():
+            self._names.add(name)
             ours = self._digest(name)
-            if ours != theirs and (ours or not Path(name).is_absolute()):
-                return Path(name).name
+            is_elsewhere = Path(name).is_absolute() and (not ours or (remote and "//" in name))
+            if ours != theirs and not is_elsewhere:
+                return shown(name)
         return None
 
     def other_version(self, point: Point) -> str | None:
@@ -104,6 +110,10 @@ class Store:
         stored = file.relative_to(self._root)
         page = str(stored.with_suffix(".html")) if file.with_suffix(".html").exists() else None
         return point.model_copy(update={"stored": str(stored), "report": page})
+
+    def files_read(self) -> list[Path]:
+        """Those that any point so far has read."""
+        return [self._script.parent / name for name in self._names if "//" not in name]
 
     def digests(self, names: list[str]) -> dict[str, str]:
         return {name: self._digest(name) or "" for name in names}
