@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -66,8 +67,9 @@ def branches(
         raise InputError("branches follows one parameter: give one --vary NAME=START:STOP.")
     origin, (span,) = spans_of("branches", script, settings)
     simulated, warnings = ([], []) if sweep is None else overlay(sweep, span, origin, settings)
+    inputs = [] if sweep is None else [Path(sweep), Path(sweep, "result.json")]
     with (
-        output.claimed(settings.out),
+        output.claimed(settings.out, output.report_files(settings.figures), inputs),
         workspace() as folder,
         progress_bar(progress) as show,
         warm_workers(),

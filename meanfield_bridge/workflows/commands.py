@@ -2,7 +2,7 @@
 
 import os
 import sys
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -160,7 +160,8 @@ def _perform(command: str, script: Target, progress: bool, **options: Any) -> Re
     # As in Brian2's own run(), a live network's equations may use the caller's names.
     caller = sys._getframe(2)
     origin = origin_of(script, settings, {**caller.f_globals, **caller.f_locals})
-    with output.claimed(settings.out), progress_bar(progress) as show:
+    writes = files_written(command, settings.figures, simulates=not paths)
+    with output.claimed(settings.out, writes, paths), progress_bar(progress) as show:
         result, _ = conduct(command, origin, settings, show, (paths, hints) if paths else None)
         if settings.out is not None:
             show("Writing the results", None)
@@ -185,7 +186,9 @@ def conduct(
     settings: Settings,
     progress: Progress,
     recorded: tuple[Sequence[Path], Hints] | None = None,
+    before_theory: Callable[[Result], bool] | None = None,
 ) -> tuple[Result, Study]:
+    """`before_theory` gets the result of the simulation alone. If it gives False, that is all."""
     flags: list[str] = []
     with workspace() as folder:
         with_theory = command in ("predict", "validate")
@@ -203,15 +206,33 @@ def conduct(
             flags += flags_of(recorded[1])
         elif command in ("simulate", "validate"):
             study.simulate()
+        if before_theory is not None and command == "validate":
+            alone = _concluded(study, "simulate", flags)
+            if not before_theory(alone):
+                return alone, study
         if with_theory:
             study.predict()
         if command == "validate":
             study.compare()
-        result = study.result(command, flags)
+        return _concluded(study, command, flags), study
+
+
+def _concluded(study: Study, command: str, flags: Sequence[str]) -> Result:
+    result = study.result(command, flags)
     result = result.model_copy(update={"finding": finding(result)})
     result._network, result._measurements = study.model, study.measurements
     result._recordings = tuple(trial.simulation.recording for trial in study.trials)
-    return result, study
+    return result
+
+
+def files_written(command: str, figures: str | None, *, simulates: bool = True) -> list[str]:
+    """Glob patterns of what `write` leaves of this command's result."""
+    recorded = simulates and command in ("simulate", "validate")
+    recordings = ["recording.h5", "recording-*-[0-9]*-[0-9]*.h5"] if recorded else []
+    return [
+        *(output.report_files(figures) if command == "validate" else ["result.json"]),
+        *recordings,
+    ]
 
 
 def write(result: Result, draft: Path, figures: str | None) -> None:

@@ -1,5 +1,6 @@
 """`export`: a theory's transfer functions or mean field, for other tools. See docs/exports.md."""
 
+import glob
 import os
 import sys
 from collections.abc import Mapping, Sequence
@@ -20,7 +21,7 @@ from meanfield_bridge.script.warm import warm_workers
 from meanfield_bridge.units import quantity
 from meanfield_bridge.workflows import output
 from meanfield_bridge.workflows.capturing import origin_of
-from meanfield_bridge.workflows.commands import Target, conduct, write
+from meanfield_bridge.workflows.commands import Target, conduct, files_written, write
 from meanfield_bridge.workflows.predicting import Panel
 from meanfield_bridge.workflows.progress import progress_bar
 from meanfield_bridge.workflows.settings import (
@@ -77,7 +78,7 @@ def export(
     origin = origin_of(script, settings, {**caller.f_globals, **caller.f_locals})
     panel = Panel(find_predictors(), settings)
     with (
-        output.claimed(settings.out),
+        output.claimed(settings.out, files_written("predict" if theory_only else "validate", None)),
         workspace() as folder,
         progress_bar(progress) as show,
         warm_workers(),
@@ -87,6 +88,7 @@ def export(
         show("Exporting", None)
         found = study.result("export")
         name, files = _first_able(panel, model, to, found)
+        output.check_writable(Path(out), [Path(file).name for file in files])
         if not theory_only:
             chosen = Settings(**{**settings.plain(), "predictor": name, "out": out})
             found, _ = conduct("validate", origin, chosen, show)
@@ -113,7 +115,7 @@ def _as_nix(source: Target, out: Path, settings: Settings) -> result.Result:
             "measure of other files."
         )
     name = f"{path.stem}.nix"
-    with output.claimed(out):
+    with output.claimed(out, [glob.escape(name)], [path]):
         recording = load_recording(path)
         with output.publishing(out) as draft:
             save_nix(recording, draft / name)

@@ -70,7 +70,9 @@ def measure(
         population=population,
     )
     paths, seed = as_paths(files), DEFAULT_SEED if settings.seed is None else settings.seed
-    with output.claimed(settings.out), progress_bar(progress) as show:
+    writes = output.report_files(settings.figures)
+    writes += [] if any(map(_is_ours, paths)) else ["recording.h5"]
+    with output.claimed(settings.out, writes, inputs=paths), progress_bar(progress) as show:
         show("Reading the spikes", None)
         try:
             groups = numbering.sized(numbering.divided(read_files(paths, hints), hints), hints)

@@ -1,19 +1,49 @@
-"""Writes into the output folder. A command's files appear together and whole, or not at all."""
+"""Writes into the output folder, which holds one run.
+
+A command's files appear together and whole, or not at all, and the earlier run's go with that.
+A file is replaced or removed only if it is as a command wrote it, and is no input of this one.
+"""
 
 import contextlib
 import fcntl
 import os
-import re
 import shutil
 import tempfile
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass
 from pathlib import Path
 
 from meanfield_bridge.errors import InputError
 from meanfield_bridge.report.prints import Prints
+from meanfield_bridge.script.host import Execution, logged_executions
+from meanfield_bridge.workflows.batch.parcel import digest
+from meanfield_bridge.workflows.ownership import (
+    MANIFEST,
+    is_replaceable_export,
+    manifest_text,
+    own_files,
+)
 
 _UNFINISHED = ".meanfield-unfinished-"
 _KEPT = "Its earlier files are as they were."
+_RESULT = "result.json"
+RECORDINGS = "recording*.h5"
+
+
+@dataclass(frozen=True)
+class _Claim:
+    """A command's inputs: those that it named, and what its scripts have read."""
+
+    inputs: list[Path]
+    executions: list[Execution]
+
+
+_CLAIMS: dict[Path, _Claim] = {}
+
+
+def report_files(figures: str | None) -> list[str]:
+    """What a result and its `write_report` leave, as far as the names are known in advance."""
+    return [_RESULT, "report.html", *([f"figures/captions-{figures}.txt"] if figures else [])]
 
 
 @contextlib.contextmanager
@@ -26,8 +56,15 @@ def writing_to(folder: Path) -> Iterator[None]:
 
 
 @contextlib.contextmanager
-def claimed(folder: Path | None) -> Iterator[None]:
-    """Find out before the long work that the folder can be written, and keep other runs out."""
+def claimed(
+    folder: Path | None, writes: Sequence[str] = (_RESULT,), inputs: Iterable[Path] = ()
+) -> Iterator[None]:
+    """Find out before the long work that the folder can be written, and keep other runs out.
+
+    Args:
+        writes: Glob patterns of the files that are to be published.
+        inputs: Files that the command reads, or folders whose recordings it reads.
+    """
     if folder is None:
         yield
         return
@@ -48,9 +85,56 @@ def claimed(folder: Path | None) -> Iterator[None]:
             for left in folder.glob(f"{_UNFINISHED}*"):
                 shutil.rmtree(left, ignore_errors=True)
         stack.callback(_remove_if_empty, new)
+        _CLAIMS[key := folder.resolve()] = _Claim([], stack.enter_context(logged_executions()))
+        stack.callback(_CLAIMS.pop, key, None)
+        add_inputs(folder, inputs)
         with writing_to(folder), tempfile.TemporaryFile(dir=folder):
-            pass
+            taken = (file for pattern in writes for file in sorted(folder.glob(pattern)))
+            check_writable(folder, [str(file.relative_to(folder)) for file in taken])
         yield
+
+
+def check_writable(folder: Path, names: Sequence[str]) -> None:
+    """Refuse now if `publishing` would refuse to write one of these files."""
+    if names:
+        _check_replaceable(folder, names, own_files(folder), _inputs(folder))
+
+
+def add_inputs(folder: Path, inputs: Iterable[Path]) -> None:
+    """Name further inputs of the command that has `claimed` this folder."""
+    for path in inputs:
+        _CLAIMS[folder.resolve()].inputs.extend(path.glob(RECORDINGS) if path.is_dir() else [path])
+
+
+def _inputs(folder: Path) -> set[tuple[int, int]]:
+    claim = _CLAIMS.get(folder.resolve(), _Claim([], []))
+    files = {*claim.inputs, *(file for execution in claim.executions for file in execution.files)}
+    return {_identity(file) for file in files if file.exists()}
+
+
+def _identity(file: Path) -> tuple[int, int]:
+    status = file.stat()
+    return status.st_dev, status.st_ino
+
+
+def _check_replaceable(
+    folder: Path, names: Iterable[str], own: Iterable[str], inputs: set[tuple[int, int]]
+) -> None:
+    for name in names:
+        if not os.path.lexists(file := folder / name):
+            continue
+        if file.is_dir():
+            raise InputError(f"Cannot write {file}: it is a folder.")
+        if file.exists() and _identity(file) in inputs:
+            raise InputError(
+                f"Cannot write {file}: it is an input of this command. Choose another folder "
+                "with --out."
+            )
+        if name not in own and not is_replaceable_export(file):
+            raise InputError(
+                f"Cannot write {file}: meanfield-bridge did not write the file that is there, or "
+                "it has been changed since. Move it away, or choose another folder with --out."
+            )
 
 
 def _remove_if_empty(folders: Iterable[Path]) -> None:
@@ -61,7 +145,10 @@ def _remove_if_empty(folders: Iterable[Path]) -> None:
 
 @contextlib.contextmanager
 def publishing(folder: Path) -> Iterator[Path]:
-    """A folder to write to, whose files move into `folder` once all of them are written."""
+    """A folder to write to, whose files move into `folder` once all of them are written.
+
+    With a `result.json` they are a run, and the earlier run's other files are removed.
+    """
     with writing_to(folder):
         folder.mkdir(parents=True, exist_ok=True)
         draft = Path(tempfile.mkdtemp(prefix=_UNFINISHED, dir=folder))
@@ -70,6 +157,7 @@ def publishing(folder: Path) -> Iterator[Path]:
             with writing_to(folder):
                 yield draft
                 moves = _moves(draft, folder)
+                outdated = [place for file, place in moves if file is None]
         except InputError as error:
             raise InputError(f"{str(error).replace(str(draft), str(folder))} {_KEPT}") from None
         with writing_to(folder):
@@ -80,24 +168,33 @@ def publishing(folder: Path) -> Iterator[Path]:
             except BaseException:
                 _move(moves)  # An interruption must not leave the files of two runs.
                 raise
+        for file in outdated:
+            _remove_if_empty(folder / parent for parent in file.relative_to(folder).parents[:-1])
     finally:
         shutil.rmtree(draft, ignore_errors=True)
 
 
 def _moves(draft: Path, folder: Path) -> list[tuple[Path | None, Path]]:
-    """Each new file with its place, after None with each that it outdates."""
-    moves: list[tuple[Path | None, Path]] = []
-    for file in sorted(each for each in draft.rglob("*") if each.is_file()):
-        place = folder / file.relative_to(draft)
-        place.parent.mkdir(parents=True, exist_ok=True)
-        if place.is_dir():
-            raise InputError(f"Cannot write {place}: it is a folder.")
-        if file.match("figures/captions-*.txt") and place.exists():
-            # Figures of an earlier run would pass for this one's.
-            earlier = re.findall(r"^(\d+-[\w-]*\.\w+): ", place.read_text(errors="replace"), re.M)
-            moves[:0] = [(None, place.parent / name) for name in earlier]
-        moves.append((file, place))
-    return moves
+    """Each new file with its place, and None with each that is outdated."""
+    files = sorted(file for file in draft.rglob("*") if file.is_file())
+    new = {str(file.relative_to(draft)): digest(file) or "" for file in files}
+    own, inputs = own_files(folder), _inputs(folder)
+    _check_replaceable(folder, new, own, inputs)
+    others = [name for name in own if name not in new and _RESULT in new]
+    outdated = [name for name in others if _identity(folder / name) not in inputs]
+    for name in new:
+        (folder / name).parent.mkdir(parents=True, exist_ok=True)
+    # Whenever the command is killed, the manifest must know each file that is then there.
+    either = {name: [own.get(name, ""), new.get(name, "")] for name in own | new}
+    final = {name: [found] for name, found in (own | new).items() if name not in outdated}
+    write_text(first := draft / f"{MANIFEST}.either", manifest_text(either))
+    write_text(last := draft / MANIFEST, manifest_text(final))
+    return [
+        (first, folder / MANIFEST),
+        *((None, folder / name) for name in outdated),
+        *((draft / name, folder / name) for name in new),
+        (last, folder / MANIFEST),
+    ]
 
 
 def _move(moves: list[tuple[Path | None, Path]]) -> None:

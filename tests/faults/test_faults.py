@@ -14,7 +14,7 @@ from meanfield_bridge import InputError, Result
 from meanfield_bridge.workflows import output
 from tests.faults.commands import NOISY, Command, contents
 
-HANGS = "import os, time\nos.close(os.open('started', os.O_CREAT))\nwhile True: time.sleep(1)\n"
+HANGS = "import time\nprint('it has started')\nwhile True: time.sleep(1)\n"
 RUN = ("simulate", "net.py", "--out", "out", "--budget", "0")
 
 
@@ -45,7 +45,7 @@ def compiler(folder, body):
 def test_a_signal_while_the_script_hangs(project, ending):
     (project / "net.py").write_text(HANGS)
     command = Command(project, *RUN)
-    command.wait_for((project / "started").exists)
+    command.wait_for(lambda: command.has_printed("it has started"))
     command.process.send_signal(ending)
     status, said = command.finish()
     if ending != signal.SIGKILL:
@@ -89,7 +89,7 @@ def test_a_script_that_hangs_within_c_is_ended_and_its_line_named(project):
 def test_a_second_run_into_the_folder_is_refused(project):
     (project / "slow.py").write_text(HANGS)
     first = Command(project, "simulate", "slow.py", "--out", "out")
-    first.wait_for((project / "started").exists)
+    first.wait_for(lambda: first.has_printed("it has started"))
     for second in (meanfield_bridge.simulate, meanfield_bridge.measure):
         with pytest.raises(InputError, match="Another run is writing to"):
             second(project / "net.py", out=project / "out")
@@ -125,20 +125,21 @@ def test_a_disk_that_fills_at_the_last_file(project, monkeypatch):
 
 
 def test_an_interruption_between_two_files_leaves_those_of_one_run(tmp_path, monkeypatch):
-    plain, calls = os.replace, []
+    plain = os.replace
 
     def replace(*arguments):
-        calls.append(plain(*arguments))
-        if len(calls) == 1:
+        plain(*arguments)
+        if arguments[1].name == "a":
             raise KeyboardInterrupt
 
-    for name in "abc":
-        (tmp_path / name).write_text("old")
+    with output.publishing(tmp_path) as draft:
+        for name in "abc":
+            (draft / name).write_text("old")
     monkeypatch.setattr(type(tmp_path), "replace", replace)
     with pytest.raises(KeyboardInterrupt), output.publishing(tmp_path) as draft:
         for name in "abc":
             (draft / name).write_text("new")
-    assert list(contents(tmp_path).values()) == [b"new"] * 3
+    assert [(tmp_path / name).read_text() for name in "abc"] == ["new"] * 3
 
 
 @pytest.mark.parametrize("body", ["echo 'cxx: fatal error: no headers'; exit 1", None])
