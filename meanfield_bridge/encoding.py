@@ -1,20 +1,22 @@
 """The text of a file that a person has saved."""
 
-import json
+import io
 from pathlib import Path
 
 from meanfield_bridge.errors import InputError
 
+_ENCODINGS = ("utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252")
+
 
 def read_text(path: Path) -> str:
-    """From UTF-8, UTF-16 or UTF-32, else from Windows-1252; with plain line ends."""
+    """The text of a file in Unicode or Windows-1252, with plain line ends."""
+    import chardet
+
     try:
         data = path.read_bytes()
     except OSError as error:
         raise InputError(f"{path}: cannot be read: {error.strerror}.") from None
-    try:
-        text = data.decode(json.detect_encoding(data))
-    except UnicodeError:
-        text = data.decode("cp1252", "replace")
-    del data
-    return text.replace("\r\n", "\n").replace("\r", "\n")
+    found = chardet.detect(data, include_encodings=_ENCODINGS, max_bytes=len(data) + 1)
+    if found["encoding"] is None:
+        raise InputError(f"{path.name} is neither text nor a format that is known.")
+    return io.TextIOWrapper(io.BytesIO(data), found["encoding"], errors="replace").read()

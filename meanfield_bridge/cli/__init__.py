@@ -52,7 +52,7 @@ def describe(
     network: o.Network = None,
     run: o.Run = None,
     duration: o.Duration = None,
-    timeout: o.ScriptTimeout = "1h",
+    timeout: o.ScriptTimeout = None,
 ) -> None:
     """Print the network as understood. Compiles nothing."""
     _perform("describe", **locals())
@@ -71,12 +71,12 @@ def predict(
     transient: o.Transient = None,
     epoch: o.Epoch = None,
     realisations: o.Realisations = 1,
-    budget: o.Budget = "2min",
+    budget: o.Budget = None,
     predictor: o.Predictor = None,
     option: o.Option = None,
     textbook: o.Textbook = False,
     explain: o.Explain = False,
-    timeout: o.ScriptTimeout = "1h",
+    timeout: o.ScriptTimeout = None,
 ) -> None:
     """Ask the theories that apply, without simulating."""
     _perform("predict", **locals())
@@ -99,9 +99,9 @@ def simulate(
     threads: o.Threads = 1,
     simulator: o.Simulator = None,
     means: o.Means = False,
-    budget: o.Budget = "2min",
+    budget: o.Budget = None,
     tolerance: o.Tolerance = 0.1,
-    timeout: o.ScriptTimeout = "1h",
+    timeout: o.ScriptTimeout = None,
 ) -> None:
     """Simulate and measure, and store the recording in meanfield-results/ or --out."""
     out = out or _RESULTS / script.stem
@@ -148,7 +148,7 @@ def validate(
     threads: o.Threads = 1,
     simulator: o.Simulator = None,
     means: o.Means = False,
-    budget: o.Budget = "2min",
+    budget: o.Budget = None,
     predictor: o.Predictor = None,
     option: o.Option = None,
     textbook: o.Textbook = False,
@@ -164,7 +164,7 @@ def validate(
     layout: o.Layout = None,
     segment: o.Segment = None,
     population: o.Population = None,
-    timeout: o.ScriptTimeout = "1h",
+    timeout: o.ScriptTimeout = None,
 ) -> None:
     """Simulate, predict and compare, and write report.html in meanfield-results/ or --out."""
     out = out or _RESULTS / (script.stem + "-recording" * bool(recording))
@@ -189,7 +189,7 @@ def sweep(
     threads: o.Threads = 1,
     simulator: o.Simulator = None,
     means: o.Means = False,
-    budget: o.PointBudget = "0",
+    budget: o.PointBudget = None,
     predictor: o.Predictor = None,
     option: o.Option = None,
     textbook: o.Textbook = False,
@@ -200,7 +200,7 @@ def sweep(
     workers: o.Workers = None,
     scheduler: o.Scheduler = None,
     include: o.Include = None,
-    timeout: o.Timeout = "1h",
+    timeout: o.Timeout = None,
 ) -> None:
     """Validate at each point of a grid, and map where each theory holds. Run again to resume."""
     out = out or _RESULTS / f"{script.stem}-sweep"
@@ -233,13 +233,13 @@ def branches(
     seed: o.Seed = None,
     network: o.Network = None,
     run: o.Run = None,
-    budget: o.Budget = "2min",
+    budget: o.Budget = None,
     predictor: o.Predictor = None,
     option: o.Option = None,
     textbook: o.Textbook = False,
     sweep: o.Sweep = None,
     figures: o.Figures = None,
-    timeout: o.ScriptTimeout = "1h",
+    timeout: o.ScriptTimeout = None,
 ) -> None:
     """Follow the theories' steady states along a parameter, with their folds and Hopf points."""
     out = out or _RESULTS / f"{script.stem}-branches"
@@ -266,10 +266,10 @@ def tune(
     option: o.Option = None,
     textbook: o.Textbook = False,
     tolerance: o.Tolerance = 0.1,
-    budget: o.Budget = "2min",
+    budget: o.Budget = None,
     theory_only: o.TheoryOnly = False,
     figures: o.Figures = None,
-    timeout: o.ScriptTimeout = "1h",
+    timeout: o.ScriptTimeout = None,
 ) -> None:
     """Find parameter values that give wanted rates or CVs by theory, and confirm by simulation."""
     out = out or _RESULTS / f"{script.stem}-tune"
@@ -294,9 +294,9 @@ def export(
     option: o.Option = None,
     textbook: o.Textbook = False,
     tolerance: o.Tolerance = 0.1,
-    budget: o.Budget = "2min",
+    budget: o.Budget = None,
     theory_only: o.TheoryOnly = False,
-    timeout: o.ScriptTimeout = "1h",
+    timeout: o.ScriptTimeout = None,
 ) -> None:
     """Write the transfer functions or the mean field for other tools; or a recording, as NIX."""
     out = out or _RESULTS / f"{script.stem}-export"
@@ -322,7 +322,9 @@ def _perform(command: str, context: typer.Context, **options: Any) -> None:
     except KeyboardInterrupt as interruption:
         kept = "Run it again to resume." if command == "sweep" else "Earlier results are kept."
         notes = getattr(interruption, "__notes__", [])[:1]
-        print(printable(" ".join(["Interrupted.", *notes, kept])), file=sys.stderr)
+        if command == "suite" and notes:  # It has written what it had, and says where.
+            kept = ""
+        print(printable(" ".join(["Interrupted.", *notes, kept]).strip()), file=sys.stderr)
         raise typer.Exit(128 + getattr(interruption, "number", signal.SIGINT)) from None
     from meanfield_bridge.report.terminal import show
 

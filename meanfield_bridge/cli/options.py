@@ -70,7 +70,8 @@ Means = Annotated[
     _option(_RUN, None, "Also record the mean potential and input in every step.", "--means"),
 ]
 Budget = Annotated[
-    str, _option(_RUN, "TIME", "CPU time for extension and costly predictors. Default: 2min.")
+    str | None,
+    _option(_RUN, "TIME", "CPU time for extension and costly predictors. Default: 2min."),
 ]
 Predictor = Annotated[
     list[str] | None, _option(_THEORY, "NAME", "Ask only this one, or `all`. Repeatable.")
@@ -107,7 +108,7 @@ Grid = Annotated[
     _option(_SCRIPT, "NAME=VALUES", "A list, g=3,4,5, or START:STOP:COUNT, eta=1:4:7. Repeatable."),
 ]
 PointBudget = Annotated[
-    str,
+    str | None,
     _option(
         _RUN, "TIME", "CPU time at each point for extension and costly predictors. Default: 0."
     ),
@@ -120,7 +121,9 @@ Include = Annotated[
     list[Path] | None,
     _option(_WORK, "PATH", "A file or folder that the script needs, if it is missed. Repeatable."),
 ]
-Timeout = Annotated[str, _option(_WORK, "TIME", "After which a point has failed. Default: 1h.")]
+Timeout = Annotated[
+    str | None, _option(_WORK, "TIME", "After which a point has failed. Default: 1h.")
+]
 SuiteFile = Annotated[Path, typer.Argument(help="The suite's TOML file.", show_default=False)]
 Tier = Annotated[list[str] | None, _option(_SUITE, "NAME", "Only this tier's models. Repeatable.")]
 Model = Annotated[list[str] | None, _option(_SUITE, "NAME", "Only this model. Repeatable.")]
@@ -139,7 +142,8 @@ To = Annotated[
     str, typer.Option(metavar="csv|neurolib|python|nix", help="For nix, name a recording.h5.")
 ]
 ScriptTimeout = Annotated[
-    str, _option(_SCRIPT, "TIME", "Without progress, after which the script is ended. Default: 1h.")
+    str | None,
+    _option(_SCRIPT, "TIME", "Without progress, after which the script is ended. Default: 1h."),
 ]
 
 _FILES = "Recorded spikes"
@@ -147,7 +151,7 @@ _FILES = "Recorded spikes"
 Files = Annotated[
     list[Path],
     typer.Argument(
-        help="Text, .npz, NIX, NWB and more; or a folder of NEST's.",
+        help="Text, .npz, .mat, NWB, SONATA and more; or a folder of NEST, Kilosort or phy.",
         show_default=False,
         metavar="FILE...",
     ),
@@ -169,7 +173,9 @@ TimeUnit = Annotated[
 ]
 Columns = Annotated[
     str | None,
-    _option(_FILES, "A,B", "What each column is: neuron, time, population, trial, or - to ignore."),
+    _option(
+        _FILES, "A,B", "What each column is: neuron, time, population, trial, offset; - ignores."
+    ),
 ]
 Layout = Annotated[
     str | None,

@@ -40,14 +40,18 @@ def is_notebook(path: Path) -> bool:
 
 
 def read_script(path: Path) -> list[Piece]:
-    text = read_text(path)
     if is_notebook(path):
-        cells = notebook.cells(text, path.name)
+        cells = notebook.cells(read_text(path), path.name)
         return [_cell(code, f"{path}#cell{number}") for number, code in cells]
-    # Where Python itself could read the file, its way decides, with the declared encoding.
-    with contextlib.suppress(SyntaxError, ValueError, LookupError), tokenize.open(path) as file:
-        text = text if "\0" in (declared := file.read()) else declared
-    return [_parse(text, str(path))]
+    return [_parse(_as_python_reads(path) or read_text(path), str(path))]
+
+
+def _as_python_reads(path: Path) -> str | None:
+    """The text in its declared encoding, as Python runs it. None if Python would refuse it."""
+    unreadable = (OSError, SyntaxError, ValueError, LookupError)
+    with contextlib.suppress(*unreadable), tokenize.open(path) as file:
+        return None if "\0" in (text := file.read()) else text
+    return None
 
 
 def _cell(text: str, filename: str) -> Piece:
