@@ -2,51 +2,70 @@
 
 import math
 import re
+from functools import cache, lru_cache
+from typing import Any
 
 from meanfield_bridge.errors import InputError, suggestion
 
-SECONDS = {
-    **dict.fromkeys(("us", "µs", "μs", "usec", "usecond", "microseconds"), 1e-6),
-    **dict.fromkeys(("ms", "msec", "msecond", "millisecond", "milliseconds"), 1e-3),
-    **dict.fromkeys(("s", "sec", "secs", "second", "seconds"), 1.0),
-    **dict.fromkeys(("min", "minute", "minutes"), 60.0),
-    **dict.fromkeys(("h", "hour", "hours"), 3600.0),
-}
 # Atomic, or a long run of digits would be parted in every way before a match fails.
 NUMBER = r"(?>[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)"
-PRODUCT = re.compile(rf"\s*({NUMBER})\s*(?:\*\s*(\w+(?:\s*\*\s*[^\W\d]\w*)*))?\s*")
-"""A number, and perhaps the units that it is multiplied by: 0.2*mV."""
 
 _TIME = re.compile(rf"\s*({NUMBER})\s*\*?\s*(\S*)\s*")
 _PREFIXES = {-12: "p", -9: "n", -6: "µ", -3: "m", 0: "", 3: "k", 6: "M"}
-_UNITS = {
-    "volt": "V",
-    "amp": "A",
-    "siemens": "S",
-    "farad": "F",
-    "second": "s",
-    "hertz": "Hz",
-    "ohm": "Ω",
-}
-_SCALED = {
-    prefix.replace("µ", "u") + name: (10.0**exponent, symbol)
-    for exponent, prefix in _PREFIXES.items()
-    for long, symbol in _UNITS.items()
-    for name in (long, symbol)
-}
+# Names with small powers, so that no text can ask for a long calculation.
+_FACTOR = r"[^\W\d_]{1,20}(?:\s*(?:\*\*|\^)\s*-?[1-9])?"
+_UNIT = re.compile(rf"\s*(?:1\s*/\s*)?{_FACTOR}(?:\s*[*/]\s*{_FACTOR}){{0,7}}\s*")
+# Any other letter, such as J or K, is more likely a variable of the script than a unit.
+_SYMBOLS = ("V", "A", "S", "F", "s", "Hz", "Ω", "m")
+
+
+@cache
+def _registry() -> Any:
+    import pint
+
+    return pint.UnitRegistry()
+
+
+@lru_cache(maxsize=1024)
+def _in_si(text: str) -> tuple[float, dict[str, int]] | None:
+    """The size of a unit, and the power of each unprefixed unit in it. None if it is no unit."""
+    if not _UNIT.fullmatch(text):
+        return None
+    registry, powers = _registry(), dict[str, int]()
+    try:
+        unit = registry.Quantity(1.0, text)
+        for name, power in unit.unit_items():
+            prefix, plain, _ = registry.parse_unit_name(name)[0]
+            if prefix in ("deci", "deca", "hecto", "peta", "exa", "atto"):
+                return None  # dV and Es are variables.
+            symbol = registry.get_symbol(plain)
+            powers[symbol] = powers.get(symbol, 0) + int(power)
+        return float(f"{unit.to_base_units().magnitude:.12g}"), powers
+    except Exception:  # Pint has no one type for what it cannot read.
+        return None
 
 
 def si_unit(name: str, option: str) -> tuple[float, str]:
-    """The size and the SI unit of one of Brian2's, such as mV or nsiemens; 1 and none for "".
+    """The size and the SI unit of one such as mV, nsiemens or uF/cm**2; 1 and none for ""."""
+    if not name:
+        return 1.0, ""
+    found = _in_si(name)
+    if found is None or not found[1] or found[1].keys() - _SYMBOLS:
+        known = (prefix + symbol for prefix in "pnumk" for symbol in _SYMBOLS)
+        offer = suggestion(name, (*_SYMBOLS, *known))
+        raise InputError(f"{option} does not know the unit {name}. {offer}")
+    size, powers = found
+    written = {symbol + f"^{abs(n)}" * (abs(n) > 1): n for symbol, n in powers.items() if n}
+    above = " ".join(symbol for symbol, power in written.items() if power > 0)
+    below = [symbol for symbol, power in written.items() if power < 0]
+    return size, "/".join([above or "1", *below]) if below else above
 
-    Several may be multiplied: mV*ms.
-    """
-    if "*" in name:
-        sizes, symbols = zip(*(si_unit(e.strip(), option) for e in name.split("*")), strict=True)
-        return math.prod(sizes), " ".join(symbols)
-    if name and name not in _SCALED:
-        raise InputError(f"{option} does not know the unit {name}. {suggestion(name, _SCALED)}")
-    return _SCALED.get(name, (1.0, ""))
+
+def unit_in_seconds(name: str) -> float | None:
+    """The length of a unit of time from a picosecond to an hour: ms, µsec, minutes. Else None."""
+    size, powers = _in_si(name) or (0.0, {})
+    usual = size in (1e-12, 1e-9, 1e-6, 1e-3, 1, 60, 3600)
+    return size if usual and powers in ({"s": 1}, {"min": 1}, {"h": 1}) else None
 
 
 def seconds(value: object, option: str, *, signed: bool = False) -> float:
@@ -78,9 +97,9 @@ def _parse(text: str, option: str) -> float:
     number, unit = float(match[1]), match[2]
     if not unit and number != 0:
         raise InputError(f"{option} {text} has no unit. Write {match[1]}s or {match[1]}ms.")
-    if unit and unit not in SECONDS:
+    if (size := unit_in_seconds(unit) if unit else 1.0) is None:
         raise InputError(f"{option} must be a time in us, ms, s, min or h, not {text!r}.")
-    return number * SECONDS.get(unit, 1.0)
+    return number * size
 
 
 def display_scale(magnitude: float, unit: str) -> tuple[float, str]:

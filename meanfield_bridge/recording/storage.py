@@ -16,10 +16,11 @@ import numpy as np
 from meanfield_bridge.errors import InputError
 from meanfield_bridge.limits import check_limit
 from meanfield_bridge.recording.arrays import Means, PopulationRecording, Potentials, Recording
+from meanfield_bridge.recording.isolation import isolated
 
 FORMAT = 1
 _CONTENT = "meanfield-bridge recording"
-DAMAGE = (OSError, KeyError, ValueError, TypeError, RuntimeError, AttributeError, OverflowError)
+_DAMAGE = (OSError, KeyError, ValueError, TypeError, RuntimeError, AttributeError, OverflowError)
 
 
 @contextlib.contextmanager
@@ -76,12 +77,20 @@ def load_recording(path: str | os.PathLike[str]) -> Recording:
     import h5py
 
     path = Path(path)
+    if path.exists() and not path.is_file():
+        raise InputError(f"{path} is not a recording: it is not a plain file.")
     try:
         path.open("rb").close()
     except OSError as error:
         raise InputError(f"{path}: cannot read the recording: {_cause(error)}.") from error
     if not h5py.is_hdf5(path):
         raise InputError(f"{path} is not a recording: it is not an HDF5 file.")
+    return isolated(path, lambda: _load(path))
+
+
+def _load(path: Path) -> Recording:
+    import h5py
+
     try:
         with h5py.File(path, "r") as file:
             if _text(file, "content") != _CONTENT:
@@ -92,19 +101,22 @@ def load_recording(path: str | os.PathLike[str]) -> Recording:
                     " Upgrade meanfield-bridge."
                 )
             return _read(file)
-    except DAMAGE as error:
-        raise InputError(f"{path} is damaged: {error}. Simulate again to replace it.") from error
+    except _DAMAGE as error:
+        raise InputError(f"{path} is damaged: {error}. Copy it or simulate again.") from error
 
 
 def is_recording(path: Path) -> bool:
     """Whether it is ours, as far as can be told. A damaged .h5 file is taken to be."""
     import h5py
 
-    try:
+    def says_so() -> bool:
         with h5py.File(path, "r") as file:
             return _text(file, "content") == _CONTENT
-    except DAMAGE:
-        return path.suffix.lower() in (".h5", ".hdf5")
+
+    with contextlib.suppress(InputError, *_DAMAGE):
+        if path.is_file() and h5py.is_hdf5(path):
+            return isolated(path, says_so)
+    return path.suffix.lower() in (".h5", ".hdf5")
 
 
 def _text(node: Any, name: str) -> str:

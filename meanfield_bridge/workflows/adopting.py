@@ -9,10 +9,11 @@ import numpy as np
 from meanfield_bridge import result
 from meanfield_bridge.errors import InputError, suggestion
 from meanfield_bridge.model import NetworkModel, Population
+from meanfield_bridge.model.epochs import default_transient
 from meanfield_bridge.recording import Recording
 from meanfield_bridge.recording.files import numbering, timing
-from meanfield_bridge.recording.files.groups import Group, Hints
-from meanfield_bridge.recording.files.reading import joined, read_files, share_neurons
+from meanfield_bridge.recording.files.groups import Group, Hints, joined, share_neurons
+from meanfield_bridge.recording.files.reading import read_files
 from meanfield_bridge.units import quantity
 from meanfield_bridge.workflows.measure_command import recorded
 
@@ -46,7 +47,10 @@ def adopt(paths: Sequence[Path], hints: Hints, model: NetworkModel) -> Adopted:
                 f"Of the {each.size:,} neurons of {each.name}, {size:,} were recorded. They are "
                 "taken for a random sample, and only numbers of single neurons are compared."
             )
-    recording, more = timing.as_recording(groups, _timed(groups, hints, model), model.time_step)
+    # A script whose input changes may well leave its neurons silent at any time.
+    unchecked = default_transient if model.stationary else lambda length: length
+    timed = _timed(groups, hints, model)
+    recording, more = timing.as_recording(groups, timed, model.time_step, unchecked)
     if model.projections:
         more.append(
             "Theory is for the graph that the script draws here, and the recording may be of "
@@ -167,7 +171,7 @@ def _timed(groups: Sequence[Group], hints: Hints, model: NetworkModel) -> Hints:
             raise InputError(
                 f"The last spike is at {quantity(last, 's')}, and the script's run ends at "
                 f"{quantity(end, 's')}. Say how long the recording is, with --duration, and check "
-                "its unit of time."
+                "its unit of time. If the neurons fell silent, add --start too."
             )
         duration = end - start
     if start >= min(stops, default=np.inf) or (duration is not None and duration <= 0):

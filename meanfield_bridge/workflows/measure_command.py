@@ -1,5 +1,6 @@
 """`measure`: the statistics of spikes that were recorded elsewhere. See docs/recordings.md."""
 
+import re
 import shlex
 from collections.abc import Iterator, Sequence
 from functools import partial
@@ -7,21 +8,21 @@ from pathlib import Path
 
 import numpy as np
 
-from meanfield_bridge import estimators, result
+from meanfield_bridge import result
 from meanfield_bridge.errors import InputError
-from meanfield_bridge.estimators.trials import rate_trace
-from meanfield_bridge.model.epochs import Epoch, default_transient
+from meanfield_bridge.extension.backend import Simulation
+from meanfield_bridge.model.epochs import default_transient
 from meanfield_bridge.recording import Recording, save_recording
 from meanfield_bridge.recording.files import numbering
 from meanfield_bridge.recording.files.groups import Group, Hints
 from meanfield_bridge.recording.files.options import Counts, Parts, flags_of, hints_of
-from meanfield_bridge.recording.files.reading import read_files
+from meanfield_bridge.recording.files.reading import read_files, stored_trials
 from meanfield_bridge.recording.files.timing import as_recording
 from meanfield_bridge.recording.storage import is_recording
 from meanfield_bridge.report.finding import finding
 from meanfield_bridge.script.script import DEFAULT_SEED
-from meanfield_bridge.workflows import output, provenance, records
-from meanfield_bridge.workflows.measuring import RECORDED, window
+from meanfield_bridge.workflows import output, provenance
+from meanfield_bridge.workflows.measuring import RECORDED
 from meanfield_bridge.workflows.progress import progress_bar
 from meanfield_bridge.workflows.settings import (
     Files,
@@ -32,6 +33,10 @@ from meanfield_bridge.workflows.settings import (
     Time,
     as_paths,
 )
+from meanfield_bridge.workflows.simulating import Trial
+from meanfield_bridge.workflows.without_model import measure_trials
+
+_OF_A_TRIAL = re.compile(r"recording-(.+)-(\d+)-(\d+)\.h5")
 
 
 def measure(
@@ -75,18 +80,16 @@ def measure(
     with output.claimed(settings.out, writes, inputs=paths), progress_bar(progress) as show:
         show("Reading the spikes", None)
         try:
-            groups = numbering.sized(numbering.divided(read_files(paths, hints), hints), hints)
-            recording, warnings = as_recording(groups, hints)
-            sources = list(recorded(recording, groups))
-            del groups
+            trials, sources, warnings = _read(paths, hints, settings, seed)
             show("Measuring", None)
-            found, measurements = _measured(recording, settings, seed, warnings)
+            found, measurements = measure_trials(trials, settings, warnings)
         except MemoryError:
             raise InputError(f"There is not enough memory to measure {paths[0].name}.") from None
         origin = _provenance(paths, hints, settings, seed)
         found = found.model_copy(update={"recorded": sources, "provenance": origin})
         found = found.model_copy(update={"finding": finding(found)})
-        found._recordings, found._measurements = (recording,), measurements
+        found._recordings = tuple(trial.simulation.recording for trial in trials)
+        found._measurements = measurements
         if settings.out is not None:
             from meanfield_bridge.report.html import render
 
@@ -94,14 +97,69 @@ def measure(
             with output.publishing(settings.out) as draft:
                 # One of our own may be the very file, and holds more than was analysed.
                 if not any(map(_is_ours, paths)):
-                    save_recording(recording, draft / "recording.h5")
+                    save_recording(found.recordings[0], draft / "recording.h5")
                 output.write_text(draft / "result.json", found.to_json())
                 output.write_report(draft, partial(render, found), figures)
     return found
 
 
 def _is_ours(path: Path) -> bool:
-    return (path / "recording.h5").exists() if path.is_dir() else is_recording(path)
+    return bool(stored_trials(path)) if path.is_dir() else is_recording(path)
+
+
+def _read(
+    paths: Sequence[Path], hints: Hints, settings: Settings, seed: int
+) -> tuple[list[Trial], list[result.Recorded], list[str]]:
+    """The trials, what they hold together, and the warnings."""
+
+    def transient(length: float) -> float:
+        if settings.epochs:
+            return 0.0
+        return default_transient(length) if settings.transient is None else settings.transient
+
+    trials, sources, warnings = list[Trial](), list[list[result.Recorded]](), list[str]()
+    for (realisation, number), files in _files_by_trial(paths, hints).items():
+        groups = numbering.sized(numbering.divided(read_files(files, hints), hints), hints)
+        recording, more = as_recording(groups, hints, transient=transient)
+        run = Simulation(recording=recording, compiled=False, run_seconds=0.0)
+        trials.append(
+            Trial(
+                simulator=RECORDED,
+                realisation=realisation,
+                number=number,
+                seed=seed,
+                simulation=run,
+            )
+        )
+        sources.append(list(recorded(recording, groups)))
+        warnings += more
+    shapes = {tuple((e.population, e.size, e.start, e.duration) for e in own) for own in sources}
+    if len(shapes) > 1:
+        raise InputError(
+            f"The recordings in {paths[0]} differ in their populations or their length. Choose one "
+            "with --segment N, from 1."
+        )
+    together = [
+        own[0].model_copy(
+            update={
+                "spikes": sum(source.spikes for source in own),
+                "active": max(source.active for source in own),
+                "files": [file for source in own for file in source.files],
+            }
+        )
+        for own in zip(*sources, strict=True)
+    ]
+    return trials, together, list(dict.fromkeys(warnings))
+
+
+def _files_by_trial(paths: Sequence[Path], hints: Hints) -> dict[tuple[int, int], Sequence[Path]]:
+    """By realisation and trial. There are several only in a folder of one simulator's trials."""
+    whole_folder = len(paths) == 1 and paths[0].is_dir() and hints.segment is None
+    files = stored_trials(paths[0]) if whole_folder else []
+    names = [name for file in files if (name := _OF_A_TRIAL.fullmatch(file.name))]
+    if len(names) < len(files) or len({name[1] for name in names}) != 1:
+        return {(1, 1): paths}
+    return {(int(name[2]), int(name[3])): [paths[0] / name[0]] for name in names}
 
 
 def recorded(recording: Recording, groups: Sequence[Group]) -> Iterator[result.Recorded]:
@@ -116,45 +174,6 @@ def recorded(recording: Recording, groups: Sequence[Group]) -> Iterator[result.R
             time_step=recording.time_step,
             files=list(group.files),
         )
-
-
-def _epochs(recording: Recording, settings: Settings) -> list[Epoch]:
-    start, stop = recording.start, recording.stop
-    for each in settings.epochs:
-        if each.start < start - 1e-9 or each.stop > stop + 1e-9:
-            raise InputError(
-                f"--epoch {each.name} is {each.start:g} s to {each.stop:g} s, but the recording is "
-                f"{start:g} s to {stop:g} s."
-            )
-    lost = default_transient(stop - start) if settings.transient is None else settings.transient
-    if recording.time_step:
-        lost = round(lost / recording.time_step) * recording.time_step
-    return settings.epochs or [Epoch(name=None, start=start, stop=stop, transient=lost)]
-
-
-def _measured(
-    recording: Recording, settings: Settings, seed: int, warnings: list[str]
-) -> tuple[result.Result, result.Measurements]:
-    epochs, measured, measurements = _epochs(recording, settings), [], {}
-    regimes: list[result.Regime] = []
-    for epoch in epochs:
-        part = window(recording, epoch.start, epoch.stop)
-        populations = estimators.measure(part, transient=epoch.transient, seed=seed).populations
-        measurements[RECORDED, epoch.name] = populations
-        regimes += records.regimes(RECORDED, epoch, populations)
-        warnings += records.drifts(epoch, populations)
-        for own, spikes in zip(populations, recording.populations, strict=True):
-            unit = spikes.potentials.unit if spikes.potentials else "V"
-            trace = rate_trace([recording], own.name, epoch.start, epoch.stop)
-            measured += [
-                records.of_estimate(each, RECORDED, epoch, own.name, unit)
-                for each in (*own.estimates.values(), trace)
-                if spikes.potentials or "V" not in each.observable.unit
-            ]
-    found = result.Result(
-        epochs=records.windows(epochs), measured=measured, regimes=regimes, warnings=warnings
-    )
-    return found, measurements
 
 
 def _provenance(

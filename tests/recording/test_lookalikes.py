@@ -91,13 +91,6 @@ def test_a_column_that_divides_no_neuron_is_ignored_and_named(saved):
     assert "ignored 'kind', 'amplitude'" in warnings(file)
 
 
-def test_trials_without_a_column_are_warned_of(saved):
-    rows = [(n, time) for time, n in SPIKES]
-    assert "laid over each other" in warnings(saved([("i", "t_s"), *rows, *rows]))
-    for order in (sorted(rows), rows[::-1], [rows[n] for n in RANDOM.permutation(len(rows))]):
-        assert not warnings(saved([("i", "t_s"), *order]))
-
-
 @pytest.mark.parametrize(
     "top", [[("neuron", "time", "isi (ms)")], [("i", "t", "isi"), ("", "", "ms")]]
 )

@@ -75,7 +75,6 @@ def test_independent_trains():
     ("options", "message"),
     [
         ({}, "If it went on, add --duration"),
-        ({"duration": "8s"}, "The rest counts as silent"),
         ({"duration": "2s"}, "100 of 200 spikes lie outside"),
     ],
 )
@@ -83,9 +82,10 @@ def test_a_doubtful_length_is_told(options, message):
     assert message in measure(DATA / "two_rates_unsorted.csv", neurons=4, **options).warnings[0]
 
 
-def test_a_missing_thread_is_told(tmp_path):
+def test_a_missing_thread_is_not_taken_for_silence(tmp_path):
     shutil.copy(DATA / "nest3_two_threads" / "spikes-7-1.dat", tmp_path)
-    assert "thread 0 is missing" in measure(tmp_path, neurons=6, duration=0.5).warnings[0]
+    with pytest.raises(InputError, match="thread 0 is missing"):
+        measure(tmp_path, neurons=6, duration=0.5)
 
 
 NETWORK = """from brian2 import *

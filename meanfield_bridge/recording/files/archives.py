@@ -1,4 +1,4 @@
-"""Spikes in numpy's .npz and .npy files. Nothing is unpickled."""
+"""Spikes in named arrays, and numpy's .npz and .npy files of those. Nothing is unpickled."""
 
 import math
 import re
@@ -15,15 +15,19 @@ from meanfield_bridge.errors import InputError
 from meanfield_bridge.limits import check_limit
 from meanfield_bridge.recording.files import columns, doubts, names
 from meanfield_bridge.recording.files.groups import Group, Hints, are_whole, of_trains, time_unit
-from meanfield_bridge.recording.files.names import NEURON, TIME
-from meanfield_bridge.units import SECONDS
+from meanfield_bridge.recording.files.names import NEURON, OFFSET, QUALITY, TIME
+from meanfield_bridge.units import unit_in_seconds
 
 npy: Any = import_module("numpy.lib.format")
 
 _SIZES = ("n", "size", "neurons", "n_neurons", "num_neurons", "n_cells")
-_STOPS = ("duration", "t_stop", "tstop", "stop", "t_end", "t_max", "t_sim", "simtime")
+_STOPS = ("t_stop", "tstop", "stop", "t_end", "t_max")
+_LENGTHS = ("duration", "t_sim", "simtime")
 _STARTS = ("t_start", "tstart", "start")
 _FORM = "Save two arrays, as in numpy.savez(file, neurons=..., times=...)."
+
+_Part = tuple[str, dict[str, Any], int | None]
+"""Of a population: the name of its times, its arrays by role, and its size if that shows."""
 
 
 def _array(stream: IO[bytes], where: str) -> Any:
@@ -38,7 +42,8 @@ def _array(stream: IO[bytes], where: str) -> Any:
     return npy.read_array(stream, allow_pickle=False)
 
 
-def _arrays(path: Path) -> dict[str, Any]:
+def stored_arrays(path: Path) -> dict[str, Any]:
+    """The arrays of a file of numpy by name. That of an .npy file is arr_0."""
     try:
         if not zipfile.is_zipfile(path):
             with path.open("rb") as stream:
@@ -57,62 +62,87 @@ def _arrays(path: Path) -> dict[str, Any]:
         raise InputError(f"{path.name} is damaged, or not a file of numpy: {error}") from None
 
 
-def read_archive(path: Path, blank: Group, hints: Hints) -> list[Group]:
-    stored = _arrays(path)
-    facts = {key.lower(): each.item() for key, each in stored.items() if each.ndim == 0}
-    arrays = {key: each for key, each in stored.items() if each.ndim}
+def read_arrays(stored: Mapping[str, Any], blank: Group, hints: Hints) -> list[Group]:
+    """`stored` has scalars, arrays, and lists with an array of times for each neuron."""
+    file = blank.source
+    lists = {key: value for key, value in stored.items() if isinstance(value, list)}
+    facts = {k.lower(): e.item() for k, e in stored.items() if k not in lists and e.ndim == 0}
+    arrays = {key: array for key, array in stored.items() if key not in lists and array.ndim}
     if len(arrays) == 1 and (only := next(iter(arrays.values()))).dtype.names:
         arrays = {key: only[key] for key in only.dtype.names}
-    arrays = {key: each for key, each in arrays.items() if each.dtype.kind in "iuf"}
-    if len(arrays) > 1:  # MATLAB and Kilosort store a vector as one column.
+    arrays = {key: array for key, array in arrays.items() if array.dtype.kind in "iuf"}
+    if len(arrays) > 1:  # Some programs store a vector as one column.
         arrays = {key: e.ravel() if e.shape[1:] == (1,) else e for key, e in arrays.items()}
-    said = facts.get("time_unit", facts.get("unit", facts.get("units")))
-    said = said.decode(errors="replace") if isinstance(said, bytes) else said
-    if isinstance(said, str) and said.lower() not in SECONDS:
-        raise InputError(f"{path.name} gives its unit as {said[:40]!r}, which is none of time.")
-    stated = SECONDS[said.lower()] if isinstance(said, str) else None
-    groups: list[Group] = []
-    parts = _parts(path.name, arrays, hints)
+    stated, groups = _stated_unit(file, facts), list[Group]()
+    parts = _of_lists(file, lists) if lists and not names.is_header([*arrays]) else None
+    parts = parts or _parts(file, arrays, hints)
     for prefix, (title, own, size) in parts.items():
-        if len(parts) == 1 and size is None and len(arrays) > len(own) > 1:
-            _check_others(path.name, arrays, own)
-        unit = time_unit(path.name, names.unit_of(title) or stated, hints)
-        kind = own[TIME].dtype
-        facts_of = {key.removeprefix(f"{prefix.lower()}_"): each for key, each in facts.items()}
+        if len(parts) == 1 and size is None and len(own) > 1:
+            _check_others(file, arrays, own, hints)
+        unit = time_unit(file, names.unit_of(title) or stated, hints)
+        facts_of = {key.removeprefix(f"{prefix.lower()}_"): fact for key, fact in facts.items()}
         if size is None and (len(parts) == 1 or facts_of.keys() - facts.keys()):
-            size = _size(path.name, facts_of if len(parts) > 1 else facts, facts, len(parts))
-        named = replace(
-            blank,
-            name=prefix or blank.name,
-            start=_time(path.name, facts, _STARTS, unit),
-            stop=_time(path.name, facts, _STOPS, unit),
-            rounding=float(np.finfo(kind).eps) if kind.kind == "f" else 0.0,
-        )
+            size = _size(file, facts_of if len(parts) > 1 else facts, facts, len(parts))
         with np.errstate(all="ignore"):
-            numbers = {role: each.astype(float) for role, each in own.items()}
-            numbers[TIME] *= unit
-        found = columns.groups_of(named, numbers, {}, hints)
+            numbers = {role: array.astype(float) for role, array in own.items()}
+        named = replace(blank, name=prefix or blank.name, rounding=columns.rounding_of(own[TIME]))
+        found = [_spanned(e, facts, unit) for e in columns.groups_of(named, numbers, unit, hints)]
         groups += [_sized(found[0], size)] if size is not None and len(found) == 1 else found
     return groups
 
 
-def _check_others(file: str, arrays: Mapping[str, Any], own: Mapping[str, Any]) -> None:
+def _stated_unit(file: str, facts: Mapping[str, Any]) -> float | None:
+    said = facts.get("time_unit", facts.get("unit", facts.get("units")))
+    said = said.decode(errors="replace") if isinstance(said, bytes) else said
+    if not isinstance(said, str):
+        return None
+    if (unit := unit_in_seconds(said.lower())) is None:
+        raise InputError(f"{file} gives its unit as {said[:40]!r}, which is none of time.")
+    return unit
+
+
+def _of_lists(file: str, lists: Mapping[str, list[Any]]) -> dict[str, _Part]:
+    """The trains in the only list, or in the only one that is named as times."""
+    timed = [key for key in lists if (names.role_of(key) or ("",))[0] == TIME]
+    if len(keys := timed or list(lists)) > 1:
+        raise InputError(
+            f"{file} has the cell arrays {', '.join(keys[:10])}, and any may hold the spikes. "
+            "Save each population in a file of its own."
+        )
+    ids, times = of_trains(lists[keys[0]])
+    return {"": (keys[0], {NEURON: ids, TIME: times}, len(lists[keys[0]]))}
+
+
+def _spanned(group: Group, facts: Mapping[str, Any], unit: float) -> Group:
+    """With the start and stop that the file states. A duration counts from 0 or the start."""
+    start, stop, length = (_time(group.source, facts, e, unit) for e in (_STARTS, _STOPS, _LENGTHS))
+    if stop is None and length is not None:
+        ends, last = (length, length + (start or 0.0)), group.times.max(initial=-np.inf)
+        stop = min((end for end in ends if end >= last - 1e-6), default=max(ends))
+    return replace(group, start=start, stop=stop)
+
+
+def _check_others(
+    file: str, arrays: Mapping[str, Any], own: Mapping[str, Any], hints: Hints
+) -> None:
     """A further number for each spike may tell neurons or trials apart."""
     others = {
         key: each
         for key, each in arrays.items()
         if each.shape == own[TIME].shape and not any(each is used for used in own.values())
     }
+    if NEURON not in own:
+        return
+    if not hints.columns:
+        title = next((key for key, array in arrays.items() if array is own[NEURON]), "")
+        doubts.check_not_row_numbers(file, title.removeprefix("arr_"), own[NEURON], hints)
     doubts.check_not_samples(file, own[NEURON], own[TIME], list(others))
-    if own.keys() == {NEURON, TIME}:
+    if own.keys() - {OFFSET} == {NEURON, TIME}:
         way_out = "Name it trial or population, number the neurons apart, or save without it."
         doubts.check_ignored(file, own[NEURON], others, way_out)
 
 
-def _parts(
-    file: str, arrays: Mapping[str, Any], hints: Hints
-) -> dict[str, tuple[str, dict[str, Any], int | None]]:
-    """By population: the name of its times, its arrays by role, and its size if that shows."""
+def _parts(file: str, arrays: Mapping[str, Any], hints: Hints) -> dict[str, _Part]:
     keys, flat = list(arrays), all(each.ndim == 1 for each in arrays.values())
     numbered = flat and keys and all(re.fullmatch(r"\D*\d{1,9}", each) for each in keys)
     pair = len(keys) == 2 and flat and len({each.size for each in arrays.values()}) == 1
@@ -143,7 +173,7 @@ def _parts(
         return {"": (keys[0], {role: table[n] for role, n in roles.items()}, None)}
     found = {}
     for prefix, own in _by_prefix([each for each in keys if arrays[each].ndim == 1]).items():
-        roles = names.roles_of(list(own))
+        roles = {role: n for role, n in names.roles_of(list(own)).items() if role != QUALITY}
         chosen = {role: arrays[list(own.values())[n]] for role, n in roles.items()}
         if {NEURON, TIME} <= roles.keys():
             if len({each.size for each in chosen.values()}) > 1:
@@ -177,8 +207,9 @@ def _size(file: str, own: Mapping[str, Any], shared: Mapping[str, Any], parts: i
 
 
 def _sized(group: Group, size: int) -> Group:
-    if group.ids.size and group.ids.min() >= 1 and group.ids.max() == size:
-        group = replace(group, ids=group.ids - 1)
+    known = np.concatenate([group.ids, group.resting])
+    if known.size and known.min() >= 1 and known.max() == size:
+        group = replace(group, ids=group.ids - 1, resting=group.resting - 1)
     if group.ids.max(initial=-1) >= size:
         raise InputError(
             f"{group.source} says that it has {size:,} neurons, and has a spike of neuron "
@@ -191,8 +222,8 @@ def _time(file: str, facts: Mapping[str, Any], keys: tuple[str, ...], unit: floa
     """It is in the unit of the spikes, unless its name ends with another."""
     for key, value in facts.items():
         stem, _, suffix = key.rpartition("_")
-        if key in keys or (stem in keys and suffix in SECONDS):
+        if key in keys or (stem in keys and unit_in_seconds(suffix)):
             if not isinstance(value, int | float) or not math.isfinite(value):
                 raise InputError(f"{file}: its {key}, {value!r}, is not a time.")
-            return value * (unit if key in keys else SECONDS[suffix])
+            return value * (unit if key in keys else unit_in_seconds(suffix) or unit)
     return None

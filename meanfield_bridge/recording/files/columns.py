@@ -1,19 +1,35 @@
 """Columns of numbers, from text or an array: which is which, and the groups that they hold."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
-from meanfield_bridge.arrays import Floats
+from meanfield_bridge.arrays import Booleans, Floats
 from meanfield_bridge.errors import InputError
 from meanfield_bridge.limits import check_limit
-from meanfield_bridge.recording.files import doubts
-from meanfield_bridge.recording.files.groups import Group, Hints, are_whole, chosen_segment
-from meanfield_bridge.recording.files.names import NEURON, POPULATION, SECOND, TIME, TRIAL
+from meanfield_bridge.recording.files import doubts, quality, trials
+from meanfield_bridge.recording.files.groups import (
+    Group,
+    Hints,
+    are_whole,
+    chosen_segment,
+    of_trains,
+)
+from meanfield_bridge.recording.files.names import (
+    NEURON,
+    OFFSET,
+    POPULATION,
+    QUALITY,
+    SECOND,
+    TIME,
+    TRIAL,
+)
 
 ASK = "Name them in order, as in --columns neuron,time, with - for one to ignore."
 _MOST_POPULATIONS = 1000
+_OFFSET_UNIT, _OFFSET_ROUNDING = 1e-3, 1e-6
 
 
 def given_roles(file: str, width: int, hints: Hints) -> dict[str, int]:
@@ -35,7 +51,6 @@ def check_others(
 ) -> tuple[str, ...]:
     """Of a table whose `titles` chose the columns; gives a warning. `dividing` are ignored ones."""
     others = [e.strip() for n, e in enumerate(titles) if n not in roles.values() and e.strip()]
-    others = [each for each in others if "offset" not in each]
     doubts.check_not_samples(file, columns[NEURON], columns[TIME], others)
     ids = columns[NEURON]
     for role in (POPULATION, TRIAL) if dividing else ():
@@ -82,13 +97,70 @@ def neuron_column(file: str, pair: Sequence[Floats], hints: Hints, custom: int |
 
 
 def groups_of(
-    blank: Group, columns: Mapping[str, Floats], labels: Mapping[str, Sequence[str]], hints: Hints
+    blank: Group,
+    columns: Mapping[str, Floats],
+    unit: float,
+    hints: Hints,
+    labels: Mapping[str, Sequence[str]] | None = None,
 ) -> list[Group]:
-    """`columns` are by role, with times in seconds. One of text has positions in its `labels`."""
-    file, times = blank.source, columns[TIME]
-    ids = columns.get(NEURON, np.zeros(times.size))
+    """The populations of one trial. Every format but our own passes through here.
+
+    Args:
+        columns: By role, in the file's order. One of text has places in its `labels`.
+        unit: The length in seconds of the unit of the times.
+    """
+    file, labels = blank.source, labels or {}
+    check_limit("spikes", columns[TIME].size, file)
+    times, ids = _seconds(file, columns, unit), _neurons(file, columns, labels)
+    blank = replace(blank, size=1) if NEURON not in columns else blank
+    usable = np.ones(times.size, bool)
+    if QUALITY in labels:
+        marks = columns[QUALITY].astype(int)
+        usable = quality.usable(file, labels[QUALITY])[marks]
+        left_out = [labels[QUALITY][mark] for mark in np.unique(marks[~usable])]
+        blank = replace(blank, warnings=(*blank.warnings, *quality.told(file, left_out)))
+    chosen = _trial(blank, columns, ids, times, hints)
+    found = []
+    for name, own in _populations(blank, columns, labels, usable):
+        rows = slice(None) if (own & chosen).all() else own & chosen
+        resting = np.unique(ids[own & ~chosen]).astype(np.int64)
+        spikes = replace(blank, ids=ids[rows].astype(np.int64), times=times[rows])
+        found.append(replace(spikes, name=name, resting=resting))
+    return found
+
+
+def group_of_trains(blank: Group, trains: list[Floats], unit: float, hints: Hints) -> Group:
+    """One population, with a neuron for each train."""
+    ids, times = of_trains(trains)
+    columns = {NEURON: ids.astype(float), TIME: times}
+    return groups_of(replace(blank, size=len(trains)), columns, unit, hints)[0]
+
+
+def rounding_of(times: Any) -> float:
+    """The relative precision with which an array holds its numbers."""
+    return float(np.finfo(times.dtype).eps) if times.dtype.kind == "f" else 0.0
+
+
+def _seconds(file: str, columns: Mapping[str, Floats], unit: float) -> Floats:
+    with np.errstate(all="ignore"):
+        times = columns[TIME] * unit
     if not np.isfinite(times).all():
         raise InputError(f"{file}: spike {np.isfinite(times).argmin() + 1:,} has no finite time.")
+    if OFFSET not in columns or not are_whole(columns[TIME]):
+        return times
+    offsets = columns[OFFSET] * _OFFSET_UNIT
+    if not np.all((offsets >= 0) & (offsets <= unit + _OFFSET_ROUNDING)):
+        raise InputError(
+            f"{file} has offsets in ms that do not lie within a step. Give NEST's resolution, as "
+            "in --time-unit 0.1ms; or ignore them, with - in --columns."
+        )
+    return times - offsets
+
+
+def _neurons(
+    file: str, columns: Mapping[str, Floats], labels: Mapping[str, Sequence[str]]
+) -> Floats:
+    ids = columns.get(NEURON, np.zeros(columns[TIME].size))
     if not are_whole(ids):
         bad = next(n for n in range(0, ids.size, 1000) if not are_whole(ids[n : n + 1000]))
         bad += next(n for n in range(1000) if not are_whole(ids[bad + n : bad + n + 1]))
@@ -100,26 +172,41 @@ def groups_of(
         )
     if NEURON in labels:
         ids = np.argsort(np.argsort(np.array(labels[NEURON], dtype=object)))[ids.astype(int)]
-    if SECOND in columns:
-        ids = _paired(ids, columns[SECOND])
-    if not columns.keys() & {TRIAL, POPULATION}:
-        blank = replace(blank, warnings=(*blank.warnings, *doubts.restarts(file, ids, times)))
-    blank = replace(blank, size=1) if NEURON not in columns else blank
-    kept = np.ones(times.size, bool)
-    if TRIAL in columns:
-        trials = np.unique(columns[TRIAL])
-        chosen = chosen_segment(file, trials.size, "trial", hints)
-        kept = columns[TRIAL] == trials[chosen] if trials.size else kept
-    if POPULATION not in columns or not times.size:
-        part = slice(None) if kept.all() else kept
-        return [replace(blank, ids=ids[part].astype(np.int64), times=times[part])]
-    values = np.unique(columns[POPULATION])
+    return _paired(ids, columns[SECOND]) if SECOND in columns else ids
+
+
+def _trial(
+    blank: Group, columns: Mapping[str, Floats], ids: Floats, times: Floats, hints: Hints
+) -> Booleans:
+    """The rows of the trial that --segment chooses, by its column or by the order of the rows."""
+    chosen, numbers = np.ones(times.size, bool), np.unique(columns.get(TRIAL, ()))
+    if numbers.size > 1:
+        number = numbers[chosen_segment(blank.source, numbers.size, "trial", hints)]
+        chosen, hints = columns[TRIAL] == number, replace(hints, segment=None)
+    if not blank.merged and chosen.any():
+        rows = slice(None) if chosen.all() else chosen.copy()
+        neurons = _paired(ids, columns[POPULATION]) if POPULATION in columns else ids
+        chosen[rows] = trials.chosen_rows(blank.source, neurons[rows], times[rows], hints)
+    return chosen
+
+
+def _populations(
+    blank: Group,
+    columns: Mapping[str, Floats],
+    labels: Mapping[str, Sequence[str]],
+    usable: Booleans,
+) -> Iterator[tuple[str, Booleans]]:
+    """The name and the usable rows of each."""
+    if POPULATION not in columns or not usable.size:
+        yield blank.name, usable
+        return
+    values = np.unique(columns[POPULATION][usable])
     if values.size > _MOST_POPULATIONS or not np.isfinite(values).all():
-        raise InputError(f"{file}: its column of populations does not seem to be one. {ASK}")
-    check_limit("spikes", times.size, file)
-    found = []
-    for value in values:
-        own = kept & (columns[POPULATION] == value)
-        name = labels[POPULATION][int(value)] if POPULATION in labels else f"{value:g}"
-        found.append(replace(blank, name=name, ids=ids[own].astype(np.int64), times=times[own]))
-    return sorted(found, key=lambda each: each.name) if POPULATION in labels else found
+        raise InputError(
+            f"{blank.source}: its column of populations does not seem to be one. {ASK}"
+        )
+    if POPULATION in labels:
+        named = sorted((labels[POPULATION][int(value)], value) for value in values)
+    else:
+        named = [(f"{value:g}", value) for value in values]
+    yield from ((name, usable & (columns[POPULATION] == value)) for name, value in named)

@@ -6,6 +6,8 @@ import numpy as np
 
 from meanfield_bridge.arrays import Floats
 from meanfield_bridge.errors import InputError
+from meanfield_bridge.recording.files import names
+from meanfield_bridge.recording.files.groups import Hints
 
 _FEWEST_SAMPLES, _MOST_KINDS = 10, 1000
 
@@ -30,31 +32,35 @@ def check_not_samples(file: str, ids: Floats, times: Floats, others: Sequence[st
 def check_ignored(file: str, ids: Floats, ignored: Mapping[str, Floats], way_out: str) -> None:
     """Units of several channels, or trials, must not be merged."""
     for title, values in ignored.items():
-        kinds, kind = np.unique(values, return_inverse=True)
-        if not 1 < kinds.size <= min(_MOST_KINDS, values.size / 4):
-            continue
-        neurons, neuron = np.unique(ids, return_inverse=True)
-        if np.unique(neuron * kinds.size + kind).size > neurons.size:
+        if divides(ids, values):
             raise InputError(
                 f"{file}: a neuron stands under several values of {title!r}, which may tell "
                 f"neurons or trials apart. {way_out}"
             )
 
 
-def restarts(file: str, ids: Floats, times: Floats) -> tuple[str, ...]:
-    """A warning if the neurons' clocks run forward, but now and then begin again."""
-    half = np.ptp(times) / 2 if times.size else 0.0
-    if not 0 < np.count_nonzero(np.diff(times) < -half) < times.size / 4:
-        return ()
-    order = np.argsort(ids, kind="stable")
-    steps = np.diff(times[order])[np.diff(ids[order]) == 0]
-    back = np.count_nonzero(steps < 0)
-    if steps.size < 40 or back > steps.size / 5 or np.count_nonzero(steps < -half) <= back / 2:
-        return ()
-    return (
-        f"{file}: the times of its neurons begin again part-way. If those are trials, they are "
-        "laid over each other and the rates are too high: add a column `trial`.",
-    )
+def divides(ids: Floats, values: Floats) -> bool:
+    """Whether the values are few, and some neuron stands under several."""
+    kinds, kind = np.unique(values, return_inverse=True)
+    if not 1 < kinds.size <= min(_MOST_KINDS, values.size / 4):
+        return False
+    neurons, neuron = np.unique(ids, return_inverse=True)
+    return bool(np.unique(neuron * kinds.size + kind).size > neurons.size)
+
+
+def check_not_row_numbers(file: str, title: str, ids: Floats, hints: Hints) -> None:
+    """A column with a vague `title`, such as index, may count the spikes."""
+    vague = {"id", "i", "index", "indices", "idx", "spike", "row", "event"}
+    if ids.size < _FEWEST_SAMPLES or not vague.issuperset(names.words(title)):
+        return
+    if sum(hints.neurons.values()) >= ids.size or hints.populations:
+        return
+    if all(np.unique(part).size == part.size for part in (ids[:5000], ids)):
+        raise InputError(
+            f"{file}: no number stands twice in {repr(title) if title else 'its column of neurons'}"
+            ", so it seems to count rows, and not neurons. Name the columns in order, with - for "
+            "that one, as in --columns=-,neuron,time. If each neuron fires once, add --neurons N."
+        )
 
 
 def check_no_padding(file: str, trains: Sequence[Floats]) -> None:

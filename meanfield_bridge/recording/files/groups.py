@@ -35,7 +35,12 @@ class Group:
     """Spikes as they stand in `files`: neuron `ids[k]` fired at `times[k]` seconds.
 
     If the files tell the `size`, the ids count from 0. `rounding` is the relative precision of the
-    stored times. `assumed_unit` if only custom tells their unit.
+    stored times. `assumed_unit` if only custom tells their unit, `merged` if the user has asked to
+    lay channels or trials over each other, and `stored` if they are from a recording of ours.
+
+    `resting` are neurons that fire only in other trials, and `invalid` the intervals that must not
+    be analysed. Of NEST's threads, `missing_threads` have no file, and `cut_short` has the file and
+    the last time of one that ends early.
     """
 
     name: str
@@ -49,6 +54,12 @@ class Group:
     rounding: float = 0.0
     from_nest: bool = False
     assumed_unit: bool = False
+    merged: bool = False
+    stored: bool = False
+    resting: Integers = field(default_factory=lambda: np.empty(0, np.int64))
+    invalid: tuple[tuple[float, float], ...] = ()
+    missing_threads: tuple[int, ...] = ()
+    cut_short: tuple[str, float] | None = None
     potentials: Potentials | None = None
     means: Means | None = None
     warnings: tuple[str, ...] = ()
@@ -60,7 +71,7 @@ class Group:
 
     def part(self, name: str, size: int, chosen: Booleans, ids: Integers) -> "Group":
         """The `chosen` spikes, with new `ids`."""
-        spikes = replace(self, ids=ids[chosen], times=self.times[chosen])
+        spikes = replace(self, ids=ids[chosen], times=self.times[chosen], resting=ids[:0])
         return replace(spikes, name=name, size=size, potentials=None, means=None)
 
 
@@ -99,20 +110,41 @@ def of_trains(trains: list[Floats]) -> tuple[Integers, Floats]:
     return ids, np.concatenate([np.empty(0), *trains])
 
 
-def observed(blank: Group, trains: list[Floats], spans: Sequence[Sequence[float]]) -> Group:
-    """Of trains that were each observed from a start to a stop, if those are known."""
-    ids, times = of_trains(trains)
-    if not (np.isfinite(times).all() and np.isfinite(spans).all()):
-        raise InputError(f"{blank.source} has a time that is not finite.")
-    whole = replace(blank, ids=ids, times=times, size=len(trains))
-    if not spans:
-        return whole
+def within(group: Group, spans: Sequence[Sequence[float]]) -> Group:
+    """The part of a group that lies in all these spans, from a start to a stop in seconds."""
+    if not np.isfinite(spans).all():
+        raise InputError(f"{group.source} has a start or stop that is not finite.")
     start, stop = float(max(e[0] for e in spans)), float(min(e[1] for e in spans))
-    inside = (times >= start - 1e-9) & (times <= stop + 1e-9)
+    inside = (group.times >= start - 1e-9) & (group.times <= stop + 1e-9)
+    part = replace(group, ids=group.ids[inside], times=group.times[inside], start=start, stop=stop)
+    if np.ptp(spans, axis=0).max() <= 1e-6:
+        return part
     warning = (
-        f"{blank.source}: the trains of {blank.name} cover different times, so only {start:g} s "
+        f"{group.source}: the trains of {group.name} cover different times, so only {start:g} s "
         f"to {stop:g} s, which all share, is analysed."
     )
-    warnings = (warning,) * bool(np.ptp(spans, axis=0).max() > 1e-6)
-    part = whole.part(blank.name, len(trains), inside, ids)
-    return replace(part, start=start, stop=stop, warnings=warnings)
+    return replace(part, warnings=(*group.warnings, warning))
+
+
+def joined(groups: Sequence[Group], name: str) -> Group:
+    """One group of all the spikes of groups that number their neurons alike."""
+    if len(groups) == 1:
+        return replace(groups[0], name=name)
+    return replace(
+        groups[0],
+        name=name,
+        files=tuple(dict.fromkeys(file for group in groups for file in group.files)),
+        ids=np.concatenate([group.ids for group in groups]),
+        times=np.concatenate([group.times for group in groups]),
+        resting=np.concatenate([group.resting for group in groups]),
+        invalid=tuple(span for group in groups for span in group.invalid),
+        missing_threads=tuple(n for group in groups for n in group.missing_threads),
+        cut_short=next((group.cut_short for group in groups if group.cut_short), None),
+        assumed_unit=any(group.assumed_unit for group in groups),
+        warnings=tuple(text for group in groups for text in group.warnings),
+    )
+
+
+def share_neurons(groups: Sequence[Group]) -> bool:
+    own = [np.unique(group.ids) for group in groups]
+    return np.unique(np.concatenate(own)).size < sum(map(len, own))

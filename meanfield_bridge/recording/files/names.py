@@ -3,15 +3,20 @@
 import re
 from collections.abc import Sequence
 
-from meanfield_bridge.units import SECONDS
+from meanfield_bridge.units import unit_in_seconds
 
-NEURON, TIME, POPULATION, TRIAL = ROLES = ("neuron", "time", "population", "trial")
+NEURON, TIME, POPULATION, TRIAL, QUALITY = "neuron", "time", "population", "trial", "quality"
+OFFSET = "offset"
+"""How many ms before the end of its step a precise spike of NEST lies."""
+
+ROLES = (NEURON, TIME, POPULATION, TRIAL, QUALITY, OFFSET)
 SECOND = "second neuron"
 """A column that names the neuron together with the first, as a unit does with its channel."""
 
 # Where several names fit a role, the earlier word wins: `neuron` before `index`.
 _WORDS = {
     TRIAL: ("trial", "sweep", "run", "rep", "repeat", "repetition", "segment", "session", "seed"),
+    QUALITY: ("quality", "kslabel"),
     POPULATION: ("population", "pop", "group"),
     TIME: ("time", "spiketime", "timestamp", "t", "ts"),
     NEURON: (
@@ -20,13 +25,13 @@ _WORDS = {
     ),
 }
 _QUALIFIERS = {"type", "class", "offset", "count", "duration", "start", "stop", "end", "max", "min"}
-_UNIT = "|".join(sorted(SECONDS, key=len, reverse=True))
+_WORD = r"([^\W\d_]+)"
 _STATED = re.compile(
-    rf"(?:\b(?:spike_?)?time(?:stamp)?s?[\W_]*(?:are )?(?:in|units?)?[\W_]*|\bunits?\W+)"
-    rf"({_UNIT})\b(?![^\w\n]*\d)"
+    r"(?:\b(?:spike_?)?time(?:stamp)?s?+[\W_]*(?:are )?(?:in|units?)?[\W_]*|\bunits?\W+)"
+    rf"(?={_WORD}\b(?![^\w\n]*\d))"
 )
-_ALONE = re.compile(rf"(?:^|[\s,;|])[\"(\[]*({_UNIT})[\")\]]*(?=$|[\s,;|])")
-_BRACKETED = re.compile(rf"[(\[]({_UNIT})[)\]](?!\W*\d)")
+_BRACKETED = re.compile(rf"[(\[]{_WORD}[)\]](?!\W*\d)")
+_LONGEST = 2000
 
 
 def words(name: str) -> list[str]:
@@ -35,11 +40,13 @@ def words(name: str) -> list[str]:
 
 def role_of(name: str) -> tuple[str, int] | None:
     """With its rank among the names of that role."""
-    own = words(name)
+    own = words(name[:_LONGEST])
+    if own in (["time", "offset"], ["offsets"]):
+        return OFFSET, 0
     if _QUALIFIERS & set(own) - {"min"} or {"time", "unit"} <= set(own):
         return None
     singular = {*own, *(each.removesuffix("s") for each in own)}
-    for role in (TIME, TRIAL, POPULATION, NEURON):
+    for role in (TIME, TRIAL, QUALITY, POPULATION, NEURON):
         ranks = [rank for rank, word in enumerate(_WORDS[role]) if word in singular]
         if ranks:
             return role, ranks[0]
@@ -56,19 +63,23 @@ def roles_of(names: Sequence[str]) -> dict[str, int]:
     return {r: e[0][1] for r, e in ranked.items() if len(e) == 1 or e[0][0] < e[1][0]}
 
 
+def is_header(names: Sequence[str]) -> bool:
+    """Whether they name the neurons and the times."""
+    return {NEURON, TIME} <= roles_of(names).keys()
+
+
 def unit_of(name: str) -> float | None:
     """None also for a multiple, such as "time (0.1 ms)"."""
     if re.search(r"\d", name):
         return None
-    return next((SECONDS[each] for each in reversed(words(name)) if each in SECONDS), None)
+    return next(filter(None, map(unit_in_seconds, reversed(words(name)))), None)
 
 
 def stated_unit(lines: Sequence[str], *, bare: bool = True) -> float | None:
     """From a title or comment, as in "times in ms"; with `bare`, also from a last row of units."""
-    texts = [each.lower().strip("#% ") for each in lines if each.strip()]
-    found = [unit for text in texts for unit in _STATED.findall(text)]
-    if bare and texts and not found and not re.search(r"\d", texts[-1]):
-        found = _BRACKETED.findall(texts[-1])
-        found = found or _ALONE.findall(texts[-1]) * (len(words(texts[-1])) <= 2)
-    units = {SECONDS[each] for each in found}
+    texts = [text for line in lines if (text := line[:_LONGEST].lower().strip("#% \t,;|"))]
+    units = {unit_in_seconds(word) for text in texts for word in _STATED.findall(text)} - {None}
+    if bare and texts and not units and not re.search(r"\d", texts[-1]):
+        alone = own if len(own := words(texts[-1])) <= 2 else []
+        units = set(map(unit_in_seconds, _BRACKETED.findall(texts[-1]) or alone)) - {None}
     return units.pop() if len(units) == 1 else None

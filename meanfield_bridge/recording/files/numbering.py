@@ -1,14 +1,17 @@
 """Settles which neurons each group has, silent ones included, and numbers them from 0."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
+from meanfield_bridge.arrays import Integers
 from meanfield_bridge.errors import InputError, suggestion
 from meanfield_bridge.limits import check_limit
-from meanfield_bridge.recording.files.groups import Group, Hints
-from meanfield_bridge.recording.files.reading import joined, share_neurons
+from meanfield_bridge.recording.files.groups import Group, Hints, joined, share_neurons
+
+_UNLIKELY, _MOST_THREADS = 1e-4, 256
 
 
 def divided(groups: Sequence[Group], hints: Hints) -> list[Group]:
@@ -38,6 +41,8 @@ def divided(groups: Sequence[Group], hints: Hints) -> list[Group]:
 
 
 def _cut(whole: Group, spans: dict[str, tuple[int, int]]) -> list[Group]:
+    if whole.missing_threads:
+        raise InputError(f"{_of_missing_threads(whole)} --population needs them all.")
     parts, taken = [], 0
     for name, (first, last) in spans.items():
         if whole.size is not None and last >= whole.size:
@@ -86,7 +91,7 @@ def with_size(group: Group, size: int | None, *, several: bool, hints: Hints) ->
     check_limit("neurons", size or group.size or 0, group.source if size is None else "--neurons")
     if group.size is not None and size in (None, group.size):
         return group
-    active, warnings = np.unique(group.ids), group.warnings
+    active, warnings = np.union1d(np.unique(group.ids), group.resting), group.warnings
     where = f"{group.name} in {group.source}" if several else group.source
     if size is None:
         lowest = not active.size or active[0] <= 1 or several
@@ -112,6 +117,8 @@ def with_size(group: Group, size: int | None, *, several: bool, hints: Hints) ->
     elif group.size is not None:
         more = "The others count as silent" if size > group.size else "Silent ones are left out"
         warnings += (f"{where} has {group.size:,} neurons, and --neurons {size:,}. {more}.",)
+    if group.size is None and active.size < size and (not active.size or np.ptp(active) < size):
+        _check_none_missing(group, active, option)
     ids = group.ids
     if active.size and active[-1] - active[0] >= size:
         ids = np.searchsorted(active, ids)
@@ -119,3 +126,38 @@ def with_size(group: Group, size: int | None, *, several: bool, hints: Hints) ->
         firsts = (1, 0) if group.from_nest else (0, 1)
         ids = ids - next((n for n in firsts if n <= active[0] and active[-1] < n + size), active[0])
     return replace(group, ids=ids, size=size, potentials=None, means=None, warnings=warnings)
+
+
+def _of_missing_threads(group: Group) -> str:
+    listed = ", ".join(map(str, group.missing_threads[:8]))
+    more = ", ..." if len(group.missing_threads) > 8 else ""
+    return f"{group.source}: the file of thread {listed}{more} is missing."
+
+
+def _check_none_missing(group: Group, active: Integers, option: str) -> None:
+    """Neurons whose spikes were lost with a thread's file must not count as silent."""
+    sample = f"count only the neurons that are there: {option}, of which {active.size:,} fire"
+    if group.missing_threads:
+        raise InputError(f"{_of_missing_threads(group)} Add it, even if empty, or {sample}.")
+    span = int(np.ptp(active)) + 1 if active.size else 0
+    silent = span - active.size
+    for threads in range(2, min(span // 4, _MOST_THREADS) + 1):
+        counts = np.bincount((active - active[0]) % threads, minlength=threads)
+        empty = np.flatnonzero(counts == 0)
+        lost = int(np.sum((span - 1 - empty) // threads + 1))
+        if not lost or 2 * active.size < span - lost:
+            continue
+        # The chance that so many neurons, in any such places, are all among the silent ones.
+        chance = _log_choose(silent, lost) - _log_choose(span, lost)
+        if chance + _log_choose(threads, empty.size) < math.log(_UNLIKELY) and 2 * lost > silent:
+            first = active[0] + empty[0]
+            raise InputError(
+                f"{group.source}: none of the neurons {first}, {first + threads}, "
+                f"{first + 2 * threads} and so on fires, as if one of {threads} threads' spikes "
+                f"were missing. Add those, or {sample}. If they were silent, give the first and "
+                "last of all, with --population NAME=FIRST-LAST."
+            )
+
+
+def _log_choose(count: int, chosen: int) -> float:
+    return math.lgamma(count + 1) - math.lgamma(chosen + 1) - math.lgamma(count - chosen + 1)

@@ -1,17 +1,59 @@
-"""The table of units of an NWB file.
+"""The table of units of an NWB file, in the time in which all were observed.
 
 neo's reader needs exactly one interval of observation for each unit, which most files lack.
 """
 
-from pathlib import Path
+from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from meanfield_bridge.arrays import Floats
 from meanfield_bridge.errors import InputError
-from meanfield_bridge.recording.files.groups import Group, Hints, chosen_segment, observed
-from meanfield_bridge.recording.storage import DAMAGE, stored_array
+from meanfield_bridge.recording.files import columns, quality, silences
+from meanfield_bridge.recording.files.groups import Group, Hints, chosen_segment, within
+from meanfield_bridge.recording.storage import stored_array
+
+_LABELS = ("quality", "unit_quality", "cluster_quality", "group", "label", "kslabel", "ks_label")
+
+
+def read_nwb(file: Any, blank: Group, hints: Hints) -> list[Group]:
+    """`file` is open in h5py. The standard has times in seconds, and --time-unit overrules it."""
+    name = blank.source
+    if "units/spike_times" not in file or not len(file["units/spike_times_index"]):
+        raise InputError(f"{name} has no table of units with spike times.")
+    units, unit = file["units"], hints.time_unit or 1.0
+    trains = [train.ravel() for train in _ragged(units, "spike_times")]
+    spans = _ragged(units, "obs_intervals") if "obs_intervals" in units else []
+    labels = _labels(units) or [""] * len(trains)
+    # neo writes a row for each train of each segment.
+    segments = list(units["segment"][...]) if "segment" in units else [0] * len(trains)
+    if {len(segments), len(labels), len(spans or trains)} != {len(trains)}:
+        raise ValueError("the columns of its units are not equally long")
+    usable = quality.usable(name, labels)
+    left_out = [label for label, kept in zip(labels, usable, strict=True) if not kept]
+    if len(kinds := list(dict.fromkeys(segments))) > 1:
+        chosen = kinds[chosen_segment(name, len(kinds), "segment", hints)]
+        usable &= [segment == chosen for segment in segments]
+        hints = replace(hints, segment=None)
+    rows = np.flatnonzero(usable)
+    trains, spans = [trains[n] for n in rows], [spans[n].reshape(-1, 2) for n in rows if spans]
+    observed = _shared(name, trains, spans) if any(map(len, spans)) else _trials(file, trains)
+    if len(observed) > 1:
+        observed = observed[[chosen_segment(name, len(observed), "interval", hints)]]
+        hints = replace(hints, segment=None)
+    blank = replace(
+        blank,
+        assumed_unit=hints.time_unit is None,
+        invalid=tuple(map(tuple, (_intervals(file, "invalid_times") * unit).tolist())),
+        warnings=quality.told(name, left_out),
+    )
+    group = columns.group_of_trains(blank, trains, unit, hints)
+    if not len(observed):
+        return [group]
+    around = [own[(own[:, 0] <= observed[0, 0]) & (own[:, 1] >= observed[0, 1])] for own in spans]
+    return [within(group, (np.concatenate([observed, *around]) * unit).tolist())]
 
 
 def _ragged(units: Any, name: str) -> list[Floats]:
@@ -23,34 +65,56 @@ def _ragged(units: Any, name: str) -> list[Floats]:
     return np.split(values, ends)[:-1]
 
 
-def read_nwb(path: Path, blank: Group, hints: Hints) -> list[Group]:
+def _labels(units: Any) -> list[str]:
+    """The first column of text that rates the units."""
     import h5py
 
-    try:
-        with h5py.File(path, "r") as file:
-            if "units/spike_times" not in file or not len(file["units/spike_times_index"]):
-                raise InputError(f"{path.name} has no table of units with spike times.")
-            units = file["units"]
-            trains = [each.ravel() for each in _ragged(units, "spike_times")]
-            spans = _ragged(units, "obs_intervals") if "obs_intervals" in units else []
-            spans = [each.reshape(-1, 2) for each in spans]
-            # neo writes a row for each train of each segment.
-            segments = list(units["segment"][...]) if "segment" in units else [0] * len(trains)
-            if len(segments) != len(trains) or len(spans) not in (0, len(trains)):
-                raise ValueError("the columns of its units are not equally long")
-    except DAMAGE as error:
-        raise InputError(f"{path.name} is damaged, or not an NWB file: {error}.") from None
-    names = list(dict.fromkeys(segments))
-    chosen = names[chosen_segment(path.name, len(names), "segment", hints) if names[1:] else 0]
-    rows = [n for n, each in enumerate(segments) if each == chosen]
-    trains, spans = [trains[n] for n in rows], [spans[n] for n in rows if spans]
-    if len(counts := {len(each) for each in spans} or {0}) > 1:
+    stored = {name.lower(): units[name] for name in units if name.lower() in _LABELS}
+    for column in (stored[name] for name in _LABELS if name in stored):
+        if h5py.check_string_dtype(column.dtype):
+            labels = [str(label) for label in column.asstr(errors="replace")[...]]
+            if any(map(quality.is_known, labels)):
+                return labels
+    return []
+
+
+def _intervals(file: Any, name: str) -> Floats:
+    """A row of start and stop for each."""
+    if f"intervals/{name}/start_time" not in file:
+        return np.empty((0, 2))
+    ends = [stored_array(file["intervals"][name], end) for end in ("start_time", "stop_time")]
+    intervals = np.column_stack(ends).astype(float)
+    if name == "invalid_times" and not np.all(intervals[:, 0] <= intervals[:, 1]):
+        raise ValueError("one of its invalid_times does not stop after it starts")
+    return intervals
+
+
+def _covered(intervals: Floats, times: Floats) -> Floats:
+    """In how many of the intervals each time lies."""
+    begun = np.searchsorted(np.sort(intervals[:, 0]), times, "right")
+    return np.asarray(begun - np.searchsorted(np.sort(intervals[:, 1]), times, "left"), float)
+
+
+def _shared(name: str, trains: Sequence[Floats], spans: Sequence[Floats]) -> Floats:
+    """The intervals in which all units were observed."""
+    inside = sum(np.count_nonzero(_covered(*unit)) for unit in zip(spans, trains, strict=True))
+    if 10 * inside < sum(map(len, trains)):
         raise InputError(
-            f"{path.name}: its units were observed in different numbers of intervals, so no time "
-            "is known to be common to all."
+            f"{name}: nearly all its spikes lie outside its obs_intervals. Save both in seconds."
         )
-    count = counts.pop()
-    if count > 1 and names[1:]:
-        raise InputError(f"{path.name} has several segments, each of several intervals.")
-    part = 0 if names[1:] else chosen_segment(path.name, count, "interval", hints)
-    return [observed(blank, trains, [each[part].tolist() for each in spans if count])]
+    edges = np.unique(np.concatenate(spans))
+    middles = (edges[1:] + edges[:-1]) / 2
+    shared = np.all([_covered(own, middles) > 0 for own in spans], axis=0)
+    if not shared.any():
+        raise InputError(f"{name}: by its obs_intervals, no time is common to all its units.")
+    return np.column_stack([edges[:-1], edges[1:]])[shared]
+
+
+def _trials(file: Any, trains: Sequence[Floats]) -> Floats:
+    """The file's trials, if it has spikes only within them: it was then recorded only there."""
+    trials, times = _intervals(file, "trials"), np.concatenate([np.empty(0), *trains])
+    if len(trials) < 2 or not np.isfinite(trials).all() or not _covered(trials, times).all():
+        return trials[:0]
+    busy = float(np.diff(trials).sum())
+    between = float(np.ptp(trials)) - busy
+    return trials if silences.is_notable(between, busy, times.size) else trials[:0]

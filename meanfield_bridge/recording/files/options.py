@@ -10,7 +10,7 @@ from meanfield_bridge.errors import InputError, suggestion
 from meanfield_bridge.limits import check_limit
 from meanfield_bridge.recording.files import names
 from meanfield_bridge.recording.files.groups import LAYOUTS, Hints
-from meanfield_bridge.units import SECONDS, seconds
+from meanfield_bridge.units import seconds, unit_in_seconds
 
 Counts = int | str | Sequence[int | str] | Mapping[str, int] | None
 """One number, or one for each population: {"exc": 800}, or as on the command line, "exc=800"."""
@@ -36,7 +36,7 @@ def hints_of(
         raise InputError(f"--columns is for a table, not for --layout {layout}.")
     unit = None
     if time_unit is not None:
-        unit = SECONDS.get(str(time_unit).strip().lower()) or seconds(time_unit, "--time-unit")
+        unit = unit_in_seconds(str(time_unit).strip().lower()) or seconds(time_unit, "--time-unit")
     hints = Hints(
         neurons=_counts(neurons),
         start=None if start is None else seconds(start, "--start", signed=True),
@@ -93,7 +93,8 @@ def _counts(given: Counts) -> dict[str, int]:
 def _columns(given: str | Sequence[str]) -> tuple[str, ...]:
     roles = []
     for each in (given.split(",") if isinstance(given, str) else given) if given else ():
-        role = ("-", 0) if str(each).strip() in ("-", "") else names.role_of(str(each))
+        word = str(each).strip() or "-"
+        role = (word, 0) if word in ("-", names.OFFSET) else names.role_of(word)
         if role is None:
             offer = suggestion(str(each), (*names.ROLES, "-"))
             raise InputError(f"--columns: {each!r} is not what a column can hold. {offer}")

@@ -9,16 +9,16 @@ import numpy as np
 
 from meanfield_bridge.errors import InputError
 from meanfield_bridge.limits import check_limit
-from meanfield_bridge.recording.files import through_neo
-from meanfield_bridge.recording.files.archives import read_archive
-from meanfield_bridge.recording.files.groups import Group, Hints
-from meanfield_bridge.recording.files.nwb import read_nwb
+from meanfield_bridge.recording.files import phy, through_neo
+from meanfield_bridge.recording.files.archives import read_arrays, stored_arrays
+from meanfield_bridge.recording.files.binary import is_binary, read_binary
+from meanfield_bridge.recording.files.groups import Group, Hints, chosen_segment
 from meanfield_bridge.recording.files.tables import NotSpikes
 from meanfield_bridge.recording.files.text import read_text_file
+from meanfield_bridge.recording.files.threads import of_threads, thread_name
 from meanfield_bridge.recording.storage import is_recording, load_recording
 
 _TEXT = ("", ".csv", ".tsv", ".txt", ".dat", ".gdf", ".spikes", ".spk", ".asc", ".out", ".tab")
-_OF_A_THREAD = re.compile(r"(.+)-(\d+)-\d+\.(?:gdf|dat|spikes|csv|txt)", re.IGNORECASE)
 
 
 def read_files(paths: Sequence[Path], hints: Hints) -> list[Group]:
@@ -26,69 +26,63 @@ def read_files(paths: Sequence[Path], hints: Hints) -> list[Group]:
     if not paths:
         raise InputError("Name at least one file of spikes.")
     found: dict[tuple[object, ...], list[Group]] = {}
-    files = [(file, file != path) for path in paths for file in _files_of(path)]
+    files = [(file, file != path) for path in paths for file in _files_of(path, hints)]
     seen, spikes = set(), 0
     for file, in_folder in files:
         if file.resolve() in seen:
             raise InputError(f"{file} is named twice.")
         seen.add(file.resolve())
-        thread = _OF_A_THREAD.fullmatch(file.name)
         try:
-            groups = _read(file, thread[1] if thread else file.stem, hints)
+            groups = _read(file, hints)
         except NotSpikes:
             if in_folder:
                 continue
             raise
         except OSError as error:
             raise InputError(f"{file}: cannot be read: {error.strerror or error}.") from None
-        for each in groups:
-            check_limit("spikes", spikes := spikes + each.ids.size, "The recording")
-            threaded = thread and each.size is None and file.suffix.lower() != ".csv"
-            recorder = thread[2] if thread and threaded and _numbered_by_nest(thread) else file.name
-            found.setdefault((each.name, file.parent, recorder), []).append(each)
+        thread = None if file.suffix.lower() == ".csv" else thread_name(file.name)
+        for group in groups:
+            check_limit("spikes", spikes := spikes + group.ids.size, "The recording")
+            recorder = thread[2] if thread and group.size is None else file.name
+            found.setdefault((group.name, file.parent, recorder), []).append(group)
     if not found:
         raise InputError(f"{paths[0]} has no file of spikes.")
-    return _named_apart({key: _of_threads(each) for key, each in found.items()})
+    return _named_apart({key: of_threads(threads) for key, threads in found.items()})
 
 
-def _numbered_by_nest(thread: re.Match[str]) -> bool:
-    """A date in a name, as in rat-2024-05-01.txt, numbers no recorder and thread."""
-    return not re.search(r"(?:^|\D)(?:19|20)\d\d-\d\d-\d\d\.\w+$", thread[0])
+def stored_trials(path: Path) -> list[Path]:
+    """The recordings in a folder that a command has written, in the order of their trials."""
+    if (path / "recording.h5").is_file():
+        return [path / "recording.h5"]
+    files = path.glob("recording-*.h5") if (path / "result.json").is_file() else ()
+    return sorted(files, key=lambda file: re.sub(r"\d+", lambda n: n[0].zfill(9), file.name))
 
 
-def _files_of(path: Path) -> Iterator[Path]:
+def _files_of(path: Path, hints: Hints) -> Iterator[Path]:
     if not path.exists():
         raise InputError(f"{path}: no such file.")
-    if not path.is_dir():
-        yield path
-    elif (path / "recording.h5").is_file():
-        yield path / "recording.h5"
+    if not path.is_dir() or phy.sorting_at(path):
+        yield phy.sorting_at(path) or path
+    elif trials := stored_trials(path):
+        yield trials[chosen_segment(str(path), len(trials), "recording", hints)]
     elif (path / "result.json").is_file():
         raise InputError(f"{path} has no recording.h5. Name one of its files.")
-    elif threads := [
-        each
-        for each in sorted(path.iterdir())
-        if each.is_file() and (_OF_A_THREAD.fullmatch(each.name) or each.suffix.lower() == ".gdf")
-    ]:
-        yield from threads
     else:
-        yield path
+        files = filter(Path.is_file, sorted(path.iterdir()))
+        yield from [e for e in files if thread_name(e.name) or e.suffix.lower() == ".gdf"] or [path]
 
 
-def _read(file: Path, name: str, hints: Hints) -> list[Group]:
-    suffix = file.suffix.lower()
-    thread = _OF_A_THREAD.fullmatch(file.name)
+def _read(file: Path, hints: Hints) -> list[Group]:
+    suffix, thread = file.suffix.lower(), thread_name(file.name)
     blank = Group(
-        name=name if not thread or _numbered_by_nest(thread) else file.stem,
-        files=(file.name,),
+        name=thread[1] if thread else file.resolve().stem if file.is_dir() else file.stem,
+        files=(file.name or file.resolve().name,),
         ids=np.empty(0, np.int64),
         times=np.empty(0),
         from_nest=suffix == ".gdf" or bool(thread and suffix == ".spikes"),
     )
     if file.is_dir():
-        if not through_neo.readers(file):
-            raise InputError(f"{file} is a folder without files of NEST. Name the files in it.")
-        return through_neo.read_by_neo(file, blank, hints)
+        return _of_folder(file, blank, hints)
     if not file.is_file():
         raise InputError(f"{file} is not a plain file. Save the spikes in one.")
     with file.open("rb") as stream:
@@ -103,13 +97,21 @@ def _read(file: Path, name: str, hints: Hints) -> list[Group]:
         raise InputError(f"{file.name} is not a file of spikes that can be read. {way_out}")
     if is_recording(file):
         return _of_our_own(file, blank)
-    if suffix == ".nwb":
-        return read_nwb(file, blank, hints)
     if suffix in (".npz", ".npy") or magic.startswith((b"\x93NUMPY", b"PK\x03\x04")):
-        return read_archive(file, blank, hints)
-    if suffix not in _TEXT and through_neo.readers(file):
-        return through_neo.read_by_neo(file, blank, hints)
+        return read_arrays(stored_arrays(file), blank, hints)
+    if is_binary(file) or (suffix not in _TEXT and through_neo.readers(file)):
+        return read_binary(file, blank, hints)
     return read_text_file(file, blank, hints)
+
+
+def _of_folder(folder: Path, blank: Group, hints: Hints) -> list[Group]:
+    if phy.sorting_at(folder):
+        return phy.read_sorting(folder, blank, hints)
+    if not through_neo.readers(folder):
+        raise InputError(
+            f"{folder} is a folder without files of NEST or Kilosort. Name the files in it."
+        )
+    return read_binary(folder, blank, hints)
 
 
 def _of_our_own(file: Path, blank: Group) -> list[Group]:
@@ -126,45 +128,10 @@ def _of_our_own(file: Path, blank: Group) -> list[Group]:
             time_step=recording.time_step,
             potentials=each.potentials,
             means=each.means,
+            stored=True,
         )
         for each in recording.populations
     ]
-
-
-def joined(groups: Sequence[Group], name: str) -> Group:
-    """Of groups that number their neurons alike."""
-    if len(groups) == 1:
-        return replace(groups[0], name=name)
-    return replace(
-        groups[0],
-        name=name,
-        files=tuple(dict.fromkeys(file for each in groups for file in each.files)),
-        ids=np.concatenate([each.ids for each in groups]),
-        times=np.concatenate([each.times for each in groups]),
-        assumed_unit=any(each.assumed_unit for each in groups),
-        warnings=tuple(text for each in groups for text in each.warnings),
-    )
-
-
-def share_neurons(groups: Sequence[Group]) -> bool:
-    own = [np.unique(each.ids) for each in groups]
-    return np.unique(np.concatenate(own)).size < sum(each.size for each in own)
-
-
-def _of_threads(groups: list[Group]) -> Group:
-    whole = joined(groups, groups[0].name)
-    if len(groups) > 1 and share_neurons(groups):
-        raise InputError(
-            f"{whole.source} are named as NEST's threads, but share neurons, as trials would. "
-            "Measure them one at a time."
-        )
-    thread = re.compile(r"-(\d+)\.\w+$")
-    numbers = {int(found[1]) for file in whole.files if (found := thread.search(file))}
-    if whole.from_nest and _OF_A_THREAD.fullmatch(whole.files[0]) and max(numbers) >= len(numbers):
-        missing = min(set(range(len(numbers) + 1)) - numbers)
-        warning = f"{whole.source}: the file of thread {missing} is missing, and so its spikes."
-        return replace(whole, warnings=(*whole.warnings, warning))
-    return whole
 
 
 def _named_apart(groups: dict[tuple[object, ...], Group]) -> list[Group]:

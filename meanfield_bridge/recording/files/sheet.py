@@ -1,43 +1,159 @@
-"""A text file as rows of cells: where its numbers begin, and how they are written."""
+"""A text file as rows of cells: its comments, what stands above the rows, and the rows."""
 
 import csv
+import io
 import re
 from collections import Counter
-from collections.abc import Iterator
-from itertools import groupby
+from collections.abc import Callable, Iterator, Sequence
+from itertools import chain, groupby, islice
 from pathlib import Path
 
 from meanfield_bridge.encoding import read_text
 from meanfield_bridge.errors import InputError
 from meanfield_bridge.limits import LIMITS, check_limit
-from meanfield_bridge.recording.files import names
+from meanfield_bridge.recording.files import cells, names
+from meanfield_bridge.recording.files.cells import Row
+from meanfield_bridge.recording.files.numerals import is_number
 
-# What a spreadsheet puts in a failed cell, such as #DIV/0!, is no comment.
-_COMMENT = re.compile(r"\s*(?:#(?!N/A|[A-Z/0]+[!?])|%|//)")
-_NUMBER = re.compile(r"[-+]?(?:(?:\d+(?:\.\d*)*|\.\d+)(?:e[-+]?\d+)?:?|nan|inf)", re.I | re.A)
-_PLAIN = re.compile(r"[-+]?(?:(?:\d+(?:\.\d*)?|\.\d+)(?:e[-+]?\d+)?|nan)", re.I | re.A)
-_HEAD_LINES, _HEAD_SIZE, _HEADER_LINES, _LONGEST_HEADER = 2000, 200_000, 60, 2000
-_PIECE = 4_000_000
+COMMENT: Row = ["#"]
+"""What stands among the rows for a line of comment."""
 
+FAILED_CELL = re.compile(r"#(?:N/A|[A-Z/0]+[!?])")
+"""What a spreadsheet puts in place of a value, such as #DIV/0!. It begins no comment."""
 
-def _shape(line: str) -> str:
-    """Runs of numbers as N, and of other words as T. Empty for a comment or an empty row."""
-    if _COMMENT.match(line):
-        return ""
-    cells = re.findall(r"[^\s,;|\"']+", line.partition(" #")[0])
-    return "".join(k for k, _ in groupby("N" if _NUMBER.fullmatch(e) else "T" for e in cells))
+_COMMENT = re.compile(rf"^[ \t]*(?!{FAILED_CELL.pattern})(?:#|%|//).*", re.MULTILINE)
+_NEURON_AND_COLON = re.compile(r"^ *(\d+):(?:[ \t]+|$)", re.MULTILINE)
+_HEAD_LINES, _HEAD_SIZE, _FEWEST_LINES, _LONGEST_LINE = 2000, 100_000, 12, 20_000
+_PIECE, _BATCH_SIZE = 1_000_000, 50_000
 
 
-def _is_header(line: str) -> bool:
-    roles = names.roles_of(re.split(r"[\s,;|]+", line[:_LONGEST_HEADER]))
-    return "N" not in _shape(line) and {names.NEURON, names.TIME} <= roles.keys()
+class Sheet:
+    """`preamble` has the text of each row above the first of data, and `sample` the first of data.
+
+    `numeric` if those hold only numbers, and `labelled` if each begins as `12: ` does.
+    """
+
+    def __init__(self, path: Path) -> None:
+        self.name = path.name
+        _check_size(path)
+        self._text = read_text(path)
+        if "\0" in self._text:
+            line = self._text.count("\n", 0, self._text.index("\0")) + 1
+            raise InputError(f"{path.name}:{line}: null bytes: it is damaged here, or is not text.")
+        head = _head(self._text)
+        self.labelled = bool(_NEURON_AND_COLON.search(head))
+        self._width_of_named = 0
+        self.separator = self._separator(head)
+        self._width_of_named = _width_of_named(cells.rows_of(io.StringIO(head), self.separator))
+        reader = cells.split(io.StringIO(self._bare(head, self.separator)), self.separator)
+        ends, rows = [0], []
+        for row in self._checked(reader, 0):
+            ends.append(reader.line_num)
+            rows.append([] if row == COMMENT else cells.trimmed(row))
+        first = _first_row(rows, self.separator)
+        self._skipped = ends[first]
+        lines = list(islice(_lines(self._text, 0), self._skipped))
+        self._offset = sum(map(len, lines))
+        self.preamble = ["".join(lines[ends[n] : ends[n + 1]]).rstrip("\n") for n in range(first)]
+        self.above = [row for row in rows[:first] if row]
+        self.sample = [row for row in rows[first:] if row and row not in self.above][:200]
+        shapes = Counter(map(_shape, self.sample))
+        self.numeric = shapes["N"] == max(shapes.values(), default=0)
+        self._batch = 1 + _BATCH_SIZE * len(rows) // (len(head) + 1)
+        self._check_title(rows[first - 1] if first else [])
+
+    def _separator(self, head: str) -> str:
+        tables = {
+            separator: cells.rows_of(io.StringIO(self._bare(head, separator)), separator)
+            for separator in cells.SEPARATORS
+        }
+        return cells.separator_of(tables)
+
+    def _bare(self, text: str, separator: str) -> str:
+        """The same number of lines, without comments."""
+        if separator != " ":
+            text = text.replace("\N{NO-BREAK SPACE}", " ")
+        if self.labelled:
+            text = _NEURON_AND_COLON.sub(rf"\1{separator}", text)
+        if "#" in text or "%" in text or "//" in text:
+            text = _COMMENT.sub(lambda line: "#" if self.is_comment(line[0]) else line[0], text)
+            gap = r"[ \t]" if separator == " " else re.escape(separator)
+            after_number = rf"(?:^|{gap}) *[-+.,\deE]{{0,30}}\d(?= +#)"
+            unquoted = r'(?:[^"\n]|"[^"\n]*")*?'
+            text = re.sub(
+                rf"(?m)^(?=.*#)({unquoted}(?:{after_number}|(?={gap} *#\s))).*", r"\1", text
+            )
+        return text
+
+    def is_comment(self, line: str) -> bool:
+        """In a table that begins with names, `#3,0.5` is a row."""
+        if not _COMMENT.match(line):
+            return False
+        row = self.cells(line) if self._width_of_named and self.separator != " " else []
+        return len(row) != self._width_of_named or not any(map(is_number, row))
+
+    def cells(self, line: str, separator: str | None = None) -> Row:
+        return next(iter(cells.rows_of([line], separator or self.separator)), [])
+
+    def _check_title(self, row: Row) -> None:
+        """A first row that is damaged must not pass for a title."""
+        if not (row and self.sample) or self.separator == " ":
+            return
+        has_a_name = not self.numeric and any(row[0] == other[0] != "" for other in self.sample)
+        if has_a_name or (len(row) == len(self.sample[0]) and any(map(is_number, row))):
+            complaint = f"{shown(self.preamble[-1])} is a damaged row, or a title without #."
+            raise InputError(f"{self.name}:{self._skipped}: {complaint}")
+
+    def _reader(self) -> Iterator[Row]:
+        lines = _lines(self._text, self._offset, lambda piece: self._bare(piece, self.separator))
+        return cells.split(lines, self.separator)  # type: ignore[no-any-return]
+
+    def _checked(self, reader: Iterator[Row], skipped: int) -> Iterator[Row]:
+        """A stray quote must not swallow the rows that follow it."""
+        line = skipped + 1
+        try:
+            for row in reader:
+                rest = "".join(row).partition("\n")[2]
+                if re.search(rf"\d *[{self.separator}]|[{self.separator}] *\d.*\n", rest):
+                    raise csv.Error
+                yield row
+                line = skipped + reader.line_num + 1  # type: ignore[attr-defined]
+        except csv.Error:
+            complaint = "a quote is not closed, or a cell has no end."
+            raise InputError(f"{self.name}:{line}: {complaint}") from None
+
+    def batches(self) -> Iterator[list[Row]]:
+        """All rows from the first of data on, untrimmed, some thousands at a time."""
+        reader, count = self._reader(), 0
+        try:
+            while batch := list(islice(reader, self._batch)):
+                count += len(batch)
+                yield batch
+            whole = count == reader.line_num  # type: ignore[attr-defined]
+        except csv.Error:
+            whole = False
+        if not whole:
+            for _ in self._checked(self._reader(), self._skipped):
+                pass
+
+    def refusal(self, is_at_fault: Callable[[Row], bool], complaint: str) -> InputError:
+        """The complaint, at the line of the first row that is at fault once it is trimmed."""
+        reader = self._reader()
+        for row in map(cells.trimmed, self._checked(reader, self._skipped)):
+            if row and row != COMMENT and row not in self.above and is_at_fault(row):
+                line = self._skipped + reader.line_num  # type: ignore[attr-defined]
+                return InputError(f"{self.name}:{line}: {complaint}")
+        return InputError(f"{self.name}: {complaint}")
+
+    @property
+    def blank_top(self) -> int:
+        """The number of empty rows just above the first row."""
+        filled = [n for n, line in enumerate(self.preamble) if line.strip(' \t,;|"')]
+        return len(self.preamble) - max(filled, default=-1) - 1
 
 
-def _could_group(mark: str, text: str) -> bool:
-    """Whether this mark only ever stands as one between thousands would."""
-    mark = re.escape(mark)
-    wrong = rf"\d{mark}(?!\d{{3}}(?!\d))\d|\d{{4}}{mark}\d|(?<![\d.,])0{mark}\d"
-    return not re.search(wrong, text)
+def shown(cell: str) -> str:
+    return repr(cell if len(cell) <= 40 else f"{cell[:40]}…")
 
 
 def _check_size(path: Path) -> None:
@@ -49,163 +165,72 @@ def _check_size(path: Path) -> None:
         check_limit("spikes", lines, path.name)
 
 
-class Sheet:
-    """`preamble` has the lines above the first row, and `sample` the first rows that have cells.
+def _lines(text: str, begin: int, prepare: Callable[[str], str] = str) -> Iterator[str]:
+    """Piece by piece, since a list of all lines would take ten times the file's size."""
 
-    `separator` is None for white space.
-    """
-
-    def __init__(self, path: Path) -> None:
-        self.name = path.name
-        _check_size(path)
-        self._text = read_text(path)
-        if "\0" in self._text:
-            raise InputError(f"{path.name} is neither text nor a format that is known.")
-        head = self._text[:_HEAD_SIZE].split("\n")[:_HEAD_LINES]
-        if len(self._text) > _HEAD_SIZE and len(head) > 1:
-            head.pop()
-        shapes = [_shape(each) for each in head]
-        first = self._first_row(head, shapes)
-        self.preamble = head[:first]
-        self._offset = sum(len(each) + 1 for each in self.preamble)
-        self.sample = [e for e, shape in zip(head[first:], shapes[first:], strict=True) if shape]
-        self.sample = [each for each in self.sample if each not in self.preamble]
-        self.numeric = Counter(filter(None, shapes[first:])).most_common(1) in (
-            [],
-            [("N", shapes[first:].count("N"))],
-        )
-        self.separator = self._separator()
-        self._decimal, self._grouping = self._marks()
-        self._check_title()
-
-    @staticmethod
-    def _first_row(head: list[str], shapes: list[str]) -> int:
-        top = enumerate(head[:_HEADER_LINES])
-        after = next((n + 1 for n, line in top if shapes[n] and _is_header(line)), 0)
-        usual = Counter(each for each in reversed(shapes[after:]) if "N" in each).most_common(1)
-        if "N" in shapes[after:][-3:] and shapes[after:].count("N") < 3:
-            usual = [("N", 1)]
-        if not usual:
-            return max((n + 1 for n, line in enumerate(head) if line.strip()), default=0)
-        first = shapes.index(usual[0][0], after)
-        # Above it, a row that is nearly like the others is a damaged one, and no title.
-        while first > after and shapes[first - 1].startswith("N") and usual[0][0] == "N":
-            first -= 1
-        rows = (n for n in range(after, first) if shapes[n] and re.search(r"\d", head[n]))
-        return next(rows, first) if after else first
-
-    def _check_title(self) -> None:
-        """A first row that is damaged must not pass for a title."""
-        for number, line in list(enumerate(self.preamble, 1))[-1:]:
-            cells = [] if self.is_comment(line) or not self.sample else self.cells(line)
-            alike = cells and len(cells) == len(self.cells(self.sample[0]))
-            if alike and self.separator and any(self.number(each) is not None for each in cells):
-                raise self.refusal(number, f"{shown(line)} is a damaged row, or a title without #.")
-
-    def _separator(self) -> str | None:
-        rows = [each.partition(" #")[0].strip(" ") for each in self.sample or self.preamble[-1:]]
-        text = "\n".join(rows)
-        for separator in ";|":
-            if separator in text:
-                return separator
-        if "\t" in text and not re.search(r",\t", text):
-            ragged = len({each.rstrip().count("\t") for each in rows}) > 1
-            return None if self.numeric and (ragged or re.search(r"\d +\d", text)) else "\t"
-        in_numbers = re.search(r"\d +\d", text) and not re.search(r"\D,|,\D|,$|,\d+,|\d\.\d", text)
-        return "," if "," in text and not in_numbers else None
-
-    def _marks(self) -> tuple[str, str]:
-        """That before the decimals, and that between thousands."""
-        if self.separator == ",":
-            quoted = re.findall(r'"([-+\d.,eE ]+)"', self._text) if '"' in self._text else []
-            self._marked = "\n".join(quoted)
-        else:
-            self._marked = self._text[self._offset :] if "," in self._text else ""
-            if "#" in self._marked:
-                self._marked = re.sub(r"#.*", "", self._marked)
-        if not re.search(r"\d,\d", self._marked):
-            return ".", ""
-        if not re.search(r"\d\.\d", self._marked + "\n".join(self.sample)):
-            return ",", ""
-        if both := re.search(r"\d([.,])\d{3}(?!\1)([.,])\d", self._marked):
-            if _could_group(both[1], self._marked):
-                return both[2], both[1]
-        elif len(able := [each for each in ".," if _could_group(each, self._marked)]) == 1:
-            return ".,".replace(able[0], ""), able[0]
-        raise InputError(f"{self.name} has both decimal points and decimal commas. Use one.")
-
-    def check_marks(self, times: int) -> None:
-        """Where only some of the times have a mark, 1,234 may be a thousand and more."""
-        mark = self._decimal
-        if self._grouping or (mark == "." and self.separator != ";"):
-            return
-        text = self._marked if mark == "," else self._text[self._offset :]
-        if 3 <= text.count(mark) < times and _could_group(mark, text):
-            example = re.findall(rf"\d+[{mark}]\d+|$", text[text.index(mark) - 3 :][:99])[0]
-            raise InputError(
-                f"{self.name}: a number such as {example or f'1{mark}234'} may have decimals or "
-                "thousands. Save it without marks between thousands, or all with equal decimals."
-            )
-
-    def pieces(self, *, with_blank_top: bool = False) -> Iterator[tuple[int, list[str]]]:
-        """The lines from the first row on, a few megabytes at a time, with the first's number."""
-        text, begin, number = self._text, self._offset, len(self.preamble) + 1
-        if with_blank_top and (blank := self.blank_top):
-            yield number - blank, [""] * blank
+    def pieces(begin: int) -> Iterator[io.StringIO]:
         while begin < len(text):
-            end = text.find("\n", begin + _PIECE)
-            end = len(text) - text.endswith("\n") if end < 0 else end
-            lines = text[begin:end].split("\n")
-            yield number, lines
-            begin, number = end + 1, number + len(lines)
+            end = text.find("\n", begin + _PIECE) + 1 or len(text)
+            yield io.StringIO(prepare(text[begin:end]))
+            begin = end
 
-    @property
-    def blank_top(self) -> int:
-        """The number of empty rows just above the first row."""
-        filled = [n for n, line in enumerate(self.preamble) if line.strip(' \t,;|"')]
-        return len(self.preamble) - max(filled, default=-1) - 1
-
-    def is_comment(self, line: str) -> bool:
-        return bool(_COMMENT.match(line))
-
-    def plain(self, lines: list[str]) -> list[str]:
-        """With decimal points and without empty last cells, as far as that is quickly done."""
-        if self._decimal == "," and self.separator != "," and not self._grouping:
-            lines = [each.replace(",", ".") for each in lines]
-        elif self._grouping == ".":
-            return ["?"]
-        if self.separator and self.sample and self.sample[0].rstrip(" ").endswith(self.separator):
-            lines = [each.rstrip(self.separator + " ") for each in lines]
-        return lines
-
-    def cells(self, line: str) -> list[str]:
-        """Without the empty ones at its end."""
-        line = line.partition(" #")[0]
-        if '"' in line:
-            try:
-                found = next(
-                    csv.reader([line], delimiter=self.separator or " ", skipinitialspace=True)
-                )
-            except csv.Error:
-                found = [line]
-        else:
-            found = line.split(self.separator)
-        found = [each.strip() for each in found]
-        while found and not found[-1]:
-            found.pop()
-        return found
-
-    def number(self, cell: str) -> float | None:
-        if self._grouping:
-            cell = cell.replace(self._grouping, "")
-        if " " in cell or "\xa0" in cell or "\u202f" in cell:
-            cell = re.sub(r"(?<=\d)\s(?=\d{3}(?!\d))", "", cell)
-        cell = cell.replace(self._decimal, ".")
-        return float(cell) if _PLAIN.fullmatch(cell) else None
-
-    def refusal(self, number: int, complaint: str) -> InputError:
-        return InputError(f"{self.name}:{number}: {complaint}")
+    return chain.from_iterable(pieces(begin))
 
 
-def shown(cell: str) -> str:
-    return repr(cell if len(cell) <= 40 else f"{cell[:40]}…")
+def _head(text: str) -> str:
+    """The first lines, of which a very long one is cut."""
+    lines, size = list[str](), 0
+    for line in islice(_lines(text, 0), _HEAD_LINES):
+        if size > _HEAD_SIZE and len(lines) >= _FEWEST_LINES:
+            break
+        lines.append(line if len(line) < _LONGEST_LINE else _cut(line))
+        size += len(line)
+    return "".join(lines)
+
+
+def _cut(line: str) -> str:
+    kept = line[:_LONGEST_LINE].rstrip("0123456789.,eE+-") or line[:_LONGEST_LINE].rstrip("eE+-")
+    return (kept.rpartition('"')[0] if kept.count('"') % 2 else kept) + "\n"
+
+
+def _shape(row: Sequence[str]) -> str:
+    """Runs of numbers as N, and of other cells as T."""
+    return "".join(kind for kind, _ in groupby("N" if is_number(c) else "T" for c in row if c))
+
+
+def _width_of_named(rows: list[Row]) -> int:
+    """The number of cells in most rows, if those begin with a name. Else 0."""
+    kinds = Counter((len(row), shape[0]) for row in rows if "N" in (shape := _shape(row)))
+    width, first = max(kinds, key=lambda kind: (kinds[kind], kind[1] == "N"), default=(0, "N"))
+    return width if first == "T" else 0
+
+
+def _first_row(rows: list[Row], separator: str) -> int:
+    """Where the data begin: below a header, or else with the first row that is like most."""
+    shapes = [_shape(row) for row in rows]
+    filled = [row for row, shape in zip(rows, shapes, strict=True) if "N" in shape]
+    widths = Counter(len(row) for row in filled or rows if row)
+    width = max(widths, key=widths.__getitem__, default=0)
+    for number, row in enumerate(rows[: cells.HEADER_ROWS]):
+        fits = len(row) == width or (len(row) > width and separator != " ")
+        if fits and "N" not in shapes[number] and names.is_header(row):
+            below = range(number + 1, len(rows))
+            return next((n for n in below if not _is_subtitle(rows[n])), len(rows))
+    if not filled:
+        return max((n + 1 for n, row in enumerate(rows) if row), default=0)
+    usual = Counter(shape for shape in reversed(shapes) if "N" in shape).most_common(1)[0][0]
+    if "N" in shapes[-3:] and shapes.count("N") < 3:
+        usual = "N"
+    first = shapes.index(usual)
+    # Above it, a row that is nearly like the others is a damaged one, and no title.
+    while first and shapes[first - 1].startswith("N") and usual == "N":
+        first -= 1
+    return first
+
+
+def _is_subtitle(row: Row) -> bool:
+    """Whether a row below the header is empty, a rule, a row of units or a further header."""
+    text = " ".join(row)
+    if re.search(r"\d", text):
+        return False
+    return not names.words(text) or names.is_header(row) or bool(names.unit_of(text))

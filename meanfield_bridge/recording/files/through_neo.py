@@ -11,7 +11,8 @@ import numpy as np
 
 from meanfield_bridge.errors import InputError
 from meanfield_bridge.limits import check_limit
-from meanfield_bridge.recording.files.groups import Group, Hints, chosen_segment, observed
+from meanfield_bridge.recording.files import columns
+from meanfield_bridge.recording.files.groups import Group, Hints, chosen_segment, time_unit, within
 
 # The first two unpickle or evaluate what a file holds. The others take any file for their own.
 _AVOIDED = ("PickleIO", "ElphyIO", "ExampleIO", "RawBinarySignalIO", "AsciiSignalIO")
@@ -49,9 +50,9 @@ def _loaded(train: Any) -> Any:
     return train.load() if hasattr(train, "load") else train
 
 
-def read_by_neo(path: Path, blank: Group, hints: Hints) -> list[Group]:
+def read_by_neo(path: Path, able: list[Any], blank: Group, hints: Hints) -> list[Group]:
     failures, segments = [], []
-    for reader in readers(path):
+    for reader in able:
         try:
             with (
                 warnings.catch_warnings(action="ignore"),
@@ -72,22 +73,26 @@ def read_by_neo(path: Path, blank: Group, hints: Hints) -> list[Group]:
             f"{path.name} cannot be read: {reasons.rstrip('.')}. If it has plain arrays, save "
             "them as CSV or .npz."
         )
-    trains = segments[chosen_segment(path.name, len(segments), "segment", hints)]
+    trains = segments[0]
+    if len(segments) > 1:
+        trains = segments[chosen_segment(path.name, len(segments), "segment", hints)]
+        hints = replace(hints, segment=None)
     check_limit("spikes", sum(map(len, trains)), path.name)
     by_name: dict[str, list[Any]] = {}
     for train in trains:
         notes = train.annotations
         name = notes.get("population", notes.get("source_population", blank.name))
         by_name.setdefault(str(name), []).append(train)
-    return [_group(replace(blank, name=name), own) for name, own in by_name.items()]
+    return [_group(replace(blank, name=name), own, hints) for name, own in by_name.items()]
 
 
-def _group(blank: Group, trains: list[Any]) -> Group:
+def _group(blank: Group, trains: list[Any], hints: Hints) -> Group:
     for key in ("neuron", "source_index"):
         if all(isinstance(each.annotations.get(key), int | np.integer) for each in trains):
             trains = sorted(trains, key=lambda each, key=key: each.annotations[key])  # type: ignore[misc]
     units = [float(each.units.rescale("s")) for each in trains]
     times = [each.magnitude.astype(float) * unit for each, unit in zip(trains, units, strict=True)]
     spans = [(float(e.t_start.rescale("s")), float(e.t_stop.rescale("s"))) for e in trains]
-    rounding = max(float(np.finfo(e.dtype).eps) if e.dtype.kind == "f" else 0.0 for e in trains)
-    return observed(replace(blank, rounding=rounding), times, spans)
+    time_unit(blank.source, units[0], hints)  # Refuses a --time-unit that contradicts the file.
+    blank = replace(blank, rounding=max(map(columns.rounding_of, trains)))
+    return within(columns.group_of_trains(blank, times, 1.0, hints), spans)

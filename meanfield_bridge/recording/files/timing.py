@@ -1,20 +1,21 @@
 """Settles the time that groups cover, and makes a Recording of them."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from meanfield_bridge.arrays import Floats
+from meanfield_bridge.arrays import Booleans, Floats
 from meanfield_bridge.errors import InputError
 from meanfield_bridge.limits import check_limit
 from meanfield_bridge.recording.arrays import PopulationRecording, Recording
+from meanfield_bridge.recording.files import repeats, silences
 from meanfield_bridge.recording.files.groups import Group, Hints
 from meanfield_bridge.units import quantity
 
 _STEPS = (1e-3, 5e-4, 2.5e-4, 2e-4, 1.25e-4, 1e-4, 5e-5, 2.5e-5, 2e-5, 1e-5)
 _TICK = 1e-9
 _UNIT_SLIP = 100
-_UNLIKELY_SPIKES, _NOTABLE_SHARE = 20, 0.02
+_LIKELY_RATES, _FEWEST_SPIKES = (0.05, 2000.0), 50
 _CHECK_UNIT = "Is its unit of time the right one? --time-unit sets it."
 
 
@@ -28,8 +29,7 @@ def extent(groups: Sequence[Group]) -> tuple[float, float, int]:
 def is_notable_silence(gap: float, groups: Sequence[Group]) -> bool:
     """Whether it is too long to be a chance pause."""
     first, last, count = extent(groups)
-    busy = last - first
-    return gap > _NOTABLE_SHARE * busy and gap * count > _UNLIKELY_SPIKES * busy
+    return silences.is_notable(gap, last - first, count)
 
 
 def time_step(groups: Sequence[Group], likely: float | None = None) -> float | None:
@@ -47,17 +47,26 @@ def time_step(groups: Sequence[Group], likely: float | None = None) -> float | N
 
 
 def as_recording(
-    groups: Sequence[Group], hints: Hints, likely_step: float | None = None
+    groups: Sequence[Group],
+    hints: Hints,
+    likely_step: float | None = None,
+    transient: Callable[[float], float] = lambda length: 0.0,
 ) -> tuple[Recording, list[str]]:
-    """Of groups that have their size; with the warnings."""
+    """The recording of groups that have their size, and the warnings.
+
+    `transient` gives the time at the start of a recording of some length that will not be analysed.
+    """
     source = groups[0].source if len({e.files for e in groups}) == 1 else "The files"
     first, last, count = extent(groups)
     if not max(abs(first), abs(last)) < 1e12:
         raise InputError(f"{source} has a spike at {max(first, last, key=abs):g} s. {_CHECK_UNIT}")
     warnings = [text for each in groups for text in each.warnings]
     step = time_step(groups, likely_step)
-    start = _start(groups, hints, source, warnings)
+    for group in groups:
+        _check_assumed_unit(group)
+    start = _start(groups, hints, source)
     stop = _stop(groups, hints, start, step, source, warnings)
+    start, stop = _longest_valid(groups, start, stop, source, warnings)
     if stop - start < 2 * (step or 1e-6):
         raise InputError(
             f"{source} covers {start:g} s to {stop:g} s, which is no time. Check --start and "
@@ -66,7 +75,7 @@ def as_recording(
     advice = f"{_CHECK_UNIT} --start and --duration choose a part."
     check_limit("seconds", stop - start, source, advice)
     populations = tuple(_population(each, start, stop, step, warnings) for each in groups)
-    kept = sum(each.times.size for each in populations)
+    kept = sum(np.count_nonzero(_inside(group.times, start, stop, step)) for group in groups)
     if count and not kept:
         raise InputError(
             f"{source} has spikes from {first:g} s to {last:g} s, and none from {start:g} s to "
@@ -78,12 +87,45 @@ def as_recording(
             "left out."
         )
     recording = Recording(start=start, stop=stop, time_step=step, populations=populations)
+    warnings += silences.check_silences(source, recording, groups, hints, transient(stop - start))
     return recording, list(dict.fromkeys(warnings))
 
 
-def _start(groups: Sequence[Group], hints: Hints, source: str, warnings: list[str]) -> float:
+def _check_assumed_unit(group: Group) -> None:
+    """Where only the format's custom tells the unit, rates that are a thousandfold off deny it."""
+    if not group.assumed_unit or group.times.size < _FEWEST_SPIKES or not np.ptp(group.times):
+        return
+    active = np.unique(group.ids).size
+    rate = (group.times.size - active) / active / np.ptp(group.times)
+    if group.times.size > 5 * active and not _LIKELY_RATES[0] < rate < _LIKELY_RATES[1]:
+        raise InputError(
+            f"{group.source}: in the unit of time that is usual for its format, the neurons fire "
+            f"at {quantity(rate, 'Hz', 2)}. Say which unit it has: --time-unit s or --time-unit ms."
+        )
+
+
+def _longest_valid(
+    groups: Sequence[Group], start: float, stop: float, source: str, warnings: list[str]
+) -> tuple[float, float]:
+    """The longest stretch that is not marked as invalid. Joining them would fake intervals."""
+    invalid = sorted(e for group in groups for e in group.invalid if e[0] < stop and e[1] > start)
+    if not invalid:
+        return start, stop
+    begins = np.maximum.accumulate([start, *(end for _, end in invalid)])
+    ends = np.array([*(begin for begin, _ in invalid), stop])
+    longest = int(np.argmax(ends - begins))
+    if ends[longest] <= begins[longest]:
+        raise InputError(f"{source} marks all of {start:g} s to {stop:g} s as invalid.")
+    warnings.append(
+        f"{source} marks some times as invalid, so the longest stretch without one is analysed: "
+        f"{begins[longest]:g} s to {ends[longest]:g} s. --start and --duration choose another."
+    )
+    return float(begins[longest]), float(ends[longest])
+
+
+def _start(groups: Sequence[Group], hints: Hints, source: str) -> float:
     known = [each.start for each in groups if each.start is not None]
-    first, _, count = extent(groups)
+    first, _, _ = extent(groups)
     if hints.start is not None:
         if known and hints.start < max(known) - _TICK:
             raise InputError(f"{source} begins at {max(known):g} s, after --start.")
@@ -94,11 +136,6 @@ def _start(groups: Sequence[Group], hints: Hints, source: str, warnings: list[st
         raise InputError(
             f"{source} has a spike at {first:g} s. Say when it begins, as in --start=-1s or "
             "--start 0s."
-        )
-    if count > 1 and is_notable_silence(first, groups):
-        warnings.append(
-            f"{source} has no spike before {quantity(first, 's')}, and that time counts as "
-            "silent. If the recording began later, add --start."
         )
     return 0.0
 
@@ -135,10 +172,14 @@ def _stop(
     late = len(known) < len(groups) and last > _UNIT_SLIP * stop
     if late or (early and any(each.assumed_unit for each in groups)):
         raise InputError(f"{source}: {span} {_CHECK_UNIT}")
-    if count > 1 and (early or not known) and is_notable_silence(stop - last, groups):
-        doubt = _CHECK_UNIT if early else "If the recording is shorter, change --duration."
-        warnings.append(f"{source}: {span} The rest counts as silent. {doubt}")
     return stop
+
+
+def _inside(times: Floats, start: float, stop: float, step: float | None) -> Booleans:
+    tick = step or _TICK
+    # NEST gives a spike the time at which its step ends, so one may lie at the very end.
+    end = stop + tick / 2 if times.max(initial=start) < stop + tick / 2 else stop - tick / 2
+    return np.asarray((times >= start - 1e-4 * tick) & (times < end))
 
 
 def _population(
@@ -148,9 +189,7 @@ def _population(
     times, tick = group.times, step or _TICK
     if step and group.time_step is None:
         times = np.rint(times / step) * step
-    # NEST gives a spike the time at which its step ends, so one may lie at the very end.
-    end = stop + tick / 2 if times.max(initial=start) < stop + tick / 2 else stop - tick / 2
-    inside = (times >= start - 1e-4 * tick) & (times < end)
+    inside = _inside(times, start, stop, step)
     ids, times = (group.ids, times) if inside.all() else (group.ids[inside], times[inside])
     if np.any(times[1:] < times[:-1]):
         order = np.argsort(times)
@@ -158,14 +197,16 @@ def _population(
     # Within one time, by neuron: then no order of the rows shows.
     keys = np.cumsum(np.diff(times, prepend=times[:1]) > 0) * group.size + ids
     keys.sort()
-    if twice := int(np.count_nonzero(keys[1:] == keys[:-1])):
-        warnings.append(
-            f"{group.name} has spikes that repeat another's neuron and time: {twice:,}. They count."
-        )
+    ids = (keys % max(group.size, 1)).astype(np.int32)
+    if not group.stored:
+        real, warning = repeats.real_spikes(group.source, ids, times)
+        if warning:
+            ids, times = ids[real], times[real]
+            warnings.append(warning)
     return PopulationRecording(
         name=group.name,
         size=group.size,
-        neurons=(keys % max(group.size, 1)).astype(np.int32),
+        neurons=ids,
         times=np.where(times > stop - 1e-4 * tick, stop - tick, times),
         potentials=group.potentials,
         means=group.means if (start, stop) == (group.start, group.stop) else None,

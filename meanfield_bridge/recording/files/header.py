@@ -1,0 +1,51 @@
+"""What the lines above a table say: the titles of its columns, and the unit of its times."""
+
+from collections.abc import Iterator
+
+from meanfield_bridge.recording.files import names
+from meanfield_bridge.recording.files.cells import SEPARATORS, Row
+from meanfield_bridge.recording.files.sheet import Sheet
+
+
+def header(sheet: Sheet) -> Row:
+    """The cells of the nearest line above the rows that names the neurons and the times."""
+    widths = {len(row) for row in sheet.sample[:20]}
+    for line in reversed([line for line in sheet.preamble if sheet.cells(line)][-3:]):
+        text = line.lstrip("#% ") if sheet.is_comment(line) else line
+        for titles in filter(names.is_header, _readings(sheet, text)):
+            # Only a separator shows that the last cells of all rows are empty.
+            longer = sheet.separator != " " and titles == sheet.cells(line)
+            if not widths or len(titles) in widths or (longer and len(titles) > max(widths)):
+                return titles
+    return []
+
+
+def _readings(sheet: Sheet, text: str) -> Iterator[Row]:
+    """A header may have another separator than its rows, above all in a comment."""
+    for separator in dict.fromkeys(sheet.separator + SEPARATORS):
+        if separator in (sheet.separator, *text) and (separator != " " or sheet.separator == " "):
+            yield sheet.cells(text, separator)
+    # Spaces may part the words of a title too: "spike time (ms) neuron id".
+    titles, role = list[str](), None
+    for word in sheet.cells(text, " "):
+        own = (names.role_of(word) or (None,))[0]
+        if not titles or (own and role and own != role):
+            titles.append("")
+        titles[-1], role = f"{titles[-1]} {word}".strip(), own or role
+    if len(titles) == 2 or sheet.separator == " ":
+        yield titles
+
+
+def unit_above(sheet: Sheet, titles: Row, position: int, width: int) -> float | None:
+    """The unit that stands above the times, and not above another column."""
+    if unit := names.unit_of(titles[position] if titles else ""):
+        return unit
+    if width <= 2:
+        return names.stated_unit(sheet.preamble)
+    lines = [line for line in sheet.preamble if sheet.cells(line)]
+    lines = [line for line in lines if not (titles and all(title in line for title in titles))]
+    row = sheet.cells(lines[-1]) if lines and not sheet.is_comment(lines[-1]) else []
+    if 1 < len(row) <= width and (sheet.separator != " " or len(row) == width):
+        own = names.unit_of("".join(row[position : position + 1]))
+        return own or names.stated_unit(lines[:-1], bare=False)
+    return names.stated_unit(lines, bare=False)

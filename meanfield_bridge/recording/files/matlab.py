@@ -1,0 +1,94 @@
+"""The variables of a MATLAB file, or the datasets of a plain HDF5 file, as named arrays."""
+
+import math
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from meanfield_bridge.errors import InputError
+from meanfield_bridge.limits import check_limit
+from meanfield_bridge.recording.storage import stored_array
+
+_DEEPEST = 4
+
+
+def of_matlab(path: Path) -> dict[str, Any] | None:
+    """Of a file up to version 7. None if neo wrote it."""
+    import scipy.io
+
+    listed = scipy.io.whosmat(path)
+    if [name for name, _, kind in listed if kind == "struct"] == ["block"]:
+        return None
+    check_limit(
+        "bytes", sum(8 * math.prod(s) for _, s, kind in listed if kind != "sparse"), path.name
+    )
+    stored = scipy.io.loadmat(path, variable_names=[name for name, _, _ in listed])
+    return _flat({name: _loaded(path.name, stored[name]) for name, _, _ in listed})
+
+
+def of_hdf5(file: Any) -> dict[str, Any]:
+    """Of a file that is open in h5py, such as one of version 7.3."""
+    return _flat(_stored(file, file, 0))
+
+
+def _loaded(name: str, value: Any) -> Any:
+    """A struct as a dictionary, and a cell array as a list."""
+    if not isinstance(value, np.ndarray):
+        return None
+    if value.dtype.names:
+        fields = {key: value[key] for key in value.dtype.names}
+        return {k: _loaded(name, e.flat[0] if e.size == 1 else e) for k, e in fields.items()}
+    if value.dtype.hasobject:
+        _check_vector(name, value.shape)
+        return [_loaded(name, cell) for cell in value.flat]
+    return value
+
+
+def _stored(file: Any, node: Any, depth: int) -> Any:
+    """As `_loaded`. MATLAB stores arrays transposed, text as numbers, and cells as references."""
+    import h5py
+
+    if depth > _DEEPEST or "MATLAB_sparse" in node.attrs:
+        return None
+    if isinstance(node, h5py.Group):
+        own = (key for key in node if isinstance(node.get(key, getlink=True), h5py.HardLink))
+        return {key: _stored(file, node[key], depth + 1) for key in own if key[0] != "#"}
+    if node.attrs.get("MATLAB_empty"):
+        return np.empty(0)
+    if h5py.check_ref_dtype(node.dtype):
+        _check_vector(Path(file.filename).name, node.shape)
+        check_limit("neurons", node.size, file.filename)
+        return [_stored(file, file[cell], depth + 1) for cell in node[...].flat]
+    if node.dtype.kind not in "iuf":
+        return np.array(node.asstr()[()]) if h5py.check_string_dtype(node.dtype) else None
+    values = stored_array(file, node.name)
+    if node.attrs.get("MATLAB_class") in (b"char", "char"):
+        return np.array("".join(map(chr, values.flat)))
+    return values.T if "MATLAB_class" in node.attrs else values
+
+
+def _check_vector(name: str, shape: tuple[int, ...]) -> None:
+    if sum(length > 1 for length in shape) > 1:
+        raise InputError(
+            f"{name} has a cell array of shape {shape}, which may be neurons by trials or the "
+            "reverse. Save one trial, with a cell for each neuron."
+        )
+
+
+def _flat(variables: Mapping[str, Any]) -> dict[str, Any]:
+    """Scalars, vectors, tables and lists of trains. Of several structs, exc.t becomes exc_t."""
+    several = sum(isinstance(value, dict) for value in variables.values()) > 1
+
+    def entries(name: str, value: Any) -> Iterator[tuple[str, Any]]:
+        if isinstance(value, dict):
+            for key, field in value.items():
+                yield from entries(f"{name}_{key}" if several or key in variables else key, field)
+        elif isinstance(value, list):
+            if value and all(isinstance(e, np.ndarray) and e.dtype.kind in "iuf" for e in value):
+                yield name, [np.ravel(train).astype(float) for train in value]
+        elif value is not None:
+            yield name, np.squeeze(value) if value.size else np.ravel(value)
+
+    return dict(entry for name, value in variables.items() for entry in entries(name, value))
