@@ -250,7 +250,10 @@ class Assignments:
         # Such a place, as the argument of a function that makes each population, only passes on.
         reached = {binding.site for binding in bindings if binding.fingerprint in given}
         for binding in bindings:
-            if binding.kind in kinds and binding.fingerprint not in given:
+            # Another text under the keyword `name` or `label` is another thing.
+            unrelated = binding.kind == "text" and binding.site.form is Form.KEYWORD
+            unrelated &= all(binding.fingerprint != made.old for made in assignment.replacements)
+            if binding.kind in kinds and binding.fingerprint not in given and not unrelated:
                 rival = changes and binding.site not in reached and _is_rival(binding, assignment)
                 yield binding.record(rival=rival)
 
@@ -265,7 +268,9 @@ class Assignments:
                 raise InputError(_unknown_name(setting, self._pieces, self._modules))
             if not assignment.replacements:
                 why = assignment.missing or "the script does not reach it before the analysed run."
-                raise InputError(f"{setting.option} had no effect: {why}")
+                others = _other_targets(setting, self._pieces, self._modules)
+                offer = "" if assignment.missing or not others else f" {others}"
+                raise InputError(f"{setting.option} had no effect: {why}{offer}")
             own = {piece.filename for piece in self._pieces}
             first = {m.filename: m for m in reversed(changes) if m.filename not in own}
             if len({made.old for made in first.values()}) > 1:
@@ -330,6 +335,14 @@ def _all_scopes(
         )
 
 
+def _other_targets(setting: Setting, pieces: Sequence[Piece], modules: Sequence[Piece]) -> str:
+    """A sentence that offers the other scopes which assign to the name, if there are any."""
+    found = _all_scopes(pieces, modules)
+    paths = (path[-1:] for path, scope in found if setting.name in syntax.defined(scope))
+    others = dict.fromkeys(".".join((*p, setting.item)) for p in paths if p != setting.owner[-1:])
+    return f"Did you mean {' or '.join(map(repr, others))}?" if others else ""
+
+
 def _unknown_name(setting: Setting, pieces: Sequence[Piece], modules: Sequence[Piece]) -> str:
     name, owner = setting.name, ".".join(setting.owner)
     scopes = list(_all_scopes(pieces, modules))
@@ -338,18 +351,14 @@ def _unknown_name(setting: Setting, pieces: Sequence[Piece], modules: Sequence[P
         for path, scope in scopes
         if (_is_named(path, setting.owner[-1:]) if owner else isinstance(scope, ast.Module))
     ]
-    elsewhere = [".".join((*path[-1:], name)) for path, s in scopes if name in syntax.defined(s)]
-    elsewhere = [target for target in dict.fromkeys(elsewhere) if target != setting.target]
     if not named:
         offer = suggestion(owner, (path[-1] for path, _ in scopes if path))
         return (
             f"{setting.option}: the script has no function {owner!r}, and no class or module of "
             f"your own by that name. {offer}"
         )
-    if elsewhere:
-        offer = f"Did you mean {' or '.join(map(repr, elsewhere))}?"
-    else:
-        offer = suggestion(name, set().union(*map(syntax.defined, named)))
+    known = set().union(*map(syntax.defined, named))
+    offer = _other_targets(setting, pieces, modules) or suggestion(name, known)
     where = f"in {owner}" if owner else "at its top level" + ", or that of a module" * bool(modules)
     return f"{setting.option}: the script assigns no {name!r} {where}. {offer}"
 

@@ -11,7 +11,7 @@ from meanfield_bridge.report.tuning import finding
 from meanfield_bridge.script.warm import warm_workers
 from meanfield_bridge.workflows import output, records
 from meanfield_bridge.workflows.capturing import origin_of
-from meanfield_bridge.workflows.commands import Target, conduct, write
+from meanfield_bridge.workflows.commands import Target, conduct, files_written, write
 from meanfield_bridge.workflows.family import Span
 from meanfield_bridge.workflows.progress import progress_bar
 from meanfield_bridge.workflows.provenance import provenance
@@ -74,8 +74,9 @@ def tune(
         )
     if len(settings.predictors) > 1 or "all" in settings.predictors:
         raise InputError("tune uses one theory: give at most one --predictor, by its name.")
+    written = files_written("predict" if theory_only else "validate", settings.figures)
     with (
-        output.claimed(settings.out),
+        output.claimed(settings.out, written),
         workspace() as folder,
         progress_bar(progress) as show,
         warm_workers(),

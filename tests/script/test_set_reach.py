@@ -66,6 +66,7 @@ def network(tmp_path, monkeypatch):
         ("g = 3\ndef sim(g): return g\nseen = sim(g)", {"sim.g": "4"}, 4),
         # These are other parameters.
         ("p, q = 1, 1\ndef link(p): return p\nseen = link(p), link(q)", {"p": "2"}, [2, 1]),
+        ("name = 'out'\nseen = '{name}'.format(name='exc')", {"name": "'x'"}, "exc"),
         ("N = 10\nseen = N, '{N}'.format(N=10)", {"N": "20"}, [20, "10"]),
         ("e = {'tau': 1}\ni = {'tau': 1}\nseen = e['tau'], i['tau']", {"e['tau']": "2"}, [2, 1]),
         ("def e(t=1): return t\ndef i(t=1): return t\nseen = e(), i()", {"e.t": "2"}, [2, 1]),

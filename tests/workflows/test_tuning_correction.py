@@ -107,12 +107,23 @@ def test_a_real_simulation_corrects_the_textbook(script, tmp_path):
 
 
 @pytest.mark.slow
-def test_a_target_that_only_the_theory_meets_gives_the_status_1(tmp_path, capsys):
-    """Its CV in simulation stays below 0.45 over this range."""
-    goal = ["--vary", "eta=1:2", "--target", "exc:cv=0.53", "--out", str(tmp_path)]
+def test_a_target_that_only_the_theory_meets_gives_the_status_1(script, tmp_path, capsys):
+    """From mu = 20.147 on, the intervals have at most 19 steps: 52.6 Hz or more."""
+    goal = ["--vary=mu=20.16:21.05", "--target=cells:rate=50Hz", "--tolerance=0.03", "--textbook"]
+    options = ["--predictor=diffusion", "--duration=4s", f"--out={tmp_path / 'o'}"]
     with pytest.raises(SystemExit, match="1"):
-        main(["tune", str(MODELS / "brunel_small.py"), *goal])
+        main(["tune", str(script(COARSE)), *goal, *options])
     assert "does not meet the target" in " ".join(capsys.readouterr().out.split())
+
+
+@pytest.mark.slow
+def test_a_cv_that_the_theory_misses_by_a_third_is_met():
+    path = MODELS / "brunel_small.py"
+    found = meanfield_bridge.tune(path, vary="eta=1:2", target="exc:cv=0.53")
+    assert found.passed and found.steps[0].simulation < 0.4
+    again = meanfield_bridge.simulate(path, set=found.tuned, seed=2).measured
+    cv = next(m.value for m in again if (m.population, m.observable) == ("exc", "cv"))
+    assert cv == approx(0.53, rel=0.1)
 
 
 @pytest.mark.slow
