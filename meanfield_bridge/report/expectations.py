@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from itertools import groupby
 from xml.etree import ElementTree
@@ -55,9 +55,16 @@ def _reason(each: Expectation) -> str:
 
 
 def expectation_table(expectations: Sequence[Expectation], *, passed: bool) -> Table:
-    """A model that could not be tried has one row."""
+    """What could not be tried of a model has one row."""
+    partly = {found.model for found in expectations if found.status != "error"}
+
+    def title(expectation: Expectation) -> str:
+        if expectation.status != "error":
+            return _title(expectation)
+        return "the rest" if expectation.model in partly else "all"
+
     rows = (
-        (each.model, "all" if each.status == "error" else _title(each), each.status, _reason(each))
+        (each.model, title(each), each.status, _reason(each))
         for each in expectations
         if (each.status == "passed") == passed
     )
@@ -88,8 +95,11 @@ def matrix(expectations: Sequence[Expectation]) -> tuple[list[str], list[Line]]:
     return columns, lines
 
 
-def junit(result: Result) -> str:
-    """An inconclusive expectation is a failure, of that type."""
+def junit(result: Result, seconds: Mapping[str, float]) -> str:
+    """An inconclusive expectation is a failure, of that type.
+
+    `seconds` has the time of each model, which its expectations share equally.
+    """
 
     def counts(own: Sequence[Expectation]) -> dict[str, str]:
         found = Counter(each.status for each in own)
@@ -97,15 +107,18 @@ def junit(result: Result) -> str:
         return {"tests": str(len(own)), "failures": str(failures), "errors": str(found["error"])}
 
     root = ElementTree.Element("testsuites", counts(result.expectations or ()))
+    root.set("time", f"{sum(seconds.values()):.3f}")
     for name, group in groupby(result.expectations or (), lambda each: each.model):
         own = list(group)
         suite = ElementTree.SubElement(root, "testsuite", counts(own), name=printable(name))
+        suite.set("time", f"{seconds.get(name, 0.0):.3f}")
         for each in own:
             names = {"classname": printable(name), "name": printable(_title(each))}
             case, reason = (
                 ElementTree.SubElement(suite, "testcase", names),
                 printable(_reason(each)),
             )
+            case.set("time", f"{seconds.get(name, 0.0) / len(own):.3f}")
             tag = {"passed": "system-out", "error": "error"}.get(each.status, "failure")
             facts = {} if each.status == "passed" else {"type": each.status, "message": reason}
             ElementTree.SubElement(case, tag, facts).text = reason

@@ -2,10 +2,14 @@
 
 import contextlib
 import hashlib
+import json
 import os
 import re
-from collections.abc import Sequence
+import tempfile
+import time
+from collections.abc import Mapping, Sequence
 from pathlib import Path
+from typing import Any
 
 from meanfield_bridge.errors import InputError, suggestion
 from meanfield_bridge.extension import Progress
@@ -28,6 +32,11 @@ from meanfield_bridge.workflows.suites import baseline, trying
 from meanfield_bridge.workflows.suites.reading import SuiteFile
 from meanfield_bridge.workflows.suites.schema import Model
 
+_WRITTEN = (
+    *output.report_files(None),
+    *("junit.xml", "summary.md", "models/*/result.json", "models/*/report.html"),
+)
+
 
 def suite(
     file: str | os.PathLike[str],
@@ -43,6 +52,7 @@ def suite(
     """Hold each model of a TOML file to what is expected of it.
 
     An expectation that fails raises nothing: see `Result.passed` and `Result.expectations`.
+    An interruption is raised again once what was judged until then has been written.
     """
     settings, path = Settings(seed=seed, out=out), Path(file).absolute()
     tiers, names = as_names(tier), as_names(model)
@@ -51,59 +61,127 @@ def suite(
     flags = [
         w for key, own in (("tier", tiers), ("model", names)) for e in own for w in (f"--{key}", e)
     ]
-    with output.claimed(settings.out), contextlib.ExitStack() as stack:
+    interruption, inputs = None, [path, baseline.path_of(path)]
+    with output.claimed(settings.out, _WRITTEN, inputs=inputs), contextlib.ExitStack() as stack:
         draft = settings.out and stack.enter_context(output.publishing(settings.out))
-        with progress_bar(progress) as show:
-            expectations, versions = _run(
-                path, models, settings, update_baseline, count, draft, show
-            )
+        interim = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="meanfield-suite-")))
+        run = _Run(path, models, update_baseline, draft, interim)
+        try:
+            with progress_bar(progress) as show:
+                run.perform(settings.seed, count, show)
+        except KeyboardInterrupt as caught:
+            if not run.break_off() or draft is None:
+                raise
+            interruption = caught
         used = DEFAULT_SEED if settings.seed is None else settings.seed
-        origin = of_script("suite", path, [*flags, *settings.flags()], settings, used, versions)
+        origin = of_script("suite", path, [*flags, *settings.flags()], settings, used, run.versions)
+        expectations = run.expectations()
         result = Result(
             finding=report.finding(expectations), provenance=origin, expectations=expectations
         )
         if draft is not None:
-            _write(result, draft)
+            _write(result, run.seconds, draft)
+    if interruption is not None:
+        interruption.__notes__ = [f"What was judged until then is in {settings.out}."]
+        raise interruption
     return result
 
 
-def _run(
-    path: Path,
-    models: Sequence[Model],
-    settings: Settings,
-    update_baseline: bool,
-    workers: int,
-    draft: Path | None,
-    show: Progress,
-) -> tuple[list[Expectation], dict[str, str]]:
-    """The expectations, and the versions of the packages."""
-    stored, seed = baseline.load(baseline.path_of(path)), settings.seed
-    jobs = {}
-    for number, each in enumerate(models):
-        seeded = each if seed is None else each.model_copy(update={"seed": settings.seed})
-        before = [figure.model_dump() for figure in stored.get(each.name, ())]
-        jobs[number] = Job(
+class _Run:
+    """Tries the models, and gathers what each job has judged, also if it does not finish.
+
+    `seconds` has the time that each model took, and `versions` those of the packages.
+    """
+
+    def __init__(
+        self,
+        path: Path,
+        models: Sequence[Model],
+        update_baseline: bool,
+        draft: Path | None,
+        interim: Path,
+    ) -> None:
+        self._path, self._models, self._updates = path, models, update_baseline
+        self._draft, self._interim = draft, interim
+        self._stored = baseline.load(baseline.path_of(path))
+        self._found: dict[int, list[Expectation]] = {}
+        self.seconds: dict[str, float] = {}
+        self.versions: dict[str, str] = {}
+
+    def perform(self, seed: int | None, workers: int, show: Progress) -> None:
+        jobs = {number: self._job(number, seed) for number in range(len(self._models))}
+        with contextlib.closing(local.run_locally(jobs, workers)) as endings:
+            show("Running the models", 0.0)
+            for number, ending in endings:
+                self._conclude(number, ending)
+                show("Running the models", len(self._found) / len(jobs))
+
+    def break_off(self) -> bool:
+        """Conclude the models that are left. Returns whether anything was judged."""
+        for number in sorted(set(range(len(self._models))) - self._found.keys()):
+            self._conclude(number, Ending(cause="The suite was interrupted."))
+        return any(expectation.status != "error" for expectation in self.expectations())
+
+    def expectations(self) -> list[Expectation]:
+        return [found for number in sorted(self._found) for found in self._found[number]]
+
+    def _job(self, number: int, seed: int | None) -> Job:
+        model = self._models[number]
+        seeded = model if seed is None else model.model_copy(update={"seed": seed})
+        before = [figure.model_dump() for figure in self._stored.get(model.name, ())]
+        return Job(
             function=f"{trying.__name__}:as_job",
             arguments={
                 "model": seeded.model_dump(mode="json"),
-                "baseline": None if update_baseline else before,
-                "with_report": draft is not None,
+                "baseline": None if self._updates else before,
+                "with_report": self._draft is not None,
+                "interim": str(self._interim / f"{number}.json"),
             },
-            directory=str(path.parent),
-            timeout=time_limit(each.timeout),
+            directory=str(self._path.parent),
+            timeout=time_limit(model.timeout),
         )
-    found: dict[int, list[Expectation]] = {}
-    versions: dict[str, str] = {}
-    with contextlib.closing(local.run_locally(jobs, workers)) as ends:
-        show("Running the models", 0.0)
-        for number, ending in ends:
-            found[number] = _concluded(models[number], ending, draft, versions)
-            if update_baseline and models[number].baseline and not ending.cause:
-                figures = [baseline.Figure(**each) for each in ending.answer["figures"]]
-                stored[models[number].name] = figures
-                baseline.save(baseline.path_of(path), dict(sorted(stored.items())))
-            show("Running the models", len(found) / len(jobs))
-    return [each for number in sorted(found) for each in found[number]], versions
+
+    def _conclude(self, number: int, ending: Ending) -> None:
+        model, answer, judged = self._models[number], ending.answer, {}
+        if (interim := self._interim / f"{number}.json").exists():
+            so_far = json.loads(interim.read_bytes())
+            self.seconds[model.name] = max(time.time() - so_far["started"], 0.0)
+            answer = answer or so_far["answer"]
+        if answer:
+            judged = dict(zip(answer["judged"], self._keep(model, answer), strict=True))
+        self._found[number] = [
+            judged.get(position)
+            or Expectation(
+                model=model.name,
+                kind=claim.kind,
+                subject=claim.subject,
+                predictor=claim.predictor,
+                status="error",
+                reason=ending.cause,
+            )
+            for position, claim in enumerate(model.claims)
+        ]
+        interim.unlink(missing_ok=True)
+
+    def _keep(self, model: Model, answer: Mapping[str, Any]) -> list[Expectation]:
+        """Write a model's own files and its baseline. Returns the expectations that it has."""
+        result, page = Result.model_validate_json(answer["result"]), None
+        self.versions |= result.provenance.versions if result.provenance else {}
+        if self._draft is not None:
+            (folder := self._draft / _folder_of(model.name)).mkdir(parents=True, exist_ok=True)
+            output.write_text(folder / "result.json", answer["result"])
+            if "report" in answer:
+                output.write_text(folder / "report.html", answer["report"])
+                page = f"{_folder_of(model.name)}/report.html"
+        if self._updates and model.baseline:
+            unjudged = [c for n, c in enumerate(model.claims) if n not in answer["judged"]]
+            earlier = self._stored.get(model.name, ())
+            self._stored[model.name] = [
+                *(baseline.Figure(**figure) for figure in answer["figures"]),
+                *(figure for figure in earlier if any(map(figure.is_of, unjudged))),
+            ]
+            baseline.save(baseline.path_of(self._path), dict(sorted(self._stored.items())))
+        return [found.model_copy(update={"report": page}) for found in result.expectations or ()]
 
 
 def _chosen(models: list[Model], tiers: Sequence[str], names: Sequence[str]) -> list[Model]:
@@ -125,35 +203,10 @@ def _folder_of(name: str) -> str:
     return f"models/{plain if plain == name else f'{plain}-{mark}'}"
 
 
-def _concluded(
-    model: Model, ending: Ending, out: Path | None, versions: dict[str, str]
-) -> list[Expectation]:
-    if ending.cause:
-        return [
-            Expectation(
-                model=model.name,
-                kind=each.kind,
-                subject=each.subject,
-                predictor=each.predictor,
-                status="error",
-                reason=ending.cause,
-            )
-            for each in model.claims
-        ]
-    result, page = Result.model_validate_json(ending.answer["result"]), None
-    versions |= result.provenance.versions if result.provenance else {}
-    if out is not None:
-        page = f"{_folder_of(model.name)}/report.html"
-        (out / page).parent.mkdir(parents=True, exist_ok=True)
-        output.write_text((out / page).with_name("result.json"), ending.answer["result"])
-        output.write_text(out / page, ending.answer["report"])
-    return [each.model_copy(update={"report": page}) for each in result.expectations or ()]
-
-
-def _write(result: Result, folder: Path) -> None:
+def _write(result: Result, seconds: Mapping[str, float], folder: Path) -> None:
     from meanfield_bridge.report.html import render_suite
 
     output.write_text(folder / "result.json", result.to_json())
     output.write_text(folder / "report.html", render_suite(result))
-    output.write_text(folder / "junit.xml", report.junit(result))
+    output.write_text(folder / "junit.xml", report.junit(result, seconds))
     output.write_text(folder / "summary.md", report.markdown(result))

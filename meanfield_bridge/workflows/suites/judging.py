@@ -108,7 +108,8 @@ class Judge:
         )
         duration = max(run.duration for run in self._result.simulations or ())
         factor = each.settling_duration / duration if each.settling_duration else _UNKNOWN_FACTOR
-        return Ruling(status, reason, factor, "No duration settles" in each.note)
+        needs_graphs = each.verdict == "inconclusive" and each.settling_duration is None
+        return Ruling(status, reason, factor, needs_graphs)
 
     def _agrees(self, claim: Claim) -> Ruling:
         found = [self._of_comparison(e, _OF_AGREEMENT[e.verdict]) for e in self._compared(claim)]

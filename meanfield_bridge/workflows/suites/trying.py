@@ -1,17 +1,21 @@
 """Runs one model, for longer if need be, until its expectations are settled."""
 
+import json
 import math
-from collections.abc import Mapping, Sequence
+import time
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 from meanfield_bridge.errors import InputError
+from meanfield_bridge.extension import LiveNetwork
 from meanfield_bridge.result import Expectation, Result
 from meanfield_bridge.script.worker import no_progress
+from meanfield_bridge.workflows import output
 from meanfield_bridge.workflows.capturing import origin_of
 from meanfield_bridge.workflows.commands import Target, conduct
 from meanfield_bridge.workflows.settings import Settings
-from meanfield_bridge.workflows.study import Study
 from meanfield_bridge.workflows.suites.baseline import Figure
 from meanfield_bridge.workflows.suites.judging import Judge, Ruling
 from meanfield_bridge.workflows.suites.schema import Claim, Expected, Model
@@ -21,11 +25,11 @@ _LEAST_FACTOR, _MARGIN = 2.0, 1.5
 
 @dataclass(frozen=True, kw_only=True)
 class Tried:
-    """`figures` are what a baseline would store."""
+    """`figures` are what a baseline would store. `judged` numbers the claims that `result` has."""
 
     result: Result
-    study: Study
     figures: list[Figure]
+    judged: list[int]
 
 
 def _options(expected: Expected, claims: Sequence[Claim]) -> dict[str, Any]:
@@ -54,60 +58,119 @@ def _extended(
     return float(options[name] / before)
 
 
+class _Attempts:
+    """The runs of one model, and the latest ruling on each of its claims."""
+
+    def __init__(
+        self,
+        name: str,
+        expected: Expected,
+        baseline: Sequence[Figure] | None,
+        on_judged: Callable[[Tried], None],
+    ) -> None:
+        self._name, self._expected, self._baseline = name, expected, baseline
+        self._on_judged, self._claims = on_judged, expected.claims
+        self._options, self._extension = _options(expected, self._claims), 1.0
+        self._judged: dict[int, Expectation] = {}
+        self._is_live = self._goes_on = False
+
+    def run(self, target: Target, namespace: Mapping[str, Any]) -> Tried:
+        command = "validate" if self._options["predictor"] else "simulate"
+        command = command if any(claim.needs_simulation for claim in self._claims) else "predict"
+        while True:
+            settings = Settings(**self._options)
+            origin = origin_of(target, settings, namespace)
+            self._is_live, self._goes_on = isinstance(origin, LiveNetwork), False
+            try:
+                result = conduct(command, origin, settings, no_progress, None, self._before_theory)[
+                    0
+                ]
+            except InputError as error:
+                raise InputError(str(error).replace("--require ", "agrees ")) from None
+            if not self._goes_on:
+                tried = self._judge(result, with_theory=True)
+                if not self._goes_on:
+                    return tried
+                del tried
+            del result
+
+    def _before_theory(self, result: Result) -> bool:
+        """No theory is asked until what is expected of the simulation alone is settled."""
+        if any(claim.predictor is None for claim in self._claims):
+            self._judge(result, with_theory=False)
+        return not self._goes_on
+
+    def _judge(self, result: Result, *, with_theory: bool) -> Tried:
+        """Also decides whether a larger run follows."""
+        own = Judge(result, self._expected, ()).figures
+        judge = Judge(result, self._expected, own if self._baseline is None else self._baseline)
+        still_open = []
+        for number, claim in enumerate(self._claims):
+            if with_theory or claim.predictor is None:
+                ruling = judge.rule(claim)
+                still_open += [ruling] if ruling.status == "inconclusive" else []
+                self._judged[number] = Expectation(
+                    model=self._name,
+                    kind=claim.kind,
+                    subject=claim.subject,
+                    predictor=claim.predictor,
+                    status=ruling.status,
+                    reason=ruling.reason,
+                    extension=self._extension,
+                )
+        baselines = [claim for claim in self._claims if claim.kind == "baseline"]
+        expectations = [self._judged[number] for number in sorted(self._judged)]
+        tried = Tried(
+            result=result.model_copy(update={"expectations": expectations}),
+            figures=[figure for figure in own if any(map(figure.is_of, baselines))],
+            judged=sorted(self._judged),
+        )
+        self._on_judged(tried)
+        if still_open:
+            most = self._expected.extension / self._extension
+            factor = _extended(self._options, result, still_open, most, self._is_live)
+            self._extension, self._goes_on = self._extension * factor, factor != 1
+        return tried
+
+
 def try_model(
     name: str,
     target: Target,
     expected: Expected,
     baseline: Sequence[Figure] | None,
     namespace: Mapping[str, Any],
+    on_judged: Callable[[Tried], None] = lambda _: None,
 ) -> Tried:
-    """Without a `baseline`, the model's own numbers are taken for it."""
-    claims, extension = expected.claims, 1.0
-    options = _options(expected, claims)
-    command = "validate" if options["predictor"] else "simulate"
-    command = command if any(each.needs_simulation for each in claims) else "predict"
-    while True:
-        settings = Settings(**options)
-        origin = origin_of(target, settings, namespace)
-        try:
-            result, study = conduct(command, origin, settings, no_progress)
-        except InputError as error:
-            raise InputError(str(error).replace("--require ", "agrees ")) from None
-        own = Judge(result, expected, ()).figures
-        judge = Judge(result, expected, own if baseline is None else baseline)
-        rulings = [judge.rule(each) for each in claims]
-        still_open = [each for each in rulings if each.status == "inconclusive"]
-        most, live = expected.extension / extension, not hasattr(origin, "path")
-        if not still_open or (factor := _extended(options, result, still_open, most, live)) == 1:
-            break
-        extension *= factor
-        del result, study, judge
-    found = [
-        Expectation(
-            model=name,
-            kind=claim.kind,
-            subject=claim.subject,
-            predictor=claim.predictor,
-            status=ruling.status,
-            reason=ruling.reason,
-            extension=extension,
-        )
-        for claim, ruling in zip(claims, rulings, strict=True)
-    ]
-    kept = [e for e in own if any(c.kind == "baseline" and e.is_of(c) for c in claims)]
-    return Tried(
-        result=result.model_copy(update={"expectations": found}), study=study, figures=kept
-    )
+    """Without a `baseline`, the model's own numbers are taken for it.
+
+    `on_judged` is told whenever more is known, so that it outlasts a stall in what follows.
+    """
+    return _Attempts(name, expected, baseline, on_judged).run(target, namespace)
 
 
-def as_job(model: dict[str, Any], baseline: list[Any] | None, with_report: bool) -> dict[str, Any]:
-    """`try_model` with JSON on both sides."""
+def as_job(
+    model: dict[str, Any], baseline: list[Any] | None, with_report: bool, interim: str
+) -> dict[str, Any]:
+    """`try_model` with JSON on both sides.
+
+    The file `interim` always has the time at which it `started`, and the answer so far.
+    """
+    started = time.time()
+
+    def answer(tried: Tried) -> dict[str, Any]:
+        figures = [figure.model_dump() for figure in tried.figures]
+        return {"result": tried.result.to_json(), "figures": figures, "judged": tried.judged}
+
+    def keep(tried: Tried | None) -> None:
+        so_far = {"started": started, "answer": tried and answer(tried)}
+        output.write_text(Path(interim), json.dumps(so_far))
+
+    keep(None)
     given = Model.model_validate(model)
-    before = None if baseline is None else [Figure(**each) for each in baseline]
-    tried = try_model(given.name, given.script, given, before, {})
-    answer = {"result": tried.result.to_json(), "figures": [e.model_dump() for e in tried.figures]}
-    if with_report:
-        from meanfield_bridge.report.html import render
+    before = None if baseline is None else [Figure(**figure) for figure in baseline]
+    tried = try_model(given.name, given.script, given, before, {}, keep)
+    if not with_report:
+        return answer(tried)
+    from meanfield_bridge.report.html import render
 
-        answer["report"] = render(tried.result)
-    return answer
+    return {**answer(tried), "report": render(tried.result)}
