@@ -5,6 +5,7 @@ from pytest import approx
 
 import meanfield_bridge
 from meanfield_brian2 import BACKEND, bundle
+from meanfield_bridge import InputError
 from tests.brian2_backend.live import build
 
 CELLS = """
@@ -169,3 +170,44 @@ def test_a_run_with_a_callback_that_is_gone_later_is_executed(script):
     path = script(CELLS + RAMP + "ramp.active = False\n    run(10*ms)")
     (cells,) = meanfield_bridge.describe(path).network.populations
     assert cells.neuron.rest.mean == approx(0.010)
+
+
+def test_a_run_that_a_callback_may_stop_is_executed(script):
+    callback = RAMP.replace("G.mu += 1*mV", "if 3.5*ms < defaultclock.t < 4.5*ms: stop()")
+    model = meanfield_bridge.describe(script(CELLS + callback + "run(10*ms)")).network
+    assert model.start == approx(0.004, abs=2e-4)
+
+
+def test_a_state_that_reaches_another_network_through_a_file(script, tmp_path):
+    path = script(f"""
+        def network():
+            G = NeuronGroup(4, 'dv/dt = (mu - v)/(20*ms) : volt\\nmu : volt', threshold='v > 20*mV',
+                            reset='v = 10*mV', name='G')
+            return G, G.run_regularly('mu += 1*mV', dt=1*ms, name='ramp'), Network(G)
+        G, ramp, net = network()
+        net.run(10*ms)
+        net.store(filename={str(tmp_path / "learnt")!r})
+        del G, ramp, net
+        G, ramp, net = network()
+        net.restore(filename={str(tmp_path / "learnt")!r})
+        ramp.active = False
+        net.run(10*ms)
+        """)
+    (cells,) = meanfield_bridge.describe(path).network.populations
+    assert cells.neuron.rest.mean == approx(0.010)
+
+
+def test_what_is_computed_from_a_result_in_two_steps_is_not_known(captured):
+    run = captured(
+        CELLS.replace("mu : volt", "mu : volt\\nkept : volt")
+        + "run(10*ms)\n    G.kept = 'v'\n    G.mu = '2*kept'\n    run(10*ms)"
+    ).analysed
+    assert "G.mu" in run.evolved
+
+
+def test_a_script_that_must_run_again_and_then_builds_another_network_is_refused(script):
+    path = script(
+        CELLS + "import os\n    G.v = int.from_bytes(os.urandom(4))*1e-12*volt\n    " + RAMP
+    )
+    with pytest.raises(InputError, match="same network twice.*ramp"):
+        meanfield_bridge.simulate(path)

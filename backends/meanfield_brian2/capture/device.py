@@ -13,6 +13,7 @@ import brian2
 from brian2.devices.device import RuntimeDevice
 
 from meanfield_brian2 import internals, objects
+from meanfield_brian2.capture.run_args import RunArguments
 from meanfield_brian2.native.functions import numpy_code
 from meanfield_brian2.native.inserted import InsertedCode
 from meanfield_brian2.native.standalone import Standalone
@@ -27,6 +28,7 @@ class StandIn:
         self.standalone: Standalone | None = None
         self._inserted: InsertedCode | None = None
         self.warnings: list[str] = []
+        self.run_args = RunArguments()
         self._for_good = contextlib.ExitStack()
         self._for_good.enter_context(numpy_code(folder, lambda: self.standalone))
         for name in ("brian2", "brian2.only", "brian2.devices", "brian2.devices.device"):
@@ -34,6 +36,7 @@ class StandIn:
         RuntimeDevice.build = RuntimeDevice.delete = lambda *arguments, **keywords: None
         RuntimeDevice.reinit = lambda device: self._reinit()
         RuntimeDevice.insert_code = lambda device, slot, code: self._insert_code(slot, code)
+        RuntimeDevice.apply_run_args = lambda device: self._apply_run_args()
         RuntimeDevice.run_function = staticmethod(_run_function)
 
     @contextlib.contextmanager
@@ -50,6 +53,7 @@ class StandIn:
                     "To have it called, leave out set_device()."
                 )
         self._inserted.before_run()
+        self._apply_run_args()
         yield
         self._inserted.after_run()
 
@@ -64,6 +68,7 @@ class StandIn:
     def _open_project(self, options: Any) -> None:
         self.standalone = Standalone(options, self._folder)
         self._inserted = InsertedCode(self.standalone, self._on_inserted_write)
+        self.run_args = RunArguments()
         settings = {"run_environment_variables": self.standalone.environment}
         vars(brian2.get_device()).update(self.standalone.lists, **settings)
 
@@ -72,6 +77,9 @@ class StandIn:
         if self.standalone is not None:
             self._open_project(self.standalone.options)
             brian2.defaultclock.dt = 0.1 * brian2.ms
+
+    def _apply_run_args(self) -> None:
+        self.run_args.applied = True
 
     def _insert_code(self, slot: str, code: str) -> None:
         """In runtime mode Brian2 ignores it too."""

@@ -30,8 +30,7 @@ class History:
 
     `changed` once the script has made any run differ from the one before. `assigned` has, for
     each array that the script has set after a run, how many runs had passed when it first did.
-    `lost_callback` if an earlier run called Python code that the latest does not: nothing in the
-    network then shows that its variables may have moved.
+    The script's first `needs_executed` runs must be simulated before this network can be known.
     """
 
     def __init__(self, directory: Path) -> None:
@@ -43,7 +42,9 @@ class History:
         self.writes: list[bundle.Write] = []
         self.obstacles: list[str] = []
         self.assigned: dict[str, int] = {}
-        self.changed = self.lost_callback = False
+        self.changed = False
+        self.needs_executed = 0
+        self._may_stop = False
         self._callbacks: frozenset[str] = frozenset()
 
     def copy(self) -> Self:
@@ -108,9 +109,12 @@ class History:
         return {key for key, mask in touched.items() if mask.all()}
 
     def _note_callbacks(self, functions: Mapping[str, Any], variables: Mapping[str, Any]) -> None:
-        self.lost_callback = bool(self._callbacks - functions.keys())
+        """A callback that is gone leaves no trace of what it did, nor one of when it stopped."""
+        if self._may_stop or self._callbacks - functions.keys():
+            self.needs_executed = self.calls[-1]
         self._callbacks |= functions.keys()
         names = {name for f in functions.values() for name in callbacks.mentioned_names(f)}
+        self._may_stop |= "stop" in names
         self.evolved |= {
             key
             for key, variable in variables.items()

@@ -1,7 +1,7 @@
 """Follows a script without simulating, up to the run that is to be analysed."""
 
 import contextlib
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 from weakref import WeakKeyDictionary, WeakSet
@@ -10,7 +10,7 @@ import brian2
 import numpy as np
 from brian2.codegen.runtime.numpy_rt import NumpyCodeObject
 from brian2.core.namespace import get_local_namespace
-from brian2.core.variables import ArrayVariable, VariableView
+from brian2.core.variables import VariableView
 from brian2.devices.device import RuntimeDevice
 
 from meanfield_brian2 import bundle, internals, objects
@@ -19,6 +19,7 @@ from meanfield_brian2.capture.connects import log_connects
 from meanfield_brian2.capture.history import History
 from meanfield_brian2.capture.hooks import Interceptor, NoiseStream
 from meanfield_brian2.capture.log import BrianWarnings
+from meanfield_brian2.capture.run_args import is_whole
 from meanfield_brian2.capture.unused import UnusedObjects
 from meanfield_bridge import InputError
 from meanfield_bridge.extension import Choice, Host, current_place
@@ -33,10 +34,6 @@ _USUAL_TEMPLATES = (
 def warm_up() -> None:
     for name in _USUAL_TEMPLATES:
         getattr(NumpyCodeObject.templater, name)
-
-
-def _is_everything(item: Any) -> bool:
-    return isinstance(item, slice) and item == slice(None)
 
 
 class Capturing(Interceptor):
@@ -57,8 +54,7 @@ class Capturing(Interceptor):
         self._homes: WeakKeyDictionary[Any, tuple[Any, str]] = WeakKeyDictionary()
         self._warnings: list[str] = []
         self._logged, self._unused = BrianWarnings(), UnusedObjects()
-        self._run_args_applied = False
-        self._read_later: WeakSet[Any] = WeakSet()
+        self._stale_files: dict[Path, int] = {}
         self._noise = NoiseStream(0)
         self._busy = False
         self._needs_results = False
@@ -88,7 +84,6 @@ class Capturing(Interceptor):
                 "Choose one with --run."
             )
         self._unused.note_run(network)
-        self._run_args_applied = True
         choice, identity = self._choice, network.id
         self._runs_of[identity] = self._runs_of.get(identity, 0) + 1
         wanted = choice.network in (None, list(self._runs_of).index(identity) + 1)
@@ -117,9 +112,10 @@ class Capturing(Interceptor):
                 self.host.stop()
 
     def on_inserted_write(self, variables: list[Any]) -> None:
-        self._read_later.update(variables if self._run_args_applied else ())
+        self.device.run_args.note_use(variables)
         if not any(variable in self._results for variable in variables):
             return
+        self._results.update(variable for variable in variables if variable in self._homes)
         for identity, key in filter(None, map(self._homes.get, variables)):
             self._histories[identity].evolved.add(key)
         for history in self._histories.values():
@@ -136,8 +132,8 @@ class Capturing(Interceptor):
             )
         if self._chosen is None:
             return None
-        if self._chosen.lost_callback:
-            return {"execute": self._chosen.calls[-1]}
+        if self._chosen.needs_executed > self._choice.executed:
+            return {"execute": self._chosen.needs_executed}
         if len(self._runs_of) > 1 and self._choice.network is None and self._choice.run is None:
             self._warnings.append(
                 f"The script runs {len(self._runs_of)} networks before it reads a result; "
@@ -167,28 +163,14 @@ class Capturing(Interceptor):
                 self._result_wanted()
             return profiling(network)
 
-        def apply_run_args(device: Any) -> None:
-            self._run_args_applied = True
-
         def run_binary(device: Any, *arguments: Any, run_args: Any = None, **keywords: Any) -> None:
             if not run_args or self._chosen is None:
                 return
-            if not isinstance(run_args, Mapping) or not all(
-                getattr(view, "variable", None) in self._homes and view.index_var in ("_idx", "0")
-                for view in run_args
-            ):
-                raise InputError("run_args can be captured only for variables of whole groups.")
-            for view, values in run_args.items():
-                if view.variable in self._read_later:
-                    raise InputError(
-                        f"run_args sets {view.name}, which the script uses or partly sets after "
-                        "the point where they apply. Assign the value in the script instead."
-                    )
-                self._chosen.start_from(self._homes[view.variable][1], np.asarray(values))
+            for variable, values in self.device.run_args.arrays(run_args, self._homes):
+                self._chosen.start_from(self._homes[variable][1], np.asarray(values))
             self.host.stop()
 
         RuntimeDevice.get_value = watched_get_value
-        RuntimeDevice.apply_run_args = apply_run_args
         RuntimeDevice.run = RuntimeDevice.build = run_binary
         brian2.Network.get_profiling_info = watched_profiling
 
@@ -202,20 +184,24 @@ class Capturing(Interceptor):
                 namespace = get_local_namespace(level=level + 1)
             identity, key = self._homes.get(view.variable, (None, ""))
             texts = [text for text in (item, value) if isinstance(text, str)]
-            late = self._run_args_applied
+            late = self.device.run_args.applied or self._results
             used = objects.resolve(view.group, texts, namespace) if texts and late else {}
             from_results = any(each in self._results for each in used.values())
             if from_results and identity is None:
                 self._result_wanted()
             with self._own_work():
                 history = self._histories.get(identity)
-                if late:
-                    self._note_late_assignment(view, item, used.values())
+                self.device.run_args.note_use(used.values())
+                if history is not None and is_whole(view, item):
+                    history.assigned.setdefault(key, len(history.calls))
+                else:
+                    self.device.run_args.note_use([view.variable])
                 if history is not None and from_results:
                     history.obstacles.append(
                         f"the script computes {view.name} from a run's results"
                     )
                     history.evolved.add(key)
+                    self._results.add(view.variable)
                 if history is None or from_results or key not in history.evolved:
                     set_item(view, item, value, namespace=namespace)
                     return
@@ -224,26 +210,13 @@ class Capturing(Interceptor):
 
         VariableView.set_item = watched
 
-    def _note_late_assignment(self, view: Any, item: Any, used: Iterable[Any]) -> None:
-        """`run_args` come last in the script, but apply before this assignment."""
-        self._read_later.update(each for each in used if isinstance(each, ArrayVariable))
-        identity, key = self._homes.get(view.variable, (None, ""))
-        whole = view.index_var in ("_idx", "0") and (
-            item == "True" if isinstance(item, str) else _is_everything(item)
-        )
-        if whole and identity in self._histories:
-            history = self._histories[identity]
-            history.assigned.setdefault(key, len(history.calls))
-        else:
-            self._read_later.add(view.variable)
-
     @contextlib.contextmanager
     def _logging_write(self, history: History, key: str, array: Any, item: Any) -> Iterator[None]:
         """Find what an assignment touches, even if it leaves the values as they were."""
         before = array.copy()
         if array.dtype.kind == "f":
             array[:] = np.nan
-        elif not _is_everything(item):
+        elif not (isinstance(item, slice) and item == slice(None)):
             history.obstacles.append(f"the script assigns to part of {key} between runs")
         yield
         untouched = np.isnan(array)
@@ -265,6 +238,8 @@ class Capturing(Interceptor):
                 store(network, name, filename)
             history = self._histories.get(network.id, History(self._directory))
             self._stored[network.id, name, filename] = history.copy()
+            if filename is not None and history.calls:
+                self._stale_files[Path(filename).absolute()] = self.calls
 
         def watched_restore(
             network: Any, name: str = "default", filename: Any = None, **keywords: Any
@@ -275,6 +250,8 @@ class Capturing(Interceptor):
             if history is None:
                 history = History(self._directory)
                 history.obstacles.append("the script restores a state from a file")
+                if filename is not None:
+                    history.needs_executed = self._stale_files.get(Path(filename).absolute(), 0)
             self._histories[network.id] = history.copy()
 
         brian2.Network.store = watched_store

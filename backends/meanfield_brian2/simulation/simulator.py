@@ -82,9 +82,11 @@ class _Attempt:
                 f"The script itself ran, in Brian2's slower runtime mode, because {reason}."
             )
             if not self._run_original(job, self._progress):
-                self._warnings.append(
-                    f"{_NOT_REPEATABLE} Theory and simulation had different ones."
-                )
+                raise InputError(
+                    f"{_NOT_REPEATABLE} It must run a second time to be simulated, because "
+                    f"{reason}, and that would be another network than the one described. "
+                    "Give that generator a fixed seed."
+                ) from None
             return self._simulation(job, compiled=False, checks=("The script's own objects ran.",))
         run_binary(build, self._bundle, job, self._progress, threads=self._request.threads)
         self._warnings += damage_warnings()
