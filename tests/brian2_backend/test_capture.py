@@ -183,7 +183,7 @@ def test_a_state_that_reaches_another_network_through_a_file(script, tmp_path):
         def network():
             G = NeuronGroup(4, 'dv/dt = (mu - v)/(20*ms) : volt\\nmu : volt', threshold='v > 20*mV',
                             reset='v = 10*mV', name='G')
-            return G, G.run_regularly('mu += 1*mV', dt=1*ms, name='ramp'), Network(G)
+            return G, G.run_regularly('mu += 0.1*mV', name='ramp'), Network(G)
         G, ramp, net = network()
         net.run(10*ms)
         net.store(filename={str(tmp_path / "learnt")!r})
@@ -209,5 +209,5 @@ def test_a_script_that_must_run_again_and_then_builds_another_network_is_refused
     path = script(
         CELLS + "import os\n    G.v = int.from_bytes(os.urandom(4))*1e-12*volt\n    " + RAMP
     )
-    with pytest.raises(InputError, match="same network twice.*ramp"):
+    with pytest.raises(InputError, match=r"same network twice.*ramp"):
         meanfield_bridge.simulate(path)

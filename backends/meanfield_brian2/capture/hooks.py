@@ -85,6 +85,8 @@ class Interceptor:
             namespace=namespace,
             profile=True,
         )
+        # After `stop()`, Brian2 leaves a view of the clock's time here.
+        network.t_ = np.asarray(network.t_).item()
 
 
 def explanation(error: BaseException) -> str:
