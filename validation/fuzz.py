@@ -6,18 +6,19 @@ number is its seed. NAME is one of PARSERS, or `all`.
 
 import contextlib
 import io
+import os
 import random
 import re
 import resource
 import signal
 import sys
 import tempfile
-import time
 import traceback
 import warnings
 from pathlib import Path
 
 import numpy as np
+import scipy.io
 
 import meanfield_bridge
 from meanfield_bridge import InputError, Result
@@ -94,6 +95,7 @@ def text(folder, chance):
         + b"".join(b"%d,%d,%d.5,7\n" % (n % 2, n % 4, n) for n in range(44)),
         b"0 1 0 2 1\n0.5 1.5 2.5 3.5 4.5\n",
     ]
+    samples.append(b'unit,t,quality\n#1,0.5,good\n"a;b",1.5,noise\n#1,2.5,"x\ny" # z\n')
     file = folder / chance.choice(["a.csv", "a.gdf", "a-1-0.dat"])
     file.write_bytes(damaged(chance.choice(samples), chance))
     read_spikes(file, chance)
@@ -126,9 +128,14 @@ def archive(folder, chance):
     keys += ["arr_0", "arr_1", "trial", "times_ms", "channel"]
     chosen = chance.sample(keys, chance.choice([0, 1, 2, 4])) + keys[:2] * chance.randrange(2)
     save = chance.choice([np.savez, np.savez_compressed])
-    save(stream := io.BytesIO(), **{key: array(key) for key in chosen})
+    stream, arrays = io.BytesIO(), {key: array(key) for key in chosen}
+    if (name := chance.choice(["a.mat", "a.npz", "a.npz"])) == "a.mat":
+        with contextlib.suppress(Exception):
+            scipy.io.savemat(stream, arrays)
+    else:
+        save(stream, **arrays)
     data = stream.getvalue()
-    (file := folder / "a.npz").write_bytes(data if chance.random() < 0.7 else damaged(data, chance))
+    (file := folder / name).write_bytes(data if chance.random() < 0.7 else damaged(data, chance))
     read_spikes(file, chance)
 
 
@@ -149,7 +156,7 @@ def hdf5(folder, chance):
             elif name in stored:
                 del stored[name]
                 stored.update({name: chance.choice(odd)} if chance.random() < 0.8 else {})
-    if file.suffix == ".h5" and chance.random() < 0.4:
+    if chance.random() < 0.4:
         file.write_bytes(damaged(file.read_bytes(), chance, keep_length=True))
     read_spikes(file, chance)
 
@@ -210,12 +217,17 @@ def too_slow(*_):
     raise Slow
 
 
+def cpu_seconds():
+    """With that of the children in which files are read."""
+    return sum(os.times()[:4])
+
+
 def fuzz(name, seconds, seed=0):
     """The number of distinct faults."""
-    faults, cases, accepted, end = set(), 0, 0, time.process_time() + seconds
+    faults, cases, accepted, end = set(), 0, 0, cpu_seconds() + seconds
     signal.signal(signal.SIGVTALRM, too_slow)
     with tempfile.TemporaryDirectory() as scratch:
-        while time.process_time() < end:
+        while cpu_seconds() < end:
             cases, case = cases + 1, seed * 10**9 + cases
             signal.setitimer(signal.ITIMER_VIRTUAL, 20)
             try:

@@ -62,6 +62,7 @@ def test_the_message_names_the_option_that_settles_it(name, tmp_path):
         ("0.1 0.2 0.3\n0.4 x 0.5 0.6\n0.2\n", r"a.csv:2: 'x' is not a time"),
         ("# NEST version: 3.1\nsender\ttime_ms\tV_m\n1\t1.0\t-70\n", "records V_m, not spikes"),
         ("\x7fELF\x02\x01\x01\0\0\0\0\x01", "neither text nor"),
+        ("0; 0.5 0.6 0.7\n1; 0.2 0.4\n", "a.csv:1: .* several numbers"),
         ("i,t\na,n/a\nb,0.5\na,0.7\n", "a.csv:2: the time is 'n/a'"),
         ("i,t\na,\nb,0.5\na,0.7\n", "a.csv:2: 'a' is not a row of 2 cells: it lacks the time"),
         ("i,t\na,0.5\nb,0.7\nTotal,1.2\n", "a.csv:4: the neuron is 'Total'"),
@@ -90,6 +91,8 @@ def test_a_damaged_file_is_refused_at_its_place(text, message, tmp_path):
         ("0\t2.5\n1\t\t7.5\n", [0.0025, 0.0075]),
         ("0 102,5\n1 107,5\n", [0.1025, 0.1075]),
         ("cell time\na 2,5\nb 7,5\n", [0.0025, 0.0075]),
+        ("neuron id   spike time   size\n0   2.5   3\n1   7.5   3\n", [0.0025, 0.0075]),
+        ("i,t\nint,float\n0,2.5\n1,7.5\n", [0.0025, 0.0075]),
         ("0: 2.5\n1: 7.5 9\n", [0.0025, 0.0075, 0.009]),
         ("2.5,NaN,NaN\n7.5,9,10\n", [0.0025, 0.0075, 0.009, 0.01]),
     ],
@@ -98,6 +101,11 @@ def test_other_habits(text, times, tmp_path):
     (file := tmp_path / "a.csv").write_text(text)
     (population,) = read(file, time_unit="ms", duration=2).populations
     assert population.size == 2 and population.times == pytest.approx(times)
+
+
+def test_one_column_with_decimal_commas(tmp_path):
+    (file := tmp_path / "a.csv").write_text("time (ms)\n2,5\n7,25\n")
+    assert read(file, columns="time").populations[0].times == pytest.approx([0.0025, 0.00725])
 
 
 def test_populations_by_column_by_file_and_by_number(tmp_path):

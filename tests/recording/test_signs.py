@@ -77,6 +77,13 @@ def test_appended_trials_in_other_forms(table, tmp_path):
     ]
 
 
+def test_ignoring_the_column_of_trials_does_not_lay_them_over_each_other(table):
+    rows = [(number, *row) for number, trial in enumerate(TRIALS) for row in trial]
+    for header in (None, ("trial", "neuron", "time")):
+        with pytest.raises(InputError, match="3 trials"):
+            read(table(rows, header), columns="-,neuron,time", time_unit="s")
+
+
 def test_a_neuron_that_rests_in_the_chosen_trial_counts_as_silent(table):
     trials = [poisson(seed, 0.1, neurons=100) for seed in range(30)]
     file = table([row for trial in trials for row in trial])

@@ -36,7 +36,7 @@ class Group:
 
     If the files tell the `size`, the ids count from 0. `rounding` is the relative precision of the
     stored times. `assumed_unit` if only custom tells their unit, `merged` if the user has asked to
-    lay channels or trials over each other, and `stored` if they are from a recording of ours.
+    lay channels over each other, and `stored` if they are from a recording of ours.
 
     `resting` are neurons that fire only in other trials, and `invalid` the intervals that must not
     be analysed. Of NEST's threads, `missing_threads` have no file, and `cut_short` has the file and

@@ -1,5 +1,6 @@
 """What the lines above a table say: the titles of its columns, and the unit of its times."""
 
+import re
 from collections.abc import Iterator
 
 from meanfield_bridge.recording.files import names
@@ -25,6 +26,7 @@ def _readings(sheet: Sheet, text: str) -> Iterator[Row]:
     for separator in dict.fromkeys(sheet.separator + SEPARATORS):
         if separator in (sheet.separator, *text) and (separator != " " or sheet.separator == " "):
             yield sheet.cells(text, separator)
+    yield sheet.cells(re.sub(r"\s{2,}", "\t", text.strip()), "\t")
     # Spaces may part the words of a title too: "spike time (ms) neuron id".
     titles, role = list[str](), None
     for word in sheet.cells(text, " "):
@@ -32,7 +34,8 @@ def _readings(sheet: Sheet, text: str) -> Iterator[Row]:
         if not titles or (own and role and own != role):
             titles.append("")
         titles[-1], role = f"{titles[-1]} {word}".strip(), own or role
-    if len(titles) == 2 or sheet.separator == " ":
+    is_sentence = "of" in names.words(text)
+    if (len(titles) == 2 or sheet.separator == " ") and not is_sentence:
         yield titles
 
 

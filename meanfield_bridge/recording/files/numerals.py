@@ -16,7 +16,7 @@ _BETWEEN = "\0"
 _GAP = r"[ '’\xa0\u202f\u2009](?=[0-9]{3}(?![0-9]))"
 _NUMBER = re.compile(
     rf"[-+−]?(?:(?:[0-9]+(?:[.,][0-9]{{3}}(?=[.,])|{_GAP}[0-9]{{3}})*(?:[.,][0-9]*)?|[.,][0-9]+)"
-    r"(?:e[-+]?[0-9]+)?|nan|inf)(?<!,)|NA",
+    r"(?:e[-+]?[0-9]+)?|nan|inf)(?<!,)",
     re.IGNORECASE,
 )
 
@@ -27,7 +27,7 @@ class NotANumber(Exception):
 
 
 def is_number(cell: str) -> bool:
-    """Whether it is one with some choice of marks. NaN and R's NA are."""
+    """Whether it is one with some choice of marks. NaN is."""
     return bool(_NUMBER.fullmatch(cell))
 
 
@@ -88,7 +88,7 @@ class Numerals:
     def _value(self, cell: str, padded: bool) -> float:
         plain = re.sub(_GAP, "", cell).replace(self._grouping, "").replace(self._decimal, ".")
         with contextlib.suppress(ValueError):
-            value = np.nan if cell.upper() in ("", "NA") else float(plain.replace("−", "-"))
+            value = float(plain.replace("−", "-"))
             if (is_number(cell) and np.isfinite(value)) or (padded and np.isnan(value)):
                 return value
         raise NotANumber(cell)

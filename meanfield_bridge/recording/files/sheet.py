@@ -24,7 +24,8 @@ FAILED_CELL = re.compile(r"#(?:N/A|[A-Z/0]+[!?])")
 _COMMENT = re.compile(rf"^[ \t]*(?!{FAILED_CELL.pattern})(?:#|%|//).*", re.MULTILINE)
 _NEURON_AND_COLON = re.compile(r"^ *(\d+):(?:[ \t]+|$)", re.MULTILINE)
 _HEAD_LINES, _HEAD_SIZE, _FEWEST_LINES, _LONGEST_LINE = 2000, 100_000, 12, 20_000
-_PIECE, _BATCH_SIZE = 1_000_000, 50_000
+# In characters. Larger batches keep so many rows alive that collecting garbage takes most time.
+_PIECE, _BATCH_SIZE = 1_000_000, 2500
 
 
 class Sheet:
@@ -33,7 +34,7 @@ class Sheet:
     `numeric` if those hold only numbers, and `labelled` if each begins as `12: ` does.
     """
 
-    def __init__(self, path: Path) -> None:
+    def __init__(self, path: Path, *, one_column: bool = False) -> None:
         self.name = path.name
         _check_size(path)
         self._text = read_text(path)
@@ -41,9 +42,13 @@ class Sheet:
             line = self._text.count("\n", 0, self._text.index("\0")) + 1
             raise InputError(f"{path.name}:{line}: null bytes: it is damaged here, or is not text.")
         head = _head(self._text)
-        self.labelled = bool(_NEURON_AND_COLON.search(head))
+        self.labelled = 2 * len(_NEURON_AND_COLON.findall(head)) > len(
+            re.findall(r"(?m)^ *\d", head)
+        )
         self._width_of_named = 0
         self.separator = self._separator(head)
+        if one_column and self.separator == "," and not re.search(r"\D,|,\D|,.*,|\d\.\d", head):
+            self.separator = ";"  # Its commas are decimal ones.
         self._width_of_named = _width_of_named(cells.rows_of(io.StringIO(head), self.separator))
         reader = cells.split(io.StringIO(self._bare(head, self.separator)), self.separator)
         ends, rows = [0], []
@@ -123,7 +128,7 @@ class Sheet:
             raise InputError(f"{self.name}:{line}: {complaint}") from None
 
     def batches(self) -> Iterator[list[Row]]:
-        """All rows from the first of data on, untrimmed, some thousands at a time."""
+        """All rows from the first of data on, untrimmed, some hundreds at a time."""
         reader, count = self._reader(), 0
         try:
             while batch := list(islice(reader, self._batch)):
@@ -215,7 +220,7 @@ def _first_row(rows: list[Row], separator: str) -> int:
         fits = len(row) == width or (len(row) > width and separator != " ")
         if fits and "N" not in shapes[number] and names.is_header(row):
             below = range(number + 1, len(rows))
-            return next((n for n in below if not _is_subtitle(rows[n])), len(rows))
+            return next((n for n in below if not _is_subtitle(rows[n], filled)), len(rows))
     if not filled:
         return max((n + 1 for n, row in enumerate(rows) if row), default=0)
     usual = Counter(shape for shape in reversed(shapes) if "N" in shape).most_common(1)[0][0]
@@ -228,9 +233,7 @@ def _first_row(rows: list[Row], separator: str) -> int:
     return first
 
 
-def _is_subtitle(row: Row) -> bool:
-    """Whether a row below the header is empty, a rule, a row of units or a further header."""
-    text = " ".join(row)
-    if re.search(r"\d", text):
-        return False
-    return not names.words(text) or names.is_header(row) or bool(names.unit_of(text))
+def _is_subtitle(row: Row, data: list[Row]) -> bool:
+    """Whether a row below the header has only words, such as units, and no neuron's name."""
+    named = any(cell in other for cell in filter(None, row) for other in data)
+    return not named and not re.search(r"\d", "".join(row))

@@ -15,7 +15,7 @@ from meanfield_bridge.recording.files import columns, doubts, names
 from meanfield_bridge.recording.files.cells import Row, trimmed
 from meanfield_bridge.recording.files.groups import Group, Hints, time_unit
 from meanfield_bridge.recording.files.header import header, unit_above
-from meanfield_bridge.recording.files.names import NEURON, OFFSET, QUALITY, TIME
+from meanfield_bridge.recording.files.names import NEURON, OFFSET, QUALITY, TIME, TRIAL
 from meanfield_bridge.recording.files.numerals import NotANumber, Numerals, block, is_number
 from meanfield_bridge.recording.files.sheet import COMMENT, FAILED_CELL, Sheet, shown
 
@@ -42,7 +42,10 @@ def read_table(sheet: Sheet, blank: Group, hints: Hints) -> list[Group]:
     values, labels = _read(sheet, width, roles, texts | dividing)
     found = {role: values[n] for role, n in roles.items()}
     if hints.columns:
-        merged = (doubts.divides(found.get(NEURON, values[n] * 0), values[n]) for n in dividing)
+        # A message offers to ignore a titled column, such as the channel, and so to merge by it.
+        waived = (n for n in dividing if n < len(hints.columns) and titles)
+        others = (values[n] for n in waived if n != names.roles_of(titles).get(TRIAL))
+        merged = (doubts.divides(found.get(NEURON, other * 0), other) for other in others)
         blank = replace(blank, merged=any(merged))
     elif titles:
         ignored = {titles[n]: values[n] for n in sorted(dividing)}
@@ -196,6 +199,10 @@ def _check_names(sheet: Sheet, role: str, position: int, labels: Collection[str]
             raise _bad_cell(sheet, role, position, label, "which a spreadsheet failed to fill.")
         if label.lower().rstrip(":") in ("total", "grand total", "sum", "mean", "average"):
             raise _bad_cell(sheet, role, position, label, "so the row is no spike. Remove it.")
+        if re.fullmatch(r"[\d.]+( +[\d.]+){2,}|\d+\.\d+ +\d+\.\d+", label):
+            raise _bad_cell(
+                sheet, role, position, label, "which is several numbers. Use one separator."
+            )
         bare = re.sub(r"^[#%] *| +# .*", "", label)
         if bare != label and bare in labels:
             why = f"which may be a name, or {shown(bare)} and a comment. Rename or remove it."

@@ -22,7 +22,7 @@ _MOSTLY = 0.85
 
 
 def read_text_file(path: Path, blank: Group, hints: Hints) -> list[Group]:
-    sheet = Sheet(path)
+    sheet = Sheet(path, one_column=len(hints.columns) == 1)
     return _READERS[hints.layout or _layout(sheet, blank, hints)](sheet, blank, hints)
 
 
