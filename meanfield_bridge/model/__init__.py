@@ -1,5 +1,6 @@
 """A network as theory sees it: populations, receptors, projections and drives, in SI units."""
 
+from meanfield_bridge.model.as_simulated import as_simulated
 from meanfield_bridge.model.drives import (
     Drive,
     PoissonDrive,
@@ -33,6 +34,7 @@ from meanfield_bridge.model.projections import (
 )
 from meanfield_bridge.model.receptors import Kernel, Receptor, VoltageBlock
 from meanfield_bridge.model.spread import Spread
+from meanfield_bridge.model.step_effects import StepEffect
 from meanfield_bridge.model.structure import cut_along, structure_axes, structured
 
 __all__ = [
@@ -60,11 +62,13 @@ __all__ = [
     "RuleKind",
     "SpikeInput",
     "Spread",
+    "StepEffect",
     "Stimulus",
     "TimeCourse",
     "Unread",
     "VoltageBlock",
     "WhiteNoise",
+    "as_simulated",
     "cut_along",
     "drive_changes",
     "structure_axes",

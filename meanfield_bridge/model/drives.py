@@ -30,7 +30,8 @@ class PoissonDrive(Connection):
     """`in_degree` sources for each neuron, each asked to fire at `rate`.
 
     A simulator that is `once_per_step` lets a source fire in a step with probability
-    min(rate * time step, 1), which has less variance than a Poisson process. Sources are
+    min(rate * time step, 1), which has less variance than a Poisson process. A step's count
+    that is `drawn_as_normal` has that mean and variance, and no skew. Sources are
     `shared` if one reaches several neurons; `overlap` is the share of a neuron's sources that
     another neuron of its population has too. Where the rate or the weight has a course, the plain
     field has its value at the start. Rates that are `redrawn_every` so many seconds have the
@@ -43,12 +44,23 @@ class PoissonDrive(Connection):
     shared: bool = False
     overlap: float = 0.0
     once_per_step: bool = True
+    drawn_as_normal: bool = False
     rate_course: TimeCourse | None = None
     weight_course: TimeCourse | None = None
     redrawn_every: float | None = None
     group: str | None = None
     indices: Integers | None = field(default=None, compare=False, repr=False)
     arrivals: Floats | None = field(default=None, compare=False, repr=False)
+
+    def cumulant_factors(self, rates: Floats | float, time_step: float) -> Floats:
+        """The first three cumulants of the input as drawn, over those of Poisson input.
+
+        They lie along a new last axis, for sources that fire at these `rates` in Hz.
+        """
+        chance = np.clip(np.multiply(rates, time_step * self.once_per_step), 0, 1)
+        chance = chance * self.release_probability.mean
+        skew = (1 - 2 * chance) * (not self.drawn_as_normal)
+        return np.stack([np.ones_like(chance), 1 - chance, (1 - chance) * skew], axis=-1)
 
     @staticmethod
     def overlap_of(out_degrees: Integers, size: int) -> float:

@@ -9,8 +9,11 @@ from meanfield_bridge.arrays import Integers
 from meanfield_bridge.model.drives import Drive
 from meanfield_bridge.model.features import Feature
 from meanfield_bridge.model.listing import input_features, population_features
+from meanfield_bridge.model.neurons import LeakyNeuron
 from meanfield_bridge.model.populations import Population
-from meanfield_bridge.model.projections import Projection
+from meanfield_bridge.model.projections import Connection, Projection
+from meanfield_bridge.model.spread import varies
+from meanfield_bridge.model.step_effects import StepEffect
 
 _USUAL_THRESHOLD = -0.05
 _NOT_STATIONARY = {
@@ -45,6 +48,7 @@ class NetworkModel:
     period down. Otherwise a spike has the time at which its step ends, and periods round up.
     With `legacy_refractoriness`, a period ends only when the time since the stamp exceeds it.
     The run `is_stage` of a protocol if another follows, or the script changed something before it.
+    `effects` is empty for the model as read, and otherwise has what `as_simulated` allowed for.
     """
 
     populations: tuple[Population, ...]
@@ -59,6 +63,7 @@ class NetworkModel:
     stamps_at_start: bool = False
     legacy_refractoriness: bool = False
     is_stage: bool = False
+    effects: frozenset[StepEffect] = frozenset()
 
     def population(self, name: str) -> Population:
         return {population.name: population for population in self.populations}[name]
@@ -99,7 +104,7 @@ class NetworkModel:
         return (steps - (clamped or not self.stamps_at_start)) * self.time_step
 
     def highest_rate(self, population: str) -> float:
-        """The rate in Hz that the time step and the refractory period permit at most."""
+        """The most, in Hz, that the step and the refractory period permit; of the model as read."""
         period = getattr(self.population(population).neuron, "refractory_period", None)
         shortest = period.minimum if period and math.isfinite(period.minimum) else 0.0
         return 1 / (int(self._shortest_intervals(shortest).min()) * self.time_step)
@@ -121,6 +126,23 @@ class NetworkModel:
         """What the time step adds to the delay, on average, from the crossing of the threshold."""
         waits_a_step = self.stamps_at_start and projection.before_threshold
         return (0.5 + waits_a_step) * self.time_step
+
+    def jump_lag(self, part: Connection) -> float:
+        """How much older a jump is than a steady flow, when the threshold is next tested."""
+        return self.time_step * (-0.5 if part.before_threshold else 0.5)
+
+    @property
+    def dead_time(self) -> float:
+        """As simulated, the mean wait from a crossing of the threshold to its test; else 0."""
+        return self.time_step / 2 if StepEffect.STEP in self.effects else 0.0
+
+    def repeats_one_interval(self, population: str) -> bool:
+        """Whether these are like leaky neurons with neither input nor adaptation."""
+        neuron = self.population(population).neuron
+        reached = any(part.target == population for part in (*self.projections, *self.drives))
+        return isinstance(neuron, LeakyNeuron) and not (
+            reached or neuron.adaptation or varies(neuron)
+        )
 
     @property
     def stationary(self) -> bool:

@@ -53,12 +53,14 @@ class Plasticity:
     """Synapses whose effect changes with activity. Their weight is that of a first spike.
 
     `long_term` changes last; short-term ones fade without spikes. `clocked` synapses are
-    integrated in every step, and not only at their spikes.
+    integrated in every step, and not only at their spikes. Weights that were `learnt_earlier`,
+    in a run that is still to be simulated, are not yet known: they are NaN.
     """
 
     long_term: bool
     equations: str
     clocked: bool = False
+    learnt_earlier: bool = False
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -1,6 +1,6 @@
 """The ways by which input reaches a neuron."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from enum import StrEnum
 
 from meanfield_bridge.model.spread import Spread
@@ -45,6 +45,10 @@ class Receptor:
     ones. The weight is then `time_constant` times the effect of all gates being open.
 
     A `clamped` receptor stands still, and loses its input, during the refractory period.
+
+    Two fields matter only to the integration method. Where one variable feeds another, spikes step
+    the one that decays by itself at `entry_rate`. A receptor that is integrated outside the neuron,
+    and summed into it once in a step, is `summed_by` that method.
     """
 
     name: str
@@ -55,3 +59,5 @@ class Receptor:
     block: VoltageBlock | None = None
     saturation: Spread | None = None
     clamped: bool = False
+    entry_rate: Spread | None = field(default=None, compare=False)
+    summed_by: str | None = field(default=None, compare=False)

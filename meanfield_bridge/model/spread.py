@@ -38,6 +38,10 @@ class Spread:
     def mean_square(self) -> float:
         return self.mean**2 + self.sd**2
 
+    def scaled(self, factor: float) -> "Spread":
+        """The product with a positive factor."""
+        return Spread(**{name: factor * number for name, number in vars(self).items()})
+
     def shifted(self, other: "Spread", factor: float) -> "Spread":
         """The sum with `factor` times another parameter that is uncorrelated with this one."""
         ends = sorted((factor * other.minimum, factor * other.maximum))

@@ -157,6 +157,8 @@ class _Words:
         return ", ".join(parts)
 
     def _weight(self, record: Record) -> str:
+        if record.get("plasticity_learnt_earlier"):
+            return "not yet known: learnt in an earlier run"
         receptor = self._receptors[record["target"], record["receptor"]]
         unit = self._units[record["target"]]
         if receptor["kernel"] == "electrical":

@@ -32,6 +32,9 @@ from meanfield_bridge.model import (
     WhiteNoise,
 )
 
+# Brian2 draws normal numbers once more spikes than this are expected in a step, and more gaps.
+_MOST_BINOMIAL = 5
+
 
 @dataclass(frozen=True, kw_only=True)
 class _Bombardment:
@@ -256,6 +259,7 @@ class Assembly:
 
     def _poisson_inputs(self, source: _Bombardment) -> Iterator[Drive]:
         spec, captured = source.spec, self._captured
+        chance = spec.rate * captured.network.time_step(spec.name)
         for name, neurons in self._within(spec.target):
             course = source.increment.of(neurons, source.port.gain)
             weight = course.at(captured.run.start)
@@ -268,6 +272,7 @@ class Assembly:
                     rate=Spread.of(spec.rate),
                     in_degree=in_degree,
                     weight=weight,
+                    drawn_as_normal=min(chance, 1 - chance) * spec.count > _MOST_BINOMIAL,
                     weight_course=course if source.increment.changes else None,
                     rule=ConnectionRule(
                         kind=RuleKind.STRUCTURED if in_degree.varies else RuleKind.FIXED_IN_DEGREE,

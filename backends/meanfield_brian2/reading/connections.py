@@ -12,6 +12,8 @@ from meanfield_brian2.reading.drafts import Effect, pick
 from meanfield_brian2.reading.partition import Partition
 from meanfield_bridge.model import Edges, PoissonDrive, Spread
 
+_UNKNOWN = Spread(mean=np.nan, sd=0.0, minimum=np.nan, maximum=np.nan)
+
 
 def split_ends(
     effect: Effect, calls: list[rules.Call], source: Partition, target: Partition
@@ -82,7 +84,7 @@ def pieces(
                 "receptor": effect.receptor["name"],
                 "rule": rules.rule(block, makers, private=external and not shared),
                 "in_degree": Spread.of(block.in_degrees),
-                "weight": Spread.of(block.weights),
+                "weight": Spread.of(block.weights) if _is_known(effect) else _UNKNOWN,
                 "release_probability": Spread.of(pick(effect.release_probability, chosen)),
                 "plasticity": effect.plasticity,
                 "before_threshold": effect.before_threshold,
@@ -96,6 +98,10 @@ def pieces(
         )
 
 
+def _is_known(effect: Effect) -> bool:
+    return not (effect.plasticity and effect.plasticity.learnt_earlier)
+
+
 def _numbers(neurons: np.ndarray, whole: Partition) -> np.ndarray:
     """Each neuron's number within the population, or -1."""
     numbers = np.full(whole.labels.size, -1, np.int32)
@@ -106,9 +112,10 @@ def _numbers(neurons: np.ndarray, whole: Partition) -> np.ndarray:
 def _edges(effect: Effect, source_numbers: np.ndarray, target_numbers: np.ndarray) -> Edges:
     sources, targets = source_numbers[effect.sources], target_numbers[effect.targets]
     chosen = (sources >= 0) & (targets >= 0) & ((effect.weight != 0) | bool(effect.plasticity))
+    weights = effect.weight if _is_known(effect) else np.nan
     return Edges(
         sources=sources[chosen],
         targets=targets[chosen],
-        weights=np.broadcast_to(effect.weight, chosen.shape)[chosen],
+        weights=np.broadcast_to(weights, chosen.shape)[chosen],
         delays=np.broadcast_to(effect.delay, chosen.shape)[chosen],
     )

@@ -18,10 +18,11 @@ class Response:
     time_constant: Values
     rise_time: Values | None
     gain: Values
+    entry_rate: Values | None = None
 
     @property
     def shape(self) -> dict[str, Any]:
-        return {name: getattr(self, name) for name in ("kernel", "time_constant", "rise_time")}
+        return {name: value for name, value in vars(self).items() if name != "gain"}
 
 
 def closure(start: Iterable[Expr], neighbours: Callable[[Expr], Iterable[Expr]]) -> set[Expr]:
@@ -73,4 +74,5 @@ def response(
         time_constant=uniform(1 / (determinant * rise)),
         rise_time=None if alpha else uniform(rise),
         gain=outputs[path[1]] * c / determinant,
+        entry_rate=-a,
     )

@@ -77,7 +77,7 @@ def population(
         rests=rests[neurons] if np.ndim(rests) else None,
         inlets=_inlets(group, own, neurons),
         equations=_equations(captured, spec),
-        method=spec.method if isinstance(spec.method, str) else "chosen by Brian2",
+        method=captured.run.methods.get(spec.name, ""),
         place=captured.bundle.place(spec.name),
     )
 

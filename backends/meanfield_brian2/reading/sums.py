@@ -283,6 +283,7 @@ def _gate(
             shape |= {"time_constant": decay, "rise_time": rise, "saturation": share}
             shape["kernel"], weight = Kernel.TWO_STAGE, outputs[last] * decay
     spreads = {k: Spread.of(v) for k, v in shape.items() if isinstance(v, float | np.ndarray)}
+    shape["summed_by"] = scope.captured.run.methods.get(scope.owner, "exact")
     return shape | spreads, weight, plasticity
 
 

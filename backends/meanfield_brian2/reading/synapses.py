@@ -195,12 +195,22 @@ class SynapseReading:
         texts = [each.text for each in self.spec.equations if each.expression]
         texts += [f"on_{each.side}: {' '.join(each.code.split())}" for each in self.changes]
         integrated = (e for e in self.spec.equations if e.kind == "differential equation")
+        long_term = self._learns(memory)
         plasticity = Plasticity(
-            long_term=self._learns(memory),
+            long_term=long_term,
+            learnt_earlier=long_term and self._has_evolved(used - {TIME}),
             equations="\n".join(texts),
             clocked=any("event-driven" not in each.flags for each in integrated),
         )
         return scope.values(increment, given), plasticity
+
+    def _has_evolved(self, used: set[Expr]) -> bool:
+        """Whether an earlier run has changed the weight. Traces that fade are not it."""
+        scope = self.scope
+        lasting = {symbol for symbol in used if not (scope.derivative(symbol) or ZERO).has(symbol)}
+        return any(
+            scope.states[symbol].key in self.captured.run.evolved for symbol in lasting or used
+        )
 
     def _is_memory(self, symbol: Expr) -> bool:
         """A synapse's own variable, or one in which its source remembers its spikes."""
