@@ -23,7 +23,8 @@ from meanfield_bridge.recording import save_recording
 from tests.estimators.processes import poisson
 
 ROOT = Path(__file__).parents[1]
-SHARED = "meanfield_bridge.predictors.circuit"  # Held to the same rule, as a folder of its own.
+# Held to the same rule, as folders of their own.
+SHARED = ("meanfield_bridge.predictors.circuit", "meanfield_bridge.predictors.shared")
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
 EXAMPLES = {
     f"{page.stem}-{number}": code
@@ -63,7 +64,7 @@ def test_backends_and_predictors_import_only_public_names_of_others():
         of_predictor = (
             f"meanfield_bridge.predictors.{home.name}",
             "meanfield_bridge.theory",
-            SHARED,
+            *SHARED,
         )
         own = home.name if home.parent.name == "backends" else of_predictor
         for file in home.rglob("*.py"):

@@ -20,6 +20,7 @@ from meanfield_bridge.extension import (
 )
 from meanfield_bridge.model import BinaryNeuron, Feature, NetworkModel
 from meanfield_bridge.observables import ACTIVITY
+from meanfield_bridge.predictors.shared import checked
 from meanfield_bridge.theory.binary import BinaryNetwork, BinaryState, activity, binary_states
 
 __all__ = ["Binary"]
@@ -52,10 +53,11 @@ class Binary:
         except (ValueError, ArithmeticError) as error:
             raise Decline(str(error)) from error
         warnings = ["The search for steady states did not settle, so some may be missing."]
-        return Prediction(
+        prediction = Prediction(
             states=[_state(model, network, each) for each in states],
             warnings=warnings * (not settled),
         )
+        return checked(prediction, model, context.options, continuous=False)
 
 
 def _network(model: NetworkModel, *, textbook: bool) -> BinaryNetwork:

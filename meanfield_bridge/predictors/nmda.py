@@ -56,9 +56,9 @@ def _as_in_the_paper(synapse: Synapse, size: int) -> Synapse:
 def _mean_field(model: NetworkModel, options: Options) -> MeanField:
     if not _NMDA & model.features.keys():
         raise Decline("it is for NMDA conductances, and the network has none")
-    couplings, cells = Couplings(model, textbook=options.textbook), []
+    couplings, cells = Couplings(model, options), []
     synapses = tuple(_as_in_the_paper(each, len(couplings.names)) for each in couplings.synapses)
-    for index, population in enumerate(model.populations):
+    for index, population in enumerate(couplings.model.populations):
         own = population.neuron
         assert isinstance(own, LeakyNeuron)
         if not any(each.variance for each in synapses if each.target == index):

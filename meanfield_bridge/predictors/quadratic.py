@@ -82,7 +82,7 @@ def _unlike(population: Population) -> float:
 
 
 def _mean_field(model: NetworkModel, options: Options) -> MeanField:
-    couplings = Couplings(model, textbook=options.textbook)
+    couplings = Couplings(model, options)
     for each in (each for each in model.populations if _unlike(each) > _FARTHEST):
         raise Decline(f"the excitabilities of {each.name} are far from Lorentzian")
     populations = Lorentzian(cells=tuple(map(_cells, model.populations)))

@@ -20,9 +20,9 @@ from tests.predictors.models import (
 UNITLESS = {"threshold": 1.0, "reset": 0.0, "time_constant": 0.01, "refractory_period": 0.0}
 
 
-def states(model):
-    Balance().plan(model, Options())
-    return Balance().predict(model, RecordingContext(Options())).states
+def states(model, **options):
+    Balance().plan(model, Options(**options))
+    return Balance().predict(model, RecordingContext(Options(**options))).states
 
 
 def values(state, observable="rate"):
@@ -99,12 +99,12 @@ def hypercolumn(epsilon, harmonic=2):
 
 
 def test_a_hypercolumn_is_read_from_its_drive_and_its_graph():
-    (state,) = states(hypercolumn(0.5))
+    (state,) = states(hypercolumn(0.5), textbook=True)
     (profile,) = values(state, "rate_profile")
     assert {e.name: e.value for e in state.details}["critical angle"] == approx(43.197, abs=0.01)
     assert profile.axis == "angle" and profile.x[profile.value.argmax()] == approx(30, abs=0.5)
     assert profile.value.max() == approx(3.2596 * 500 / 20, rel=1e-3)
-    (broad,) = values(states(hypercolumn(0.25))[0], "rate_profile")
+    (broad,) = values(states(hypercolumn(0.25), textbook=True)[0], "rate_profile")
     assert (broad.value.min(), broad.value.max()) == approx((5, 45), rel=1e-3)
 
 

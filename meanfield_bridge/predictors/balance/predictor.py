@@ -30,6 +30,7 @@ from meanfield_bridge.model import (
 )
 from meanfield_bridge.observables import NOISE_PROFILE, RATE, RATE_PROFILE
 from meanfield_bridge.predictors.balance.hypercolumn import Hypercolumn, find_hypercolumn
+from meanfield_bridge.predictors.shared import checked, model_for
 from meanfield_bridge.theory.balance import (
     BalancedState,
     balanced_states,
@@ -89,7 +90,7 @@ class Balance:
                     f"than the connections ({ring.connection_tuning:.3g})"
                 )
         states = [inputs.state(each, ring) for each in inputs.states()]
-        return Prediction(states=states, assumes_asynchrony=True)
+        return checked(Prediction(states=states, assumes_asynchrony=True), model, context.options)
 
 
 def _neuron(population: Population) -> LeakyNeuron | ExponentialNeuron:
@@ -114,7 +115,8 @@ class _Inputs:
     """
 
     def __init__(self, model: NetworkModel, options: Options) -> None:
-        self._model, self._textbook = model, options.textbook
+        self._model = model = model_for(model, options)
+        self._textbook = options.textbook
         names = [each.name for each in model.populations]
         self.couplings, self._powers = np.zeros((2, len(names), len(names)))
         self._spiking = np.zeros(len(names))
@@ -123,9 +125,7 @@ class _Inputs:
             self.couplings[pair] += self._effect(each)
             self._powers[pair] += self._in_degree(each) * each.weight.mean_square
         for drive in (each for each in model.drives if isinstance(each, PoissonDrive)):
-            capped = drive.once_per_step and not options.textbook
-            rate = min(drive.rate.mean, 1 / model.time_step) if capped else drive.rate.mean
-            self._spiking[names.index(drive.target)] += self._effect(drive) * rate
+            self._spiking[names.index(drive.target)] += self._effect(drive) * drive.rate.mean
         constant = [self._constant(each, _neuron(each).rest.mean) for each in model.populations]
         self.drives = self._spiking + constant
 

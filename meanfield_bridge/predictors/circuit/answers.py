@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property, lru_cache
+from functools import cached_property, lru_cache, partial
 
 import numpy as np
 from scipy.optimize import root
@@ -33,6 +33,7 @@ from meanfield_bridge.observables import (
     Observable,
 )
 from meanfield_bridge.predictors.circuit.translation import Couplings
+from meanfield_bridge.predictors.shared import checked, is_resolved
 from meanfield_bridge.theory.diffusion import Mode
 from meanfield_bridge.theory.mean_field import (
     Circuit,
@@ -88,7 +89,8 @@ class MeanField:
         )
 
     def predict(self, options: Options) -> Prediction:
-        return self._in_time() if self._changes else self._steady(options)
+        found = self._in_time() if self._changes else self._steady(options)
+        return checked(found, self.couplings.read, options)
 
     def _modes(self) -> tuple[list[tuple[Floats, Mode | None]], list[str]]:
         found, warnings = _searched(self.circuit, tuple(self._drive.tolist()))
@@ -230,7 +232,10 @@ class MeanField:
         names, given = self.couplings.names, options.start_rates
         near = [given[each] for each in names] if given.keys() >= set(names) else []
         experiment, warnings = self._experiment(near)
-        stable = self._stable()
+        resolved = partial(is_resolved, self.couplings.read)
+        if not all(map(resolved, names, experiment.rates)):
+            raise Decline("its first state fires so fast that the time step sets the rate")
+        stable = [rates for rates in self._stable() if all(map(resolved, names, rates))]
         warnings += [
             f"  To start from a stable state, set rates={tuple(each.round(6).tolist())}."
             for each in stable * (len(stable) > 1)

@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from meanfield_bridge.arrays import Floats
-from meanfield_bridge.extension import Decline
+from meanfield_bridge.extension import Decline, Options
 from meanfield_bridge.model import (
     Connection,
     Kernel,
@@ -18,6 +18,7 @@ from meanfield_bridge.model import (
     TimeCourse,
     WhiteNoise,
 )
+from meanfield_bridge.predictors.shared import model_for
 from meanfield_bridge.theory.mean_field import Synapse
 
 _MOST_DELAYS = 8
@@ -25,10 +26,11 @@ _LONGEST_DELAY = 0.1
 
 
 class Couplings:
-    """The first column of drive is always 1. `textbook` is for nominal numbers and no time step."""
+    """The first column of drive is always 1. `model` is as simulated, unless for the textbook."""
 
-    def __init__(self, model: NetworkModel, *, textbook: bool) -> None:
-        self.model, self.textbook = model, textbook
+    def __init__(self, read: NetworkModel, options: Options) -> None:
+        self.read, self.textbook = read, options.textbook
+        self.model = model = model_for(read, options)
         self.names = [each.name for each in model.populations]
         if not self.names:
             raise Decline("the network has no population")
@@ -57,12 +59,11 @@ class Couplings:
             raise Decline("a drive is not finite")
         return found
 
-    def refractory_period(self, written: float) -> float:
-        if not 0 <= written < 1:
-            raise Decline(f"a refractory period of {written:g} s is out of its range")
-        if self.textbook or not written:
-            return written
-        return self.model.simulated_refractory_period(written, clamped=True)
+    def refractory_period(self, period: float) -> float:
+        """A period of the `model`, with the wait for the test of the threshold."""
+        if not 0 <= period < 1:
+            raise Decline(f"a refractory period of {period:g} s is out of its range")
+        return period + self.model.dead_time
 
     def _column(self, values: Callable[[Floats], Floats]) -> int:
         self._columns.append(values)
@@ -99,17 +100,16 @@ class Couplings:
         return part.weight.mean**2 if self.textbook else part.weight.mean_square
 
     def _of_projection(self, part: Projection) -> Iterator[Synapse]:
-        if not 0 <= part.delay.minimum <= part.delay.maximum <= _LONGEST_DELAY:
+        longest = _LONGEST_DELAY + 2 * self.model.time_step
+        if not 0 <= part.delay.minimum <= part.delay.maximum <= longest:
             raise Decline(f"it takes delays up to {_LONGEST_DELAY:g} s, and {part.name} has others")
-        delays, step = [part.delay.mean], self.model.time_step
+        delays = [part.delay.mean]
         if part.delay.varies:
             delays = [
                 e.mean()
                 for e in np.array_split(np.sort(part.edges().delays), _MOST_DELAYS)
                 if e.size
             ]
-        elif not self.textbook:
-            delays = [step * math.floor(part.delay.mean / step + 0.5)]
         count = self._count(part) / len(delays)
         for delay in delays:
             yield replace(
@@ -117,14 +117,13 @@ class Couplings:
                 source=self.names.index(part.source),
                 weight=count * part.weight.mean,
                 variance=count * self._square(part),
-                delay=float(delay) + (0.0 if self.textbook else self.model.added_delay(part)),
+                delay=float(delay),
             )
 
     def _of_poisson(self, part: PoissonDrive) -> Iterator[Synapse]:
         way, count, step = self._way_in(part), self._count(part), self.model.time_step
         if way.saturation:
             raise Decline(f"{part.name} drives saturating gates from outside")
-        once = part.once_per_step and not self.textbook
         rate_at = (
             _alike(part.name, part.rate_course, bool(part.redrawn_every))
             if part.rate_course
@@ -135,12 +134,11 @@ class Couplings:
         def moments(times: Floats) -> Floats:
             sent = np.maximum(times - part.delay.mean, 0)
             rate = rate_at(sent) if rate_at else np.full(times.shape, part.rate.mean)
-            rate = np.clip(rate, 0, 1 / step if once else np.inf)
+            rate = np.maximum(rate, 0)
             weight = weight_at(times) if weight_at else part.weight.mean
             square = weight**2 if weight_at else self._square(part)
-            return np.asarray(
-                count * rate * np.array([weight + 0 * rate, square * (1 - once * rate * step)])
-            )
+            dispersion = part.cumulant_factors(rate, step)[:, 1]
+            return np.asarray(count * rate * np.array([weight + 0 * rate, square * dispersion]))
 
         if rate_at or weight_at:
             yield replace(way, source=self._column(lambda times: moments(times)[0]), weight=1.0)

@@ -8,9 +8,16 @@ from collections.abc import Iterator, Sequence
 from functools import partial
 
 from meanfield_bridge.extension import Assumption
-from meanfield_bridge.model import PoissonDrive, Projection, WhiteNoise
+from meanfield_bridge.model import (
+    ExponentialNeuron,
+    LeakyNeuron,
+    PoissonDrive,
+    Projection,
+    StepEffect,
+    WhiteNoise,
+)
 from meanfield_bridge.observables import RATE
-from meanfield_bridge.predictors.diffusion.translation import Cause, Part, Translation
+from meanfield_bridge.predictors.diffusion.translation import Part, Realised, Translation
 from meanfield_bridge.theory.diffusion import (
     Ensemble,
     Quadratic,
@@ -70,15 +77,18 @@ def assumptions(
         for n in own
         if not inputs[n].filter_time and not isinstance(part := parts[n], WhiteNoise)
     )
+    effect = _step_effect(ensembles[index].typical, model.time_step, white_share, late_mean)
+    allowed_for = StepEffect.STEP in causes
     yield assumption(
         name="small time step",
-        quantity="estimated relative effect of dt and schedule on the rate",
-        value=_step_effect(ensembles[index].typical, model.time_step, white_share, late_mean),
-        limit=0.3 if Cause.STEP in causes else 0.05,
+        quantity="estimated relative effect of dt and schedule on the rate"
+        + (", beyond the corrections" if allowed_for else ""),
+        value=_left_over(translation, state, index, effect) if allowed_for else effect,
+        limit=0.05,
     )
     drives = (parts[n] for n in own)
     stepped = [p.rate.mean for p in drives if isinstance(p, PoissonDrive) and p.once_per_step]
-    if Cause.BINOMIAL not in causes and stepped:
+    if StepEffect.BINOMIAL not in causes and stepped:
         yield assumption(
             name="Poisson drive",
             quantity="source rate * dt",
@@ -90,7 +100,7 @@ def assumptions(
             name="neurons alike",
             quantity="sd of the mean input among neurons/sigma",
             value=mean_sd / max(sigma, 1e-3 * gap),
-            limit=1.0 if Cause.UNLIKE in causes else 0.2,
+            limit=1.0 if Realised.UNLIKE in causes else 0.2,
         )
     if recurrent:
         yield assumption(
@@ -126,6 +136,27 @@ def _step_effect(
     mean, sampled = train.mean - late_mean * step / 2, time_step * min(white_share, 1) ** 2
     stepped = float(corrected_rate(train.neuron, mean, train.sigma, time_step=sampled))
     return abs(stepped - train.rate) / max(train.rate, RATE.floor) + train.rate * time_step / 2
+
+
+def _left_over(translation: Translation, state: SteadyState, index: int, effect: float) -> float:
+    """What remains of the step's `effect` after corrections of first order.
+
+    Against exactly solved chains that is at most dt/tau, and less where the effect is small.
+    The integration method is allowed for in the leak, but not in a conductance or a parabola.
+    """
+    model, neuron = translation.model, translation.network.neurons[index]
+    population = model.populations[index]
+    if model.repeats_one_interval(population.name):
+        return 0.0
+    step = model.time_step / float(state.time_constants[index])
+    if isinstance(neuron.upswing, Quadratic):
+        depth = max(-float(state.input_mean[index]), 0.0)
+        of_method = step * math.sqrt(neuron.upswing.curvature * depth)
+    else:
+        assert isinstance(population.neuron, LeakyNeuron | ExponentialNeuron)
+        hastened = abs(population.neuron.time_constant.mean / neuron.time_constant - 1)
+        of_method = hastened * (neuron.time_constant / float(state.time_constants[index]) - 1)
+    return step * min(4 * effect, 1.1) + max(of_method, 0.0)
 
 
 def _overlap(translation: Translation, part: Part) -> float:

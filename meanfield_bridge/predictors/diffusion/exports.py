@@ -25,7 +25,10 @@ _MUS, _SIGMAS = np.linspace(-1, 7, 350), np.linspace(0.5, 5, 64)
 # Regular neurons have narrow resonances, which a coarser grid would hit or miss.
 _FREQUENCIES = np.concatenate([np.geomspace(0.5, 16, 12), np.arange(20, 1001, 8.0)])
 _TIMES = np.geomspace(1e-4, 0.1, 400)
-_SHARED = "Adaptation, synapses and the time step are not part of it."
+_SHARED = (
+    "Adaptation and synapses are not part of it, and the time step only as the highest rate that "
+    "it permits."
+)
 
 
 def _neuron(population: Population) -> tuple[Neuron, float]:
@@ -64,7 +67,8 @@ def as_csv(model: NetworkModel, about: str) -> dict[str, bytes]:
             e.ravel() for e in np.meshgrid(means, span * np.linspace(0.05, 1, 20), indexing="ij")
         ]
         name = re.sub(r"^(?=\s*[=+@#-])", "'", population.name)
-        for row in zip(*grid, firing_rate(neuron, *grid), interval_cv(neuron, *grid), strict=True):
+        rates = np.minimum(firing_rate(neuron, *grid), model.highest_rate(population.name))
+        for row in zip(*grid, rates, interval_cv(neuron, *grid), strict=True):
             numbers = (f"{each:.8g}" if np.isfinite(each) else "" for each in row)
             writer.writerow([name, f"{neuron.time_constant:.8g}", *numbers])
     return {"transfer_functions.csv": text.getvalue().encode(errors="replace")}
@@ -129,6 +133,7 @@ def for_neurolib(model: NetworkModel, about: str) -> dict[str, bytes]:
     files = {}
     for number, ((neuron, rest), names) in enumerate(alike.items(), 1):
         (rates, potentials), times = _steady(neuron, rest), _filter_times(neuron, rest)
+        rates = np.minimum(rates, max(map(model.highest_rate, names)) / 1e3)
         with h5py.File(buffer := io.BytesIO(), "w") as file:
             file.update(mu_vals=_MUS, sigma_vals=_SIGMAS, r_ss=rates, V_mean_ss=potentials)
             file.update(tau_mu_exp=times[..., 0], tau_sigma_exp=times[..., 1])

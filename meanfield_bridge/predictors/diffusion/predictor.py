@@ -24,6 +24,7 @@ from meanfield_bridge.predictors.diffusion.corrections import corrections
 from meanfield_bridge.predictors.diffusion.geometry import Geometry, find_geometry
 from meanfield_bridge.predictors.diffusion.statistics import Statistics
 from meanfield_bridge.predictors.diffusion.translation import Translation, translate
+from meanfield_bridge.predictors.shared import checked
 from meanfield_bridge.theory.diffusion import (
     StateSearch,
     SteadyState,
@@ -119,7 +120,10 @@ class Diffusion:
         cycles = []
         if all(each.stable is False for each in states):
             cycles = _cycles(model, context.options, search, wholes, warnings)
-        return Prediction(states=states + cycles, assumes_asynchrony=not cycles, warnings=warnings)
+        prediction = Prediction(
+            states=states + cycles, assumes_asynchrony=not cycles, warnings=warnings
+        )
+        return checked(prediction, model, context.options)
 
     def export(
         self, model: NetworkModel, options: Options, form: str, about: str
@@ -205,8 +209,8 @@ def _warnings(
     possible = [state for state, whole in pairs if whole.stable is not False]
     if search.runaway:
         yield (
-            "Rates can grow without bound, because no refractory period limits the excitation. "
-            "That runaway state has no numbers and is not listed."
+            "Rates can grow without bound, or until the time step sets them, because no "
+            "refractory period limits them. That runaway state has no numbers and is not listed."
         )
     if not search.settled:
         yield (

@@ -9,6 +9,7 @@ import numpy as np
 
 from meanfield_bridge.extension import Decline, Options
 from meanfield_bridge.model import (
+    Drive,
     ExponentialNeuron,
     Kernel,
     LeakyNeuron,
@@ -18,8 +19,10 @@ from meanfield_bridge.model import (
     Projection,
     QuadraticNeuron,
     RuleKind,
+    StepEffect,
     WhiteNoise,
 )
+from meanfield_bridge.predictors.shared import evenness, stepped
 from meanfield_bridge.theory.diffusion import (
     Delay,
     Exponential,
@@ -39,27 +42,34 @@ _MOST_DELAYS = 200
 _QUADRATIC_TIME = 0.01
 
 
-class Cause(StrEnum):
-    """What the simulated network has and the textbook's lacks, in the order of the corrections."""
+class Realised(StrEnum):
+    """What the simulated network has and the textbook's lacks, whatever the time step."""
 
     IN_DEGREES = "the realised in-degrees"
     WEIGHTS = "the spread of weights"
-    BINOMIAL = "binomial drive"
-    ROUNDING = "the rounded refractory period"
-    STEP = "the time step"
-    SCHEDULE = "the schedule"
     JUMPS = "the size of jumps"
     UNLIKE = "unlike inputs among neurons"
 
 
-_OF_THE_STEP = (Cause.BINOMIAL, Cause.ROUNDING, Cause.STEP, Cause.SCHEDULE)
+Cause = Realised | StepEffect
+
+# In the order of the corrections. Normal numbers take away the skew that the jumps have brought.
+_CAUSES: tuple[Cause, ...] = (
+    *(Realised.IN_DEGREES, Realised.WEIGHTS),
+    *(effect for effect in StepEffect if effect is not StepEffect.NORMAL),
+    *(Realised.JUMPS, StepEffect.NORMAL, Realised.UNLIKE),
+)
 
 
 @dataclass(frozen=True, kw_only=True)
 class Translation:
-    """The theory's network, which allows for `causes`. Its first inputs stand for the `parts`."""
+    """The theory's network, which allows for `causes`. Its first inputs stand for the `parts`.
+
+    Those are parts of the `model` as read. `simulated` has the causes that are of the step.
+    """
 
     model: NetworkModel
+    simulated: NetworkModel
     causes: Collection[Cause]
     network: Network
     parts: tuple[Part, ...]
@@ -71,11 +81,11 @@ class Translation:
     def with_delays(self) -> "Translation":
         """A steady state needs no delays, and those that vary are read from the graph."""
         inputs = list(self.network.inputs)
-        for index, part in enumerate(self.parts):
-            if isinstance(part, Projection):
-                added = self.model.added_delay(part) if Cause.STEP in self.causes else 0.0
-                delay = _delay(part, self.model.time_step, added + inputs[index].lag, self.causes)
-                inputs[index] = replace(inputs[index], delay=delay)
+        pairs = zip(self.model.projections, self.simulated.projections, strict=True)
+        for index, (written, simulated) in enumerate(pairs):
+            added = simulated.delay.mean - written.delay.mean + inputs[index].lag
+            delay = _delay(written, self.model.time_step, added)
+            inputs[index] = replace(inputs[index], delay=delay)
         return replace(self, network=replace(self.network, inputs=tuple(inputs)))
 
 
@@ -86,20 +96,27 @@ def translate(
     if not model.populations:
         raise Decline("the network has no population")
     if causes is None:
-        allowed = _OF_THE_STEP if options.values.get("corrections") == "step" else tuple(Cause)
-        causes = () if options.textbook else allowed
+        only_step = options.values.get("corrections") == "step"
+        allowed = [cause for cause in _CAUSES if isinstance(cause, StepEffect) or not only_step]
+        causes = () if options.textbook else tuple(allowed)
+    # The theory takes the lag of jumps itself, since it knows the effective time constant.
+    simulated = stepped(model, {*StepEffect} & {*causes} - {StepEffect.SCHEDULE})
     drives = [each for each in model.drives if isinstance(each, PoissonDrive | WhiteNoise)]
     if len(drives) < len(model.drives):
         raise Decline("it knows no drive but Poisson input and noise")
     neurons, rests, inputs = {}, [], []
     parts: tuple[Part, ...] = (*model.projections, *drives)
-    owner: Population | Part
+    owner: Population | Projection | Drive
     try:
-        for index, owner in enumerate(model.populations):
-            neurons[owner.name], rest = _neuron(model, owner, causes)
+        for index, owner in enumerate(simulated.populations):
+            neurons[owner.name], rest = _neuron(owner)
             rests.append(Input(target=index, mean=rest))
-        for owner in parts:
-            inputs.append(_input(model, owner, neurons[owner.target].time_constant, causes))
+        for read, owner in zip(parts, (*simulated.projections, *simulated.drives), strict=True):
+            assert isinstance(owner, Part)
+            unlike = Realised.UNLIKE in causes
+            spread = evenness(model, read) if unlike and isinstance(read, Projection) else 1.0
+            tau = neurons[owner.target].time_constant
+            inputs.append(_input(simulated, owner, tau, causes, spread))
     except ValueError as error:
         raise Decline(f"in {owner.name}, {error}") from error
     network = Network(
@@ -108,15 +125,15 @@ def translate(
         sizes=tuple(each.size for each in model.populations),
         filter_shift=options.values.get("filter") != "ignore",
         expanded=options.values.get("filter") == "taylor",
-        time_step=model.time_step * (Cause.STEP in causes),
-        spread=Cause.UNLIKE in causes,
+        time_step=model.time_step * (StepEffect.STEP in causes),
+        spread=Realised.UNLIKE in causes,
     )
-    return Translation(model=model, causes=causes, network=network, parts=parts)
+    return Translation(
+        model=model, simulated=simulated, causes=causes, network=network, parts=parts
+    )
 
 
-def _neuron(
-    model: NetworkModel, population: Population, causes: Collection[Cause]
-) -> tuple[Neuron, float]:
+def _neuron(population: Population) -> tuple[Neuron, float]:
     own = population.neuron
     upswing: Exponential | Quadratic | None = None
     if isinstance(own, QuadraticNeuron):
@@ -128,21 +145,21 @@ def _neuron(
         raise ValueError("the neurons are not integrate-and-fire neurons")
     if isinstance(own, ExponentialNeuron):
         upswing = Exponential(onset=own.onset.mean, sharpness=own.sharpness.mean)
-    period = own.refractory_period.mean
-    if Cause.ROUNDING in causes and 0 < period < math.inf:
-        period = model.simulated_refractory_period(period, clamped=own.clamped)
     neuron = Neuron(
         time_constant=time_constant,
         threshold=own.threshold.mean,
         reset=own.reset.mean,
-        refractory_period=period,
+        refractory_period=own.refractory_period.mean,
         clamped=own.clamped,
         upswing=upswing,
     )
     return neuron, rest
 
 
-def _input(model: NetworkModel, part: Part, tau: float, causes: Collection[Cause]) -> Input:
+def _input(
+    model: NetworkModel, part: Part, tau: float, causes: Collection[Cause], spread: float
+) -> Input:
+    """`spread` scales the differences among neurons that independent synapses would cause."""
     names, target = [each.name for each in model.populations], model.population(part.target)
     receptor = target.receptor(part.receptor)
     rise = receptor.time_constant if receptor.kernel is Kernel.ALPHA else receptor.rise_time
@@ -158,9 +175,12 @@ def _input(model: NetworkModel, part: Part, tau: float, causes: Collection[Cause
         scale = tau if isinstance(target.neuron, QuadraticNeuron) else 1.0
         return replace(synapse, variance=part.sigma.mean**2 * scale)
 
-    source, source_size, rate, chance, pool = None, math.inf, 1.0, 0.0, None
+    source, source_size, rate, pool = None, math.inf, 1.0, None
+    dispersion = skew = 1.0
     if isinstance(part, PoissonDrive):
-        rate, chance = _delivered(part, model.time_step, binomial=Cause.BINOMIAL in causes)
+        if not 0 <= (rate := part.rate.mean) < math.inf:
+            raise ValueError(f"the rate, {rate:g} Hz, is negative or not finite")
+        _, dispersion, skew = part.cumulant_factors(rate, model.time_step).tolist()
         if part.shared and part.overlap > 0 and rate * part.in_degree.mean > 0:
             source_size = part.in_degree.mean / part.overlap
             pool = Pool(name=part.name, spikes_per_second=source_size * rate)
@@ -168,20 +188,19 @@ def _input(model: NetworkModel, part: Part, tau: float, causes: Collection[Cause
         raise ValueError("each neuron has one source, whose spikes do not add up to Gaussian noise")
     else:
         source, source_size = names.index(part.source), model.population(part.source).size
-    realised, release = Cause.IN_DEGREES in causes, part.release_probability.mean
+    realised, release = Realised.IN_DEGREES in causes, part.release_probability.mean
     in_degree = part.in_degree.mean if realised else part.nominal_in_degree
-    weight, weight_variance = part.weight.mean, part.weight.sd**2 * (Cause.WEIGHTS in causes)
-    events, chance, delta = tau * rate * release, chance * release, not synapse.filter_time
-    third = (weight**3 + 3 * weight * weight_variance) * (1 - chance) * (1 - 2 * chance)
-    lag = model.time_step * (-0.5 if part.before_threshold else 0.5)
+    weight, weight_variance = part.weight.mean, part.weight.sd**2 * (Realised.WEIGHTS in causes)
+    events, delta = tau * rate * release, not synapse.filter_time
+    third = (weight**3 + 3 * weight * weight_variance) * skew
     wiring = None
     if in_degree > 0:
         wiring = Wiring(
             target_size=target.size,
             source_size=source_size,
             in_degree=in_degree,
-            in_degree_sd=part.in_degree.sd,
-            strength_sd=events * part.weight.sd,
+            in_degree_sd=spread * part.in_degree.sd,
+            strength_sd=spread * events * part.weight.sd,
             nominal=not realised and part.rule.in_degree is not None,
             fixed_out_degree=part.rule.kind is RuleKind.FIXED_OUT_DEGREE,
         )
@@ -189,22 +208,12 @@ def _input(model: NetworkModel, part: Part, tau: float, causes: Collection[Cause
         synapse,
         source=source,
         mean=events * in_degree * weight,
-        variance=events * in_degree * (weight**2 + weight_variance) * (1 - chance),
-        third_cumulant=events * in_degree * third * (delta and Cause.JUMPS in causes),
-        lag=lag * (delta and Cause.SCHEDULE in causes),
+        variance=events * in_degree * (weight**2 + weight_variance) * dispersion,
+        third_cumulant=events * in_degree * third * (delta and Realised.JUMPS in causes),
+        lag=model.jump_lag(part) * (delta and StepEffect.SCHEDULE in causes),
         wiring=wiring,
         pool=pool,
     )
-
-
-def _delivered(drive: PoissonDrive, time_step: float, *, binomial: bool) -> tuple[float, float]:
-    """Each source's rate, and its chance of firing in a step if it can do so only once."""
-    rate = drive.rate.mean
-    if not 0 <= rate < math.inf:
-        raise ValueError(f"the rate, {rate:g} Hz, is negative or not finite")
-    if not (binomial and drive.once_per_step):
-        return rate, 0.0
-    return min(rate, 1 / time_step), min(rate * time_step, 1.0)
 
 
 def delay_steps(projection: Projection, delays: np.ndarray, step: float) -> tuple[np.ndarray, int]:
@@ -213,15 +222,11 @@ def delay_steps(projection: Projection, delays: np.ndarray, step: float) -> tupl
     return np.floor(np.maximum(delays, 0) / (unit * step) + 0.5).astype(np.intp), unit
 
 
-def _delay(
-    projection: Projection, step: float, added: float, causes: Collection[Cause]
-) -> Delay | SteppedDelay:
+def _delay(projection: Projection, step: float, added: float) -> Delay | SteppedDelay:
     if not 0 <= projection.delay.minimum <= projection.delay.maximum < math.inf:
         raise Decline(f"in {projection.name}, a delay is negative or not finite")
     if not projection.delay.varies:
-        written = projection.delay.mean
-        rounded = step * math.floor(written / step + 0.5) if Cause.STEP in causes else written
-        return Delay(mean=rounded + added)
+        return Delay(mean=max(projection.delay.mean + added, 0.0))
     steps, unit = delay_steps(projection, projection.edges().delays, step)
     shares = np.bincount(steps) / steps.size
-    return SteppedDelay(first=added, step=unit * step, shares=tuple(shares.tolist()))
+    return SteppedDelay(first=max(added, 0.0), step=unit * step, shares=tuple(shares.tolist()))

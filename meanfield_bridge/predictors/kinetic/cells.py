@@ -1,6 +1,5 @@
 """One population's neurons and synapses in the terms of the theory."""
 
-import math
 from dataclasses import replace
 
 import numpy as np
@@ -48,7 +47,8 @@ WITH_A_RISE = frozenset({Feature.ALPHA_SYNAPSE, Feature.TWO_STAGE_SYNAPSE})
 class Cells:
     """Receptors with the same reversal potential and decay are one conductance.
 
-    Raises Decline for currents, and for parameters that vary among the neurons.
+    The model is as simulated, or the textbook's. Raises Decline for currents,
+    and for parameters that vary among the neurons.
     """
 
     def __init__(self, model: NetworkModel, population: Population, *, textbook: bool) -> None:
@@ -96,10 +96,7 @@ class Cells:
             own.rest.varies and self.population.rests is None
         ):
             raise Decline(f"the neurons of {name} differ in more than their drive")
-        period = own.refractory_period.mean
-        if not self._textbook and period < math.inf:
-            period = self._model.simulated_refractory_period(period, clamped=True)
-            period += self._model.time_step / 2 * dead_time
+        period = own.refractory_period.mean + self._model.dead_time * dead_time
         idle = Conductance(
             reversal_potential=2 * own.threshold.mean - own.reset.mean, time_constant=0.005
         )
@@ -116,13 +113,6 @@ class Cells:
         except ValueError as error:
             raise Decline(f"in {name}, {error}") from error
 
-    def scale(self, receptor: str) -> float:
-        """Exponential Euler holds a conductance at its start for a step, which adds to its area."""
-        own = self._conductances[receptor].time_constant
-        if self._textbook or self.population.method != "exponential_euler" or not own:
-            return 1.0
-        return self._model.time_step / own / -math.expm1(-self._model.time_step / own)
-
     def count(self, part: Connection) -> float:
         return part.nominal_in_degree if self._textbook else part.in_degree.mean
 
@@ -131,7 +121,7 @@ class Cells:
         weight = part.weight
         if self._textbook and not isinstance(part, Projection):
             weight = replace(weight, sd=0.0)
-        return part.release_probability.mean * _moments(weight, self.scale(part.receptor))
+        return part.release_probability.mean * _moments(weight)
 
     def cumulants(self, drive: PoissonDrive | Stimulus, times: Floats) -> Floats:
         """A row for each time of the script. A stimulus has only the first column."""
@@ -143,21 +133,17 @@ class Cells:
             rates = _alike(drive.name, drive.rate_course.values(sent))
         if drive.weight_course:
             weights = _alike(drive.name, drive.weight_course.values(times))
-            moments = (self.scale(drive.receptor) * weights[:, None]) ** np.arange(1, 4)
+            moments = weights[:, None] ** np.arange(1, 4)
         if (rates < 0).any() or (moments < 0).any() or not np.isfinite(rates).all():
             raise Decline(f"in {drive.name}, the rate or the weight is negative or not finite")
-        chances = np.zeros(times.size)
-        if drive.once_per_step and not self._textbook:
-            rates = np.minimum(rates, 1 / self._model.time_step)
-            chances = rates * self._model.time_step * drive.release_probability.mean
-        binomial = np.column_stack([chances**0, 1 - chances, (1 - chances) * (1 - 2 * chances)])
+        binomial = drive.cumulant_factors(rates, self._model.time_step)
         return np.asarray(self.count(drive) * rates[:, None] * moments * binomial)
 
 
-def _moments(weight: Spread, scale: float) -> Floats:
+def _moments(weight: Spread) -> Floats:
     mean, square = weight.mean, weight.mean_square
     third = square * (2 * square / mean - mean) if mean else 0.0
-    return np.array([mean * scale, square * scale**2, third * scale**3])
+    return np.array([mean, square, third])
 
 
 def _alike(name: str, values: Floats) -> Floats:

@@ -26,6 +26,7 @@ from meanfield_bridge.predictors.kinetic import assumptions as a
 from meanfield_bridge.predictors.kinetic.cells import COVERS, WITH_A_RISE, Cells, cells_of
 from meanfield_bridge.predictors.kinetic.patches import Patches, conductances
 from meanfield_bridge.predictors.kinetic.tissue import Tissue
+from meanfield_bridge.predictors.shared import checked, model_for
 from meanfield_bridge.theory.degree import (
     critical_factor,
     degree_classes,
@@ -53,6 +54,7 @@ class DegreePredictor:
     }
 
     def plan(self, model: NetworkModel, options: Options) -> Plan:
+        model = model_for(model, options)
         cells = cells_of(model, textbook=options.textbook)
         if not any(each.in_degree.varies for each in model.projections):
             raise Decline("all neurons of a population have the same in-degree")
@@ -69,7 +71,7 @@ class DegreePredictor:
         )
 
     def predict(self, model: NetworkModel, context: Context) -> Prediction:
-        classes = _Classes(model, context.options)
+        classes = _Classes(model_for(model, context.options), context.options)
         found: list[Floats] = []
         warnings = []
         for start in (0.0,) if classes.linear else (0.0, _HIGH):
@@ -79,11 +81,12 @@ class DegreePredictor:
                 warnings.append(f"From rates of {start:g} Hz there is no state: {failure}.")
                 continue
             found += [rates] * (not found or not np.allclose(rates, found[0], 1e-3, 1e-3))
-        return Prediction(
+        prediction = Prediction(
             states=[classes.state(each) for each in found],
             assumes_asynchrony=True,
             warnings=warnings,
         )
+        return checked(prediction, model, context.options, knows_inputs=True, knows_outputs=True)
 
 
 def _is_linear(options: Options) -> bool:

@@ -7,6 +7,7 @@ import numpy as np
 from meanfield_bridge.arrays import Floats
 from meanfield_bridge.model import NetworkModel
 from meanfield_bridge.predictors.kinetic.tissue import Tissue
+from meanfield_bridge.predictors.shared import is_resolved
 from meanfield_bridge.theory.kinetic import Level, steady_states
 from meanfield_bridge.theory.kinetic.equations import Equations, heights_of, rates_at
 
@@ -32,10 +33,17 @@ class Following:
 
     def states(self, model: NetworkModel) -> list[Floats]:
         search = steady_states(self._equations(model).network, self._level)
-        return [heights_of(each.rates) for each in search.states]
+        found = (heights_of(state.rates) for state in search.states)
+        return [unknowns for unknowns in found if self._is_resolved(model, unknowns)]
 
     def residual(self, model: NetworkModel, unknowns: Floats) -> Floats:
+        if not self._is_resolved(model, unknowns):
+            raise ArithmeticError("the neurons fire so fast that the time step sets their rate")
         return self._equations(model).residual(unknowns)
+
+    def _is_resolved(self, model: NetworkModel, unknowns: Floats) -> bool:
+        pairs = zip(model.populations, self.rates(unknowns).tolist(), strict=True)
+        return all(is_resolved(model, population.name, rate) for population, rate in pairs)
 
     def jacobian(self, model: NetworkModel, unknowns: Floats) -> Floats:
         own, through, _ = self._equations(model).slopes(unknowns)

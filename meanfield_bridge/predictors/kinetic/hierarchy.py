@@ -24,6 +24,7 @@ from meanfield_bridge.predictors.kinetic.cells import COVERS, WITH_A_RISE, cells
 from meanfield_bridge.predictors.kinetic.following import Following
 from meanfield_bridge.predictors.kinetic.patches import Patches, cut, planned_count
 from meanfield_bridge.predictors.kinetic.tissue import Tissue
+from meanfield_bridge.predictors.shared import checked, model_for
 from meanfield_bridge.theory.kinetic import (
     Boltzmann,
     BoundaryLayer,
@@ -87,10 +88,12 @@ class _Hierarchy(ABC):
         level, patches = self.level(_neurons(model, options), options), _patches(model, options)
         if drive_changes(model):
             tissue = _tissue(patches, level, options, model, max(model.start - _MEMORY, 0.0))
-            return answers.in_time(tissue, level, self.assumed(level), context.analysed)
-        follows = not isinstance(level, MeanDriven | RareEscape)
-        tissue = _tissue(patches, level, options, model)
-        return answers.steady(tissue, level, self.assumed(level), follows=follows)
+            found = answers.in_time(tissue, level, self.assumed(level), context.analysed)
+        else:
+            follows = not isinstance(level, MeanDriven | RareEscape)
+            tissue = _tissue(patches, level, options, model)
+            found = answers.steady(tissue, level, self.assumed(level), follows=follows)
+        return checked(found, model, options, knows_inputs=max(patches.counts) > 1)
 
     def equations(self, model: NetworkModel, options: Options) -> SteadyEquations:
         level = self.level(_neurons(model, options), options)
@@ -110,12 +113,13 @@ def _check_jumps(model: NetworkModel) -> None:
 
 
 def _neurons(model: NetworkModel, options: Options) -> list[Neuron]:
-    cells = cells_of(model, textbook=options.textbook)
+    cells = cells_of(model_for(model, options), textbook=options.textbook)
     channels = max(len(each.conductances) for each in cells)
     return [each.neuron(channels, dead_time=False) for each in cells]
 
 
 def _patches(model: NetworkModel, options: Options) -> Patches:
+    model = model_for(model, options)
     return cut(model, cells_of(model, textbook=options.textbook), textbook=options.textbook)
 
 
@@ -127,6 +131,7 @@ def _tissue(
     start: float | None = None,
 ) -> Tissue:
     dead_time = not getattr(level, "periodic", False)
+    model = model_for(model, options)
     return Tissue(model, patches, textbook=options.textbook, dead_time=dead_time, start=start)
 
 

@@ -85,7 +85,7 @@ def conductances(model: NetworkModel, cells: Cells, rates: list[Floats]) -> Floa
     size, names = cells.population.size, [each.name for each in model.populations]
     found = np.zeros((size, max(len(cells.conductances), 1)))
     for each in cells.projections:
-        edges, factor = each.edges(), each.release_probability.mean * cells.scale(each.receptor)
+        edges, factor = each.edges(), each.release_probability.mean
         charges = edges.weights * rates[names.index(each.source)][edges.sources]
         found[:, cells.channel(each.receptor)] += factor * np.bincount(edges.targets, charges, size)
     for drive in cells.drives:

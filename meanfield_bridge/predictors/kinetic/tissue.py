@@ -117,8 +117,6 @@ class Tissue:
             for each in cells.projections:
                 source = self._names.index(each.source)
                 table = self._table(cells, each, target, source)
-                if not self.textbook:
-                    table[..., 3] += self.model.added_delay(each)
                 parts = self.patches.part(target), self.patches.part(source)
                 yield *parts, cells.channel(each.receptor) or 0, table
 
@@ -145,8 +143,8 @@ class Tissue:
             table[..., 3] = sums(edges.weights * edges.delays) / charges
             squares = sums(edges.weights * edges.delays**2) / charges
             table[..., 4] = np.sqrt(np.maximum(squares - table[..., 3] ** 2, 0))
-        factors = projection.release_probability.mean * cells.scale(projection.receptor) ** _ORDERS
-        table[..., :3] *= factors / np.bincount(kinds[target])[:, None, None]
+        release = projection.release_probability.mean
+        table[..., :3] *= release / np.bincount(kinds[target])[:, None, None]
         return table
 
     @cached_property

@@ -6,7 +6,13 @@ from dataclasses import replace
 from meanfield_bridge.arrays import Floats
 from meanfield_bridge.extension import Assumption, Options
 from meanfield_bridge.model import Feature, NetworkModel, drive_changes
-from meanfield_bridge.predictors.circuit import DENSITY_COVERS, Couplings, MeanField, noisy_cells
+from meanfield_bridge.predictors.circuit import (
+    DENSITY_COVERS,
+    Couplings,
+    MeanField,
+    density_assumptions,
+    noisy_cells,
+)
 from meanfield_bridge.theory.mean_field import Circuit, Instantaneous
 
 _ADAPTATION = {Feature.ADAPTATION_CURRENT, Feature.ADAPTATION_CONDUCTANCE}
@@ -22,7 +28,7 @@ def is_wanted(model: NetworkModel, options: Options) -> bool:
 
 
 def mean_field(model: NetworkModel, options: Options) -> MeanField:
-    couplings = Couplings(model, textbook=options.textbook)
+    couplings = Couplings(model, options)
     scale, size = float(options.values["time_scale"]), len(couplings.names)
     shifted = options.values["transfer"] != "siegert"
     # T stands for all delays and filters, as in the equation without adaptation.
@@ -42,6 +48,8 @@ def mean_field(model: NetworkModel, options: Options) -> MeanField:
     coarse = replace(populations, resolution=populations.resolution // 2)
 
     def assumptions(rates: Floats, drive: Floats) -> Iterator[Assumption]:
+        whole = replace(circuit, synapses=couplings.synapses)
+        yield from density_assumptions(couplings, whole, populations, rates, drive)
         for name, own in zip(couplings.names, cells, strict=True):
             if own.adaptation:
                 yield Assumption(

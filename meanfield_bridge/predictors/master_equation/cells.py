@@ -3,8 +3,6 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-import numpy as np
-
 from meanfield_bridge.extension import Decline
 from meanfield_bridge.model import (
     Connection,
@@ -64,13 +62,14 @@ def translate(layout: Layout, population: Population) -> Translated:
         raise Decline(f"its formulas need leaky neurons, which {population.name} does not have")
     owner, found = population.name, []
     inputs: list[Projection | Drive] = [*model.projections, *model.drives]
+    clamped = leaky.clamped or not leaky.refractory_period.mean
     try:
         neuron = Neuron(
             time_constant=leaky.time_constant.mean,
             threshold=leaky.threshold.mean,
             reset=leaky.reset.mean,
-            refractory_period=leaky.refractory_period.mean,
-            clamped=leaky.clamped,
+            refractory_period=leaky.refractory_period.mean + model.dead_time * clamped,
+            clamped=clamped,
         )
         for part in (each for each in inputs if each.target == population.name):
             owner, synapse = part.name, _synapse(population.receptor(part.receptor))
@@ -122,15 +121,11 @@ def _moments(layout: Layout, part: Connection, synapse: Synapse) -> tuple[float,
 
 def _poisson(layout: Layout, drive: PoissonDrive, synapse: Synapse) -> Iterator[Afferent]:
     mean, power = _moments(layout, drive, synapse)
-    rate = float(layout.delivered(drive, np.array(drive.rate.mean)))
+    rate = drive.rate.mean
     columns = list(layout.inputs_of(drive))
     if drive.rate_course and not drive.weight_course:
         rate = float(columns[0][1].values.mean())
-    # Counts that cannot exceed 1 in a step vary less than Poisson's.
-    binomial = drive.once_per_step and not layout.textbook
-    dispersion = max(
-        1 - binomial * rate * layout.model.time_step * drive.release_probability.mean, 0
-    )
+    dispersion = float(drive.cumulant_factors(rate, layout.model.time_step)[1])
     if not columns:
         yield Afferent(synapse=synapse, mean=mean * rate, power=power * rate * dispersion)
     count = layout.in_degree(drive) * drive.release_probability.mean

@@ -16,6 +16,7 @@ from meanfield_bridge.predictors.master_equation.layout import Layout
 from meanfield_bridge.predictors.master_equation.method import Neurons
 from meanfield_bridge.theory.master_equation import (
     PUBLISHED_FIT,
+    Cell,
     Course,
     MasterEquation,
     Membrane,
@@ -136,10 +137,12 @@ class FormulaMethod:
                 value=min(math.sqrt(sparseness), 1e6),
                 limit=0.2,
             )
-        if not isinstance(self.formula, Siegert):
+        if self.formula == Tail():
+            yield _as_first_passage(cell, membrane)
+        elif not isinstance(self.formula, Siegert):
             return
         if slowness := float(shares @ roots):
-            limit = 0.3 if isinstance(self.formula, Shifted) else 0.1
+            limit = 0.1 if type(self.formula) is Siegert else 0.3
             yield Assumption(
                 name="fast synapses", quantity="sqrt(tau_s/tau_m)", value=slowness, limit=limit
             )
@@ -164,6 +167,18 @@ class FormulaMethod:
             value=(rate - lowered) / max(rate, RATE.floor) + rate * step,
             limit=0.05,
         )
+
+
+def _as_first_passage(cell: Cell, membrane: Membrane) -> Assumption:
+    """The tail formula has no limit in which it is exact, so it is held against one that has."""
+    clamped = replace(cell, neuron=replace(cell.neuron, clamped=True))
+    tail, passage = (float(rate(clamped, membrane)) for rate in (Tail(), Shifted(by_share=True)))
+    return Assumption(
+        name="tail like first passage",
+        quantity="relative gap between the rates of the two formulas",
+        value=abs(tail - passage) / max(passage, RATE.floor),
+        limit=0.1,
+    )
 
 
 def _formula(options: Options, *, conductances: bool) -> Siegert | Tail:

@@ -72,13 +72,6 @@ class Layout:
     def in_degree(self, part: Connection) -> float:
         return part.nominal_in_degree if self.textbook else part.in_degree.mean
 
-    def delivered(self, drive: PoissonDrive, rate: Floats) -> Floats:
-        """A source that fires once in a step at most cannot exceed 1/dt."""
-        if not (np.isfinite(rate) & (rate >= 0)).all():
-            raise Decline(f"in {drive.name}, the rate is negative or not finite")
-        capped = drive.once_per_step and not self.textbook
-        return np.minimum(rate, 1 / self.model.time_step) if capped else rate
-
     @cached_property
     def wiring(self) -> tuple[Floats, Floats]:
         """In-degrees, and the squared variation of the summed weights: each [target, source]."""
@@ -120,7 +113,8 @@ class Layout:
             rate = np.full(self.times.size, drive.rate.mean)
             if drive.rate_course:
                 rate = self._sampled(drive.name, drive.rate_course, drive.delay.mean)
-            rate = self.delivered(drive, rate)
+            if not (np.isfinite(rate) & (rate >= 0)).all():
+                raise Decline(f"in {drive.name}, the rate is negative or not finite")
             if drive.weight_course:
                 weight = self._sampled(drive.name, drive.weight_course, 0.0)
                 for power in (1, 2):

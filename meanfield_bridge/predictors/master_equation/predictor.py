@@ -4,13 +4,14 @@ from collections.abc import Mapping
 from typing import ClassVar
 
 from meanfield_bridge.extension import Context, Decline, Kind, Option, Options, Plan, Prediction
-from meanfield_bridge.model import NetworkModel
+from meanfield_bridge.model import NetworkModel, StepEffect
 from meanfield_bridge.observables import CV, LIFETIME, RATE_TRACE
 from meanfield_bridge.predictors.master_equation import adapting, answers, measured
 from meanfield_bridge.predictors.master_equation.cells import FORMULAS_COVER
 from meanfield_bridge.predictors.master_equation.formula import FormulaMethod
 from meanfield_bridge.predictors.master_equation.layout import Layout
 from meanfield_bridge.predictors.master_equation.statistics import OBSERVABLES
+from meanfield_bridge.predictors.shared import checked, model_for, stepped
 from meanfield_bridge.theory.master_equation import Siegert
 
 
@@ -30,7 +31,7 @@ class MasterEquationPredictor:
     }
 
     def plan(self, model: NetworkModel, options: Options) -> Plan:
-        layout = Layout(model, options)
+        layout = _layout(model, options)
         if adapting.is_wanted(model, options):
             return adapting.mean_field(model, options).plan(fidelity=0.5)
         observables = [*OBSERVABLES, *[LIFETIME] * layout.undriven]
@@ -52,11 +53,13 @@ class MasterEquationPredictor:
     def predict(self, model: NetworkModel, context: Context) -> Prediction:
         if adapting.is_wanted(model, context.options):
             return adapting.mean_field(model, context.options).predict(context.options)
-        layout = Layout(model, context.options)
+        layout = _layout(model, context.options)
         answer = answers.in_time if layout.changing_time else answers.stationary
-        if _measures(model, context.options):
-            return answer(layout, measured.MeasuredMethod(layout, context))
-        return answer(layout, FormulaMethod(layout, context.options))
+        if probes := _measures(model, context.options):
+            found = answer(layout, measured.MeasuredMethod(layout, context))
+        else:
+            found = answer(layout, FormulaMethod(layout, context.options))
+        return checked(found, model, context.options, continuous=not probes)
 
     def export(
         self, model: NetworkModel, options: Options, form: str, about: str
@@ -64,6 +67,13 @@ class MasterEquationPredictor:
         if form != "python" or not adapting.is_wanted(model, options):
             raise Decline("it exports only its mean field with adaptation, as Python")
         return adapting.mean_field(model, options).program(about, options)
+
+
+def _layout(model: NetworkModel, options: Options) -> Layout:
+    """A probe runs the script's own code, and needs only the rates that its sources can give."""
+    if _measures(model, options) and not options.textbook:
+        return Layout(stepped(model, [StepEffect.BINOMIAL]), options)
+    return Layout(model_for(model, options), options)
 
 
 def _measures(model: NetworkModel, options: Options) -> bool:

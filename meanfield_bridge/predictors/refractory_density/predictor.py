@@ -20,7 +20,7 @@ from meanfield_bridge.extension import (
     Status,
     Value,
 )
-from meanfield_bridge.model import Feature, NetworkModel, drive_changes
+from meanfield_bridge.model import Feature, NetworkModel, StepEffect, drive_changes
 from meanfield_bridge.observables import (
     ACTIVITY_COVARIANCE,
     ACTIVITY_SD,
@@ -42,6 +42,7 @@ from meanfield_bridge.predictors.refractory_density.assumptions import (
     of_neurons,
 )
 from meanfield_bridge.predictors.refractory_density.translation import Translation
+from meanfield_bridge.predictors.shared import checked
 from meanfield_bridge.theory.refractory_density import (
     Linearised,
     Scheme,
@@ -118,6 +119,9 @@ class RefractoryDensity:
         )
 
     def predict(self, model: NetworkModel, context: Context) -> Prediction:
+        return checked(self._predict(model, context), model, context.options, continuous=False)
+
+    def _predict(self, model: NetworkModel, context: Context) -> Prediction:
         changes = drive_changes(model)
         begin = max(model.start - _MEMORY, 0.0) if changes else model.start
         translation = _translation(model, context.options, begin)
@@ -143,7 +147,8 @@ class RefractoryDensity:
 
 
 def _translation(model: NetworkModel, options: Options, start: float) -> Translation:
-    return Translation(model, stepped=not options.textbook, nominal=options.textbook, start=start)
+    effects = () if options.textbook else tuple(StepEffect)
+    return Translation(model, effects=effects, nominal=options.textbook, start=start)
 
 
 def _scheme(options: Options) -> Scheme:
@@ -271,17 +276,23 @@ class _Answer:
 
     def _corrections(self, state: SteadyState) -> Iterator[Correction]:
         """None if the state cannot be followed back to continuous time."""
-        model, ladder = self._translation.model, []
+        model = self._translation.read
+        ladder: list[SteadyState] = []
         try:
-            for nominal in (True, False):
+            simpler = None
+            for nominal, effects in ((True, ()), (False, ()), (False, (StepEffect.METHOD,))):
                 network = Translation(
-                    model, stepped=False, nominal=nominal, start=model.start
+                    model, effects=effects, nominal=nominal, start=model.start
                 ).network
-                ladder.append(in_continuous_time(nearest_state(network, state.rates))[0])
+                if network == simpler:
+                    ladder.append(ladder[-1])
+                else:
+                    ladder.append(in_continuous_time(nearest_state(network, state.rates))[0])
+                simpler = network
         except (ArithmeticError, ValueError):
             return
-        causes = ("realised in-degrees", "time step")
-        for cause, before, after in zip(causes, ladder, [ladder[1], state], strict=True):
+        causes = ("realised in-degrees", "integration method", "time step")
+        for cause, before, after in zip(causes, ladder, [*ladder[1:], state], strict=True):
             for name, old, new in zip(
                 self._translation.names, before.cohorts, after.cohorts, strict=True
             ):

@@ -86,7 +86,8 @@ def shifted(
         noisy = np.where(points.sigma > 0, points.sigma, np.inf)
         skew = np.clip(third / noisy / noisy / noisy, -_LARGEST_SKEW, _LARGEST_SKEW)
         walk = MISSED_CROSSINGS * white_sigma * np.sqrt(step)
-        drift = (points.mean - points.threshold) * step
+        # Twice the way that a noiseless potential covers in half a step from the threshold.
+        drift = (points.mean - points.threshold) * -2 * np.expm1(-step / 2)
         threshold = threshold + _overshoot(walk, skew * points.sigma / 6, drift)
         threshold = threshold + _skew_shift(points, points.threshold, skew, noisy)
         reset = reset + _skew_shift(points, points.reset, skew, noisy)
