@@ -201,7 +201,7 @@ def host_script(
                 "answers": answers,
                 "accesses": [vars(seen) for seen in isolation.accesses()],
                 "shared": list(map(str, isolation.shared)),
-                "variables": variables.names(),
+                "variables": variables.names(isolation.script_path),
                 "seed": seeds.seed,
                 "seeds": seeds.given,
                 "warnings": warnings,

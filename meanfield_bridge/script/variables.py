@@ -3,6 +3,8 @@
 import os
 import re
 import sys
+from pathlib import Path
+from types import ModuleType
 from typing import Any
 
 from meanfield_bridge.script.source import is_users_file
@@ -33,9 +35,36 @@ class Variables:
 
         kind.__getitem__ = watched
 
-    def names(self) -> list[str]:
-        """Those that the user's own code read; none if it copied them all."""
-        asked = {name for file, name in list(self._asked) if is_users_file(file)}
-        names = {name for name in asked if not _NOT_PARAMETERS.fullmatch(name)}
-        copied = all(name in names or _NOT_PARAMETERS.fullmatch(name) for name in self._given)
-        return [] if copied and len(names) > 3 else sorted(names)
+    def names(self, script: Path) -> list[str]:
+        """Those that the user's own code read, or that its text hands to a shell.
+
+        Reading a copy of them all cannot be seen, so then each name that the text quotes counts.
+        """
+        asked = list(self._asked)
+        names = {name for file, name in asked if is_users_file(file)}
+        text = "\n".join(_text_of(file) for file in {script, *_modules_beside(script)})
+        parameters = {name for name in self._given if not _NOT_PARAMETERS.fullmatch(name)}
+        if len(parameters) > 3 and parameters <= {name for _, name in asked}:
+            quoted = set(re.findall(r"""["'](\w+)\\?["']""", text, re.ASCII))
+            names = names - parameters | {
+                name for name in quoted if name.isupper() or name in parameters
+            }
+        names.update(re.findall(r"\$\{*([A-Z][A-Z0-9_]+)\b", text))
+        return sorted(name for name in names if not _NOT_PARAMETERS.fullmatch(name))
+
+
+def _modules_beside(script: Path) -> list[Path]:
+    files = (
+        vars(module).get("__file__")
+        for module in list(sys.modules.values())
+        if isinstance(module, ModuleType)
+    )
+    beside = (
+        file for file in files if isinstance(file, str) and file.startswith(str(script.parent))
+    )
+    return [Path(file) for file in beside if file.endswith(".py") and is_users_file(file)]
+
+
+def _text_of(file: Path) -> str:
+    """Good enough to find ASCII names in. The script may have removed the file from its view."""
+    return file.read_text("latin-1") if file.is_file() else ""

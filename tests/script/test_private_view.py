@@ -130,6 +130,7 @@ def test_absolute_paths_work_as_in_plain_python(execute, user, start, tmp_path_f
         os.chdir('{user}/new/run')
         h5py.File('../../results/far.txt', 'w').close()
         os.fchmod(os.open('{user}/home/keep.txt', os.O_RDONLY), 0o600)
+        os.chmod('/proc/self/fd/%d' % os.open('{user}/home/log.txt', os.O_PATH), 0o600)
         os.symlink('{user}/elsewhere', 'link')
         thread = threading.Thread(target=lambda: open('link/linked.txt', 'w').close())
         thread.start(); thread.join()
@@ -203,6 +204,18 @@ def test_a_terabyte_beside_the_script_is_not_copied(execute, system):
         execute(text, watcher=f"systems:{system}")
     assert huge.stat().st_size == 10**12
     huge.unlink()
+
+
+def test_a_walk_over_the_temporary_folder_does_not_come_upon_the_view(execute, user):
+    text = (
+        "import glob\nopen('new.txt', 'w')\nseen = glob.glob('**/new.txt', recursive=True)\nrun()"
+    )
+    assert execute(text, working_directory=user)[0] == ["new.txt"]
+
+
+def test_variables_are_inputs_also_by_way_of_a_copy_or_a_shell(execute):
+    text = "import os\nos.system('echo $GAIN')\nseen = os.environ.copy().get('DRIVE')\nrun()"
+    assert execute(text)[1].variables == ("DRIVE", "GAIN")
 
 
 READERS = """

@@ -54,7 +54,7 @@ class Isolation:
     """
 
     def __init__(self, script: Script, directory: Path, private: Path) -> None:
-        (root := private / "root").mkdir()
+        (root := private / "view" / "root").mkdir(parents=True)
         self.shared = [directory.resolve(), *_caches(script)]
         self.script_path = script.path
         self._mirror: Mirror | None = None
@@ -105,8 +105,9 @@ def _let_numpy_look_in(script_folder: Path) -> None:
     plain = source.open
 
     def open_text(path: Any, mode: str = "r", *arguments: Any, **keywords: Any) -> Any:
-        if "r" in mode and not Path(path).exists() and (script_folder / path).is_file():
-            path = str(script_folder / path)
+        if "r" in mode and not Path(path).exists():
+            with contextlib.suppress(FileNotFoundError), Path(path).open("rb"):
+                path = path if Path(path).exists() else str(script_folder / path)
         return plain(path, mode, *arguments, **keywords)
 
     source.open = open_text

@@ -204,6 +204,8 @@ class Mirror:
                 if (resolved := Path(os.path.realpath(path))) == path:
                     break
                 path = resolved
+            if event in ("os.mkdir", "os.chdir") and self._linking and original in self._folders:
+                self._copy_folders([original])  # Other programs may go on to write there.
             if event in _VISITS and not self._linking and original in self._folders:
                 for entry in original.iterdir():
                     if self._take_room(entry.lstat().st_size):

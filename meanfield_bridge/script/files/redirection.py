@@ -119,9 +119,10 @@ class Redirector:
             return _to(file, view.for_reading(file, listed=listed))
         if not mode and not file.diverted and name.folder == self._working_folder:
             beside = Name(self._script_folder, name.given)
-            if os.path.isfile(found := view.locate(beside.absolute, follow=True).actual):
-                self._note(self._opened, beside, view.locate(beside.absolute, follow=True))
-                return Redirection([found])
+            if os.path.isfile((found := view.locate(beside.absolute, follow=True)).actual):
+                self._note(self._opened, beside, found)
+                return Redirection([found.actual])
+            self._note(self._looked_for, beside, found)
         return _to(file, file.actual)
 
     def _copy(self, name: Name, file: Location) -> str:

@@ -29,6 +29,7 @@ _END_OF_CALL = signal.SIGTRAP | 0x80
 _GENERAL_REGISTERS = 1
 _ALL_CHILDREN = 0x40000000
 _AT_FDCWD = -100
+_OPEN_FILE = re.compile(r"/(?:proc/self|proc/thread-self|dev)/fd/(\d+)")
 _LONGEST_PATH = 4096
 # A function may keep data this far below the stack pointer.
 _RED_ZONE = 128
@@ -156,6 +157,9 @@ class _Tracer:
             elif kind == "f":
                 flags = ctypes.c_int(registers[register]).value
             elif kind == "p" and (given := _string_at(memory, registers[register])):
+                # The C library changes a file by way of a descriptor, so as to follow no link.
+                if call.action is Action.CHANGE and (opened := _OPEN_FILE.fullmatch(given)):
+                    given = _path_of(thread, int(opened[1]))
                 folder = "" if given.startswith("/") else _path_of(thread, descriptor)
                 names[register] = Name(folder, given)
         if not names and call.action is Action.CHANGE:

@@ -51,10 +51,16 @@ def failure(number: int) -> OSError:
 
 
 class View:
-    """Changes go to the folder `root`, except those within the `shared` folders."""
+    """Changes go to the folder `root`, except those within the `shared` folders.
+
+    The folder above `root` must hold nothing else, since it is shown as empty.
+    """
 
     def __init__(self, root: str, shared: Iterable[str]) -> None:
         self._root = root
+        # A walk through the temporary folder would otherwise come upon the whole view again.
+        self._hidden = os.path.dirname(root)
+        os.mkdir(f"{self._hidden}-empty")
         self._shared = tuple(f"{folder}/" for folder in shared)
         # A path that is not listed lies under its name in the place of its parent.
         self._places: dict[str, str] = {}
@@ -76,6 +82,8 @@ class View:
                 continue
             path = f"{trail[-1][0]}/{part}"
             actual = self._places.get(path) or f"{trail[-1][1]}/{part}"
+            if actual == self._hidden:
+                actual += "-empty"
             diverted |= actual != path
             if is_kernels(path) and path != "/dev":
                 # A link such as /proc/self means something else in this process.

@@ -22,6 +22,7 @@ _NO_INPUTS = {
     *("meanfield-results", "points", "figures", "result.json", "report.html", "sweep.csv"),
     "__pycache__",
 }
+_WORKSPACE = "meanfield-bridge-"
 
 
 @dataclass(frozen=True)
@@ -74,7 +75,11 @@ def digest_of(name: str, script: Path) -> str | None:
 def matches(search: Search) -> list[str]:
     names = sorted(glob.glob(search.pattern, root_dir=search.folder, recursive=True))  # noqa: PTH207
     ignored = _NO_INPUTS.difference(Path(search.pattern).parts)
-    return [name for name in names if ignored.isdisjoint(Path(name).parts)]
+    return [
+        name
+        for name in names
+        if not any(part in ignored or part.startswith(_WORKSPACE) for part in Path(name).parts)
+    ]
 
 
 def shown(name: str) -> str:
