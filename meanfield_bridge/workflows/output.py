@@ -18,7 +18,9 @@ from meanfield_bridge.report.prints import Prints
 from meanfield_bridge.script.host import Execution, logged_executions
 from meanfield_bridge.workflows.batch.parcel import digest
 from meanfield_bridge.workflows.ownership import (
+    CAPTIONS,
     MANIFEST,
+    figures_of,
     is_replaceable_export,
     manifest_text,
     own_files,
@@ -89,7 +91,11 @@ def claimed(
         stack.callback(_CLAIMS.pop, key, None)
         add_inputs(folder, inputs)
         with writing_to(folder), tempfile.TemporaryFile(dir=folder):
-            taken = (file for pattern in writes for file in sorted(folder.glob(pattern)))
+            taken = [file for pattern in writes for file in sorted(folder.glob(pattern))]
+            # The figures are likely to have the names that they had before.
+            taken += [
+                figure for file in taken if file.match(CAPTIONS) for figure in figures_of(file)
+            ]
             check_writable(folder, [str(file.relative_to(folder)) for file in taken])
         yield
 

@@ -13,6 +13,8 @@ from meanfield_bridge.workflows.batch.parcel import digest
 MANIFEST = ".meanfield-files.json"
 """Has the SHA-256 of each file that was written; two of them while it is being replaced."""
 
+CAPTIONS = "figures/captions-*.txt"
+
 _PAGE = b"""content="default-src 'none'; style-src 'unsafe-inline'; img-src data:">"""
 _RECORDING = b"meanfield-bridge recording"
 # Seconds within which the last files of a run were written.
@@ -43,6 +45,12 @@ def is_replaceable_export(file: Path) -> bool:
     return file.suffix == ".nix" and _listed(file.parent) is None and _holds(file, _RECORDING)
 
 
+def figures_of(captions: Path) -> list[Path]:
+    """The files that a list of captions names."""
+    names = re.findall(r"^(\d+-[\w-]*\.\w+): ", captions.read_text(errors="replace"), re.M)
+    return [captions.parent / name for name in names]
+
+
 def _listed(folder: Path) -> dict[str, list[str | None]] | None:
     try:
         files = json.loads((folder / MANIFEST).read_bytes())["files"]
@@ -63,10 +71,9 @@ def _recognised(folder: Path) -> list[str]:
     pages = [file for file in [folder / "report.html"] if _holds(file, _PAGE)]
     named += (file for file in folder.glob("recording*.h5") if _is_run_recording(file))
     files = _not_edited_after([folder / "result.json", *pages], named)
-    for captions in folder.glob("figures/captions-*.txt"):
-        figures = re.findall(r"^(\d+-[\w-]*\.\w+): ", captions.read_text(errors="replace"), re.M)
-        if figures:
-            files += _not_edited_after([captions], [captions.parent / name for name in figures])
+    for captions in folder.glob(CAPTIONS):
+        if figures := figures_of(captions):
+            files += _not_edited_after([captions], figures)
     return [str(file.relative_to(folder)) for file in files if file.is_relative_to(folder)]
 
 

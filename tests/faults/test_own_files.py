@@ -79,6 +79,13 @@ def test_an_earlier_run_goes_but_for_what_the_user_changed_or_added(tmp_path):
     assert contents(tmp_path) == before
 
 
+def test_an_edited_figure_is_refused_before_the_work(script, tmp_path):
+    publish(tmp_path, "figures/captions-svg.txt", "figures/01-rate.svg", text="01-rate.svg: Rate.")
+    (tmp_path / "figures/01-rate.svg").write_text("touched up")
+    with pytest.raises(InputError, match=r"01-rate\.svg: .* has been changed since"):
+        meanfield_bridge.validate(script(NEVER_RUN), figures="svg", out=tmp_path)
+
+
 def test_an_input_stays_and_is_still_ours_to_the_next_run(tmp_path):
     publish(tmp_path, "result.json", "recording.h5", "report.html")
     publish(tmp_path, "result.json", inputs=[tmp_path])
@@ -119,3 +126,22 @@ def test_a_file_of_format_1_that_was_edited_later_stays(tmp_path):
     os.utime(out / "sweep.csv", (0, (out / "result.json").stat().st_mtime + 60))
     meanfield_bridge.plugins(out=out)
     assert (out / "sweep.csv").exists()
+
+
+@pytest.mark.slow
+def test_measure_of_a_folder_gives_its_latest_run(script, tmp_path):
+    path = script("""
+        mu = 22
+        cells = NeuronGroup(20, 'dv/dt = (mu*mV - v)/(20*ms) : volt (unless refractory)',
+                            threshold='v > 20*mV', reset='v = 10*mV', refractory=2*ms, method='exact')
+        run(2*second)
+        """)
+    out = tmp_path / "out"
+    meanfield_bridge.validate(path, predictor="diffusion", budget=0, out=out)
+    meanfield_bridge.simulate(path, set={"mu": 40}, trials=2, budget=0, out=out)
+    recordings = {"recording-brian2-1-1.h5", "recording-brian2-1-2.h5"}
+    assert names(out) == {"result.json", *recordings}
+    measured = meanfield_bridge.measure(out, out=out).measured
+    rate = next(record.value for record in measured if record.observable == "rate")
+    assert rate == pytest.approx(1 / (0.002 + 0.02 * np.log(30 / 20)), abs=1)
+    assert names(out) == {"result.json", "report.html", *recordings}

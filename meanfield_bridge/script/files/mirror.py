@@ -207,7 +207,7 @@ class Mirror:
             if event in ("os.mkdir", "os.chdir") and self._linking and original in self._folders:
                 self._copy_folders([original])  # Other programs may go on to write there.
             if event in _VISITS and not self._linking and original in self._folders:
-                for entry in original.iterdir():
+                for entry in set(original.iterdir()) - self._settled:
                     if self._take_room(entry.lstat().st_size):
                         self._bring(entry)
         if changes and not self._is_shared(Path(os.path.realpath(path))):
