@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 
 from meanfield_bridge.arrays import Floats
+from meanfield_pynn import Cells
 
-MODELS = {
+_MODELS = {
     "IF_curr_delta": "iaf_psc_delta",
     "IF_curr_exp": "iaf_psc_exp",
     "IF_curr_alpha": "iaf_psc_alpha",
@@ -19,6 +20,8 @@ MODELS = {
     "Izhikevich": "izhikevich",
     "HH_cond_exp": "hh_cond_exp_traub",
 }
+
+_PRECISE_MODELS = {"IF_curr_delta": "iaf_psc_delta_ps", "IF_curr_exp": "iaf_psc_exp_ps"}
 
 _RENAMED = {
     "v_rest": "E_L",
@@ -57,6 +60,10 @@ _THOUSANDFOLD = {
     "isyn_exc": "I_syn_ex",
     "isyn_inh": "I_syn_in",
 }
+
+
+def nest_model(cells: Cells) -> str:
+    return (_PRECISE_MODELS if cells.precise else _MODELS)[cells.model]
 
 
 def translate(name: str, values: Floats) -> tuple[str, Floats]:

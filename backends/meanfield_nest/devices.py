@@ -11,7 +11,7 @@ import nest
 import numpy as np
 
 from meanfield_bridge.arrays import Floats, Integers
-from meanfield_pynn import Cells, GivenSpikes, PoissonSources
+from meanfield_pynn import Cells, Description, GivenSpikes, PoissonSources
 
 _LAST_STEP = 2**39
 
@@ -43,37 +43,94 @@ def _steps_ahead(
 
 
 def spike_senders(
-    group: PoissonSources | GivenSpikes, time_step: float, *, relayed: bool
-) -> Integers:
-    """A node for each source.
+    group: PoissonSources | GivenSpikes, time_step: float, *, relayed: bool, precise: bool
+) -> tuple[Integers, int]:
+    """A node for each source, and the number of connections made.
 
     A Poisson generator gives each of its targets another train, and a generator takes only one
-    model of synapse. Where that matters, parrot neurons relay the spikes.
+    model of synapse. Where that matters, or a source needs several generators, parrot neurons
+    relay the spikes. `precise` spikes fall at any time within a step.
     """
-    lead = int(relayed)
+    lead, sources = int(relayed), np.arange(group.size)
     if isinstance(group, GivenSpikes):
-        times = (np.maximum(group.steps + 1 - lead, 1) * time_step)[
-            np.argsort(group.neurons, kind="stable")
-        ]
-        trains = np.split(times, np.cumsum(np.bincount(group.neurons, minlength=group.size))[:-1])
-        senders = _create(
-            "spike_generator", [{"spike_times": each} if each.size else {} for each in trains]
-        )
+        senders = _spike_generators(group, time_step, lead, precise=precise)
     elif group.rates.steps.size == 1:
-        rates = [{"rate": each} for each in group.rates.values[0].tolist()]
-        senders = _create("poisson_generator", rates)[group.rates.columns]
+        rates = [{"rate": rate} for rate in group.rates.values[0].tolist()]
+        model = "poisson_generator_ps" if precise else "poisson_generator"
+        senders = _create(model, rates)[group.rates.columns]
+    elif precise:
+        relayed = True
+        senders, sources = _precise_rate_steps(group, time_step)
     else:
         courses = (
-            _steps_ahead(group.rates.steps, each, lead - 1, time_step)
-            for each in group.rates.values.T
+            _steps_ahead(group.rates.steps, rates, lead - 1, time_step)
+            for rates in group.rates.values.T
         )
         settings = [{"rate_times": times, "rate_values": values} for times, values in courses]
         senders = _create("inhomogeneous_poisson_generator", settings)[group.rates.columns]
     if not relayed:
-        return senders
-    parrots = node_numbers(nest.Create("parrot_neuron", group.size))
-    connect_pairs(senders, parrots, "static_synapse", weight=1.0, delay=time_step)
-    return parrots
+        return senders, 0
+    model = "parrot_neuron_ps" if precise else "parrot_neuron"
+    parrots = node_numbers(nest.Create(model, group.size))
+    connect_pairs(senders, parrots[sources], "static_synapse", weight=1.0, delay=time_step)
+    return parrots, senders.size
+
+
+def _spike_generators(
+    group: GivenSpikes, time_step: float, lead: int, *, precise: bool
+) -> Integers:
+    times = group.times if precise else (group.steps + 1) * time_step
+    earliest = time_step / 1000 if precise else time_step
+    sent = np.maximum(times - lead * time_step, earliest)[np.argsort(group.neurons, kind="stable")]
+    trains = np.split(sent, np.cumsum(np.bincount(group.neurons, minlength=group.size))[:-1])
+    settings = [
+        {"precise_times": precise, "spike_times": train} if train.size else {} for train in trains
+    ]
+    return _create("spike_generator", settings)
+
+
+def _precise_rate_steps(group: PoissonSources, time_step: float) -> tuple[Integers, Integers]:
+    """Generators and the sources that they feed. A precise one has a single rate for a time."""
+    table, settings, members = group.rates, [], []
+    times = np.maximum(table.steps - 1, 0) * time_step
+    for column, rates in enumerate(table.values.T):
+        own = np.flatnonzero(table.columns == column)
+        rows = np.flatnonzero(np.append(True, np.diff(rates) != 0))
+        stops = [*({"stop": times[row]} for row in rows[1:]), {}]
+        for row, stop in zip(rows, stops, strict=True):
+            settings.append({"rate": rates[row], "start": times[row], **stop})
+            members.append(own)
+    generators = _create("poisson_generator_ps", settings)
+    return np.repeat(generators, [own.size for own in members]), np.concatenate(members)
+
+
+def inject_shared_noise(
+    description: Description, cells: Cells, nodes: Integers, seed: int, stop: int
+) -> int:
+    """Up to step `stop`. Returns the number of connections made.
+
+    NEST's own noise is private to each target, so this is drawn here and played back.
+    """
+    time_step, made = description.time_step, 0
+    for layer in cells.shared_noises:
+        on = layer["amplitude"] != 0
+        fields = np.column_stack([layer[name] for name in ("source", "amplitude", "start", "stop")])
+        rows, kinds = np.unique(fields[on], axis=0, return_inverse=True)
+        settings = []
+        for number, amplitude, start, end in rows.tolist():
+            source = description.noise_sources[int(number)]
+            changes = np.arange(source.start, max(stop, start + 1), source.interval)
+            draws = np.random.default_rng([seed, int(number)]).standard_normal(changes.size)
+            steps = np.append(start, changes[(start < changes) & (changes < end)])
+            currents = 1000 * amplitude * draws[np.searchsorted(changes, steps, side="right") - 1]
+            times, values = _steps_ahead(
+                np.append(steps, min(end, stop + 1)), np.append(currents, 0.0), 1, time_step
+            )
+            settings.append({"amplitude_times": times, "amplitude_values": values})
+        generators = _create("step_current_generator", settings)[kinds.ravel()]
+        connect_pairs(generators, nodes[on], "static_synapse", weight=1.0, delay=time_step)
+        made += generators.size
+    return made
 
 
 def inject_currents(cells: Cells, nodes: Integers, time_step: float) -> int:

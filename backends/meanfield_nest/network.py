@@ -33,13 +33,13 @@ def _refusing(place: str, name: str) -> Iterator[None]:
 
 
 class Network:
-    """`neurons` has the nodes of each population of neurons."""
+    """`neurons` has the nodes of each population of neurons. It can run up to step `stop`."""
 
-    def __init__(self, description: Description) -> None:
+    def __init__(self, description: Description, seed: int, stop: int) -> None:
         self._description = description
         self._applied: Stage | None = None
         self.neurons = {
-            name: nest.Create(cells.MODELS[each.model], each.size)
+            name: nest.Create(cells.nest_model(each), each.size)
             for name, each in description.cells.items()
         }
         self._nodes = {name: devices.node_numbers(each) for name, each in self.neurons.items()}
@@ -56,9 +56,9 @@ class Network:
                 if isinstance(group, PoissonSources | GivenSpikes):
                     expected += self._add_sources(group)
                 else:
-                    expected += devices.inject_currents(
-                        group, self._nodes[name], description.time_step
-                    )
+                    nodes = self._nodes[name]
+                    expected += devices.inject_currents(group, nodes, description.time_step)
+                    expected += devices.inject_shared_noise(description, group, nodes, seed, stop)
         for each, model, weights in zip(description.synapses, self._models, first, strict=True):
             with _refusing(each.place, each.name):
                 self._connect(each, model, weights)
@@ -73,10 +73,15 @@ class Network:
             return 0
         shared = isinstance(group, PoissonSources) and description.out_degrees(group.name).max() > 1
         relayed = bool(shared or models != {"static_synapse"})
-        self._nodes[group.name] = devices.spike_senders(
-            group, description.time_step, relayed=relayed
+        precise = any(
+            description.cells[synapses.target].precise
+            for synapses in description.synapses
+            if synapses.source == group.name
         )
-        return group.size * relayed
+        self._nodes[group.name], connections = devices.spike_senders(
+            group, description.time_step, relayed=relayed, precise=precise
+        )
+        return connections
 
     def _ends(self, synapses: Synapses) -> tuple[Integers, Integers]:
         return self._nodes[synapses.source][synapses.sources], self._nodes[synapses.target][
@@ -93,13 +98,36 @@ class Network:
             *self._ends(synapses),
             model,
             weight=self._weights(synapses, weights),
-            delay=synapses.delays * self._description.time_step,
+            delay=self._delays(synapses) * self._description.time_step,
             **values,
         )
+
+    def _leaks_first(self, synapses: Synapses) -> bool:
+        """Whether a jump leaks for a step before the threshold is tested, as in Brian2.
+
+        In NEST that is a smaller jump, a step later.
+        """
+        description = self._description
+        model = description.cells[synapses.target].model
+        return description.stamps_at_start and model == "IF_curr_delta"
+
+    def _delays(self, synapses: Synapses) -> Integers:
+        delays = synapses.delays + int(self._leaks_first(synapses))
+        if not delays.all():
+            raise InputError(
+                f"{synapses.place}: {synapses.name!r} has delays of 0, which NEST cannot simulate. "
+                "Give it a delay of a step or more, or use --simulator brian2."
+            )
+        return delays
 
     def _weights(self, synapses: Synapses, weights: Floats) -> Floats:
         """NEST picks the receptor by the sign of the weight."""
         kind = self._description.cells[synapses.target].type
+        if self._leaks_first(synapses):
+            tau_m = self._description.analysed.parameters[synapses.target]["tau_m"]
+            return np.asarray(
+                weights * np.exp(-self._description.time_step / tau_m[synapses.targets])
+            )
         if kind.kernel is Kernel.DELTA:
             return weights
         inhibitory = synapses.receptor == "inhibitory"
@@ -123,11 +151,11 @@ class Network:
             given = stage.parameters[name]
             with _refusing(group.place, name):
                 if before is None or before.parameters[name] is not given:
-                    offset = given["i_offset"] + group.current.at(0)
-                    cells.assign(
-                        self.neurons[name],
-                        cells.parameters(group.model, {**given, "i_offset": offset}),
-                    )
+                    used = {**given, "i_offset": given["i_offset"] + group.current.at(0)}
+                    if "tau_refrac" in given:
+                        held = description.held_steps(given["tau_refrac"])
+                        used["tau_refrac"] = held * description.time_step
+                    cells.assign(self.neurons[name], cells.parameters(group.model, used))
         for write in stage.writes:
             variable, values = cells.translate(write.variable, write.values)
             order = np.argsort(write.indices)

@@ -22,12 +22,13 @@ _CHUNK = 200
 def run(
     directory: str, output: str, sampled: Mapping[str, list[int]], settings: dict[str, Any]
 ) -> dict[str, Any]:
-    description, request = Description.load(Path(directory)), Request(**settings)
+    description = Description.load(Path(directory)).with_subdivisions(1)
+    request = Request(**settings)
     step, start = description.time_step, description.analysed.start
     stop = start + math.ceil(1000 * request.duration / step - 1e-6)
     report_progress("Building the network in NEST", None)
     _prepare_kernel(description, request)
-    network = Network(description)
+    network = Network(description, request.seed, stop)
     first_nodes = {name: nodes[0].global_id for name, nodes in network.neurons.items()}
     probed = np.sort(
         [first_nodes[name] + index for name, indices in sampled.items() for index in indices]
@@ -110,10 +111,11 @@ def _advance(now: int, until: int, end: int, spikes: Any, request: Request) -> t
 
 
 def _spikes(events: Mapping[str, Any]) -> dict[str, Any]:
-    """NEST stamps a spike with the end of its step."""
+    """NEST stamps a spike with the end of its step, less an offset in ms if it is precise."""
     senders, stamps = (np.asarray(events[name], np.int64) for name in ("senders", "times"))
-    order = np.lexsort((senders, stamps))
-    return {"senders": senders[order], "steps": stamps[order] - 1}
+    offsets = np.asarray(events["offsets"], float)
+    order = np.lexsort((senders, -offsets, stamps))
+    return {"senders": senders[order], "stamps": stamps[order], "offsets": offsets[order]}
 
 
 def _potentials(events: Mapping[str, Any], probed: Any, stop: int) -> dict[str, Any]:

@@ -23,14 +23,14 @@ class NestSimulator:
     sources = ("pynn",)
 
     def as_simulated(self, model: NetworkModel) -> NetworkModel:
-        """A PyNN model already has NEST's conventions for the step; only a method differs."""
+        """NEST is made to follow the model's conventions for the step; only a method differs."""
         populations = (
             replace(e, method=_METHODS.get(e.method, e.method)) for e in model.populations
         )
         return replace(model, populations=tuple(populations))
 
     def cost(self, capture: Capture, spikes_per_second: Mapping[str, float]) -> float:
-        description = Description.load(capture.directory)
+        description = Description.load(capture.directory).with_subdivisions(1)
         solved = any(each.type.conductance for each in description.cells.values())
         updates = description.updates_per_second * (1.5e-7 if solved else 2e-8)
         return updates + 3e-8 * description.events_per_second(spikes_per_second)
@@ -43,7 +43,7 @@ class NestSimulator:
                 "The simulator 'nest' needs NEST, which is not installed. "
                 "Install it with: pip install 'meanfield-bridge[nest]'"
             )
-        description = Description.load(capture.directory)
+        description = Description.load(capture.directory).with_subdivisions(1)
         description.check_can_run()
         sampled: dict[str, list[int]] = {}
         for each in model.populations:
@@ -63,13 +63,21 @@ class NestSimulator:
             )
             with np.load(output) as file:
                 arrays = dict(file)
+        step = description.time_step / 1000
+        precise = any(cells.precise for cells in description.cells.values())
+        stop = answer["stop"] * step
+        if precise:
+            times = arrays["stamps"] * step - arrays["offsets"] / 1000
+            arrays["times"] = np.clip(times, model.start, np.nextafter(stop, 0))
+        else:
+            arrays["times"] = (arrays["stamps"] - 1) * step
         recording = Recording(
             start=model.start,
-            stop=answer["stop"] * model.time_step,
-            time_step=model.time_step,
+            stop=stop,
+            time_step=None if precise else step,
             populations=tuple(
-                _population(each, arrays, answer["first_nodes"][each.group], model.time_step)
-                for each in model.populations
+                _population(population, arrays, answer["first_nodes"][population.group], step)
+                for population in model.populations
             ),
         )
         return Simulation(
@@ -98,7 +106,7 @@ def _population(
         name=population.name,
         size=population.size,
         neurons=np.searchsorted(nodes, arrays["senders"][own]).astype(np.int32),
-        times=arrays["steps"][own] * time_step,
+        times=arrays["times"][own],
         potentials=Potentials(
             neurons=np.searchsorted(nodes, arrays["probed"][probed]).astype(np.int32),
             times=arrays["sample_steps"] * time_step,

@@ -35,6 +35,9 @@ CELL_TYPES = {
     "HH_cond_exp": CellType(Membrane.HODGKIN_HUXLEY, Kernel.EXPONENTIAL, True),
 }
 
+PRECISE_IN_NEST = ("IF_curr_delta", "IF_curr_exp")
+"""The types that pyNN.nest runs in precise time, unless its spike_precision is "on_grid"."""
+
 SUFFIXES = {"excitatory": "E", "inhibitory": "I"}
 """What the names of each receptor's parameters end in."""
 

@@ -2,13 +2,13 @@
 
 Names and units are PyNN's: ms, mV, nA, nF, µS and Hz. Times that fall on the grid are counted
 in steps. A spike belongs to the step at whose end it occurs, and acts at the end of the step
-that is its delay later.
+that is its delay later, unless the description `stamps_at_start`.
 """
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
@@ -18,6 +18,7 @@ from meanfield_bridge.extension import quantity
 from meanfield_bridge.model import RuleKind
 from meanfield_pynn import storage
 from meanfield_pynn.cells import CELL_TYPES, SUFFIXES, CellType, Membrane
+from meanfield_pynn.step_error import TOLERABLE
 
 Values = Mapping[str, Floats]
 NEVER = 2**40
@@ -29,6 +30,18 @@ _WORK = {Membrane.EXPONENTIAL: 3, Membrane.HODGKIN_HUXLEY: 25}
 def steps_up(time: Floats, time_step: float) -> Integers:
     """Times as whole steps, rounded up."""
     return np.asarray(np.ceil(np.minimum(time / time_step, NEVER) - 1e-6), np.int64)
+
+
+def spike_steps(times: Floats, time_step: float, *, stamps_at_start: bool) -> Integers:
+    """The steps to which spikes at these times belong."""
+    if stamps_at_start:
+        return _steps_down(times, time_step)
+    return np.maximum(steps_up(times, time_step) - 1, 0)
+
+
+def _steps_down(time: Floats, time_step: float) -> Integers:
+    """Times as whole steps, rounded down as by Brian2."""
+    return np.asarray(np.minimum(time / time_step + 1e-3, NEVER), np.int64)
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -53,7 +66,9 @@ class Cells:
     `current` is what current sources give in steps. Each of `sines` adds, from step `start` to
     step `stop`, amplitude sin(2π frequency t + phase), with the phase in radians. Each of
     `noises` adds a normal number with the standard deviation `amplitude`, drawn for each cell
-    every `interval` steps. `views` are the parts that the script has names for.
+    every `interval` steps. Each of `shared_noises` does so too, but takes the draws of the
+    description's `noise_sources[source]`. `views` are the parts that the script has names for.
+    Cells that are `precise` fire, and take their input, at any time within a step.
     """
 
     name: str
@@ -66,6 +81,8 @@ class Cells:
     noises: tuple[Values, ...]
     views: Mapping[str, Integers]
     positions: Floats | None
+    shared_noises: tuple[Values, ...] = ()
+    precise: bool = False
 
     @property
     def type(self) -> CellType:
@@ -82,16 +99,28 @@ class PoissonSources:
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class GivenSpikes:
-    """Source `neurons[k]` fires in step `steps[k]`, perhaps not for the only time in that step."""
+    """Source `neurons[k]` fires in step `steps[k]`, perhaps not for the only time in that step.
+
+    `times` are those that the script gives, in the same order.
+    """
 
     name: str
     place: str
     size: int
     neurons: Integers
     steps: Integers
+    times: Floats
 
 
 Group = Cells | PoissonSources | GivenSpikes
+
+
+@dataclass(frozen=True, kw_only=True)
+class NoiseSource:
+    """Normal numbers that cells share: a new one at step `start`, and then every `interval`."""
+
+    start: int
+    interval: int
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -162,6 +191,13 @@ class Description:
     """The last stage is the analysed run. Past its end, rates and currents go on as they were.
 
     `held` names the populations whose input the script would change after that end.
+
+    The script's own step is `subdivisions` times `time_step`. It is divided where a simulator with
+    a grid needs that for `precise` cells; `step_error` estimates the relative error of their rates
+    that remains. A simulator that has precise time takes `with_subdivisions(1)`.
+
+    With `stamps_at_start` a step is Brian2's: a spike belongs to the step at whose start it occurs,
+    and acts after the test of the threshold. Delays can then be 0.
     """
 
     time_step: float
@@ -170,6 +206,10 @@ class Description:
     stages: tuple[Stage, ...]
     held: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
+    noise_sources: tuple[NoiseSource, ...] = ()
+    stamps_at_start: bool = False
+    subdivisions: int = 1
+    step_error: float = 0.0
 
     @property
     def analysed(self) -> Stage:
@@ -178,6 +218,68 @@ class Description:
     @property
     def cells(self) -> dict[str, Cells]:
         return {name: each for name, each in self.groups.items() if isinstance(each, Cells)}
+
+    def held_steps(self, refractory_period: Floats) -> Integers:
+        """For how many steps after that of its spike a cell's potential is held."""
+        if self.stamps_at_start:
+            return np.maximum(_steps_down(refractory_period, self.time_step) - 1, 0)
+        return self.subdivisions * steps_up(refractory_period, self.time_step * self.subdivisions)
+
+    def with_subdivisions(self, parts: int) -> Self:
+        """The same network, with the script's step divided into so many."""
+        if parts == self.subdivisions:
+            return self
+        time_step = self.time_step * self.subdivisions / parts
+
+        def scaled(steps: Any) -> Any:
+            """Whatever is counted in steps falls on the script's grid, or is NEVER."""
+            return steps + (steps < NEVER) * (steps // self.subdivisions * parts - steps)
+
+        def layers(given: tuple[Values, ...]) -> tuple[Values, ...]:
+            counted = ("start", "stop", "interval")
+            return tuple(
+                {name: scaled(field) if name in counted else field for name, field in layer.items()}
+                for layer in given
+            )
+
+        def converted(group: Group) -> Group:
+            if isinstance(group, GivenSpikes):
+                steps = spike_steps(group.times, time_step, stamps_at_start=self.stamps_at_start)
+                return replace(group, steps=steps)
+            if isinstance(group, PoissonSources):
+                return replace(group, rates=replace(group.rates, steps=scaled(group.rates.steps)))
+            return replace(
+                group,
+                current=replace(group.current, steps=scaled(group.current.steps)),
+                sines=layers(group.sines),
+                noises=layers(group.noises),
+                shared_noises=layers(group.shared_noises),
+            )
+
+        return replace(
+            self,
+            time_step=time_step,
+            subdivisions=parts,
+            groups={name: converted(group) for name, group in self.groups.items()},
+            synapses=tuple(
+                replace(block, delays=block.delays // self.subdivisions * parts)
+                for block in self.synapses
+            ),
+            stages=tuple(
+                replace(stage, start=scaled(stage.start), stop=scaled(stage.stop))
+                for stage in self.stages
+            ),
+            noise_sources=tuple(
+                NoiseSource(start=scaled(source.start), interval=scaled(source.interval))
+                for source in self.noise_sources
+            ),
+        )
+
+    @property
+    def too_coarse_for(self) -> list[Cells]:
+        """The precise cells, if a grid of `time_step` cannot stand for their time."""
+        coarse = self.step_error > TOLERABLE
+        return [cells for cells in self.cells.values() if cells.precise and coarse]
 
     def out_degrees(self, name: str) -> Integers:
         """For each cell of a population, its synapses in all projections."""
@@ -250,6 +352,6 @@ class Description:
         """The description in the folder of a Capture by the backend `pynn`."""
         groups = (Cells, PoissonSources, GivenSpikes, Table)
         description: Self = storage.load(
-            directory, cls, *groups, Synapses, Rule, RuleKind, Stage, Write
+            directory, cls, *groups, Synapses, Rule, RuleKind, Stage, Write, NoiseSource
         )
         return description

@@ -33,7 +33,7 @@ def test_a_weight_that_nest_would_give_to_the_other_receptor_is_refused(wrong_si
 
 def test_threads_an_odd_step_and_runs_that_end_within_a_delay_keep_the_latency(tmp_path):
     script = """
-    sim.setup(timestep=1 / 32)
+    sim.setup(timestep=1 / 32, spike_precision="on_grid")
     chain = sim.Population(6, sim.IF_curr_delta(tau_refrac=100.0))
     chain.initialize(v=[-40.0, *[-65.0] * 5])
     links = sim.StaticSynapse(weight=20.0, delay=3.0)

@@ -1,6 +1,10 @@
 """Captures and simulates PyNN scripts through the backends alone."""
 
 import dataclasses
+import json
+import os
+import subprocess
+import sys
 import textwrap
 from pathlib import Path
 
@@ -49,8 +53,12 @@ class Run:
 
     def spikes(self, group: str, cell: int = 0) -> np.ndarray:
         """The ends of the steps in which the cell fired."""
+        return self.times(group, cell) + 1000 * self.model.time_step
+
+    def times(self, group: str, cell: int = 0) -> np.ndarray:
+        """As recorded: precise, or the starts of the steps in which the cell fired."""
         recorded, number = self._find(group, cell)
-        return 1000 * (recorded.times[recorded.neurons == number] + self.model.time_step)
+        return 1000 * recorded.times[recorded.neurons == number]
 
     def potential(self, group: str, cell: int = 0) -> tuple[np.ndarray, np.ndarray]:
         recorded, number = self._find(group, cell)
@@ -71,6 +79,33 @@ def execute(script: Path | str, folder: Path, *, seed=None, assignments=None, **
     origin = Script(path=script, working_directory=folder, seed=seed, assignments=assignments or {})
     settings = {"directory": str(folder), "choice": dataclasses.asdict(Choice(**choice))}
     return execute_script(origin, [(READER.watcher, settings)], directory=folder)
+
+
+def plain_run(script: Path, then: str):
+    """The value of the expression `then` after the script has run on PyNN's own backend."""
+    code = (
+        "import json, runpy, sys\n"
+        "if 'pyNN.brian2' in open(sys.argv[1]).read():\n"
+        "    import brian2; brian2.prefs.codegen.target = 'numpy'\n"
+        "value = eval(sys.argv[2], runpy.run_path(sys.argv[1]))\n"
+        "print('\\n' + json.dumps(value, default=lambda array: array.tolist()))"
+    )
+    # With nest-config on the path, PyNN would try to compile its extensions to NEST.
+    done = subprocess.run(
+        [sys.executable, "-c", code, script, then],
+        cwd=script.parent,
+        env={**os.environ, "PATH": os.defpath},
+        capture_output=True,
+        text=True,
+    )
+    assert done.returncode == 0, done.stderr
+    return json.loads(done.stdout.splitlines()[-1])
+
+
+def written(folder: Path, text: str) -> Path:
+    path = folder / "net.py"
+    path.write_text(textwrap.dedent(text).lstrip("\n"))
+    return path
 
 
 def capture(script: Path | str, folder: Path, **options) -> Captured:

@@ -39,7 +39,6 @@ def pairs(graphs, name):
         ("all", (200, 100), lambda i, j: True),
         ("one", (100, 100), lambda i, j: i == j),
         ("others", (40, 40), lambda i, j: i != j),
-        ("distinct", (40, 40), lambda i, j: i != j),
         ("distance", (200, 100), lambda i, j: abs(i - j) < 2.5),
         ("index", (200, 100), lambda i, j: (i + j) % 3 == 0),
         ("displacement", (200, 100), lambda i, j: j - i == 2),

@@ -49,9 +49,6 @@ for label, connector in (
     connect(label, connector, pre=few)
 connect("one", sim.OneToOneConnector(), pre=sim.Population(100, sim.IF_curr_exp()))
 recurrent("others", sim.AllToAllConnector(allow_self_connections=False))
-recurrent(
-    "distinct", sim.FixedTotalNumberConnector(40 * 39, False, with_replacement=False, rng=rng)
-)
 ring = [(i, (i + k) % 100) for i in range(100) for k in range(1, 9)]
 connect("ring", sim.FromListConnector(ring), pre=made["one"].pre)
 connect(

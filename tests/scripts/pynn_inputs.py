@@ -1,7 +1,7 @@
 # Sources, synapses and changes between runs. Most cells only add up what they get.
 import pyNN.nest as sim
 
-sim.setup(timestep=0.1)
+sim.setup(timestep=0.1, spike_precision="on_grid")
 sizes = {"fast": 200, "shared": 2, "gated": 200, "noise": 200, "failing": 200, "vesicle": 200}
 single = ["dc", "steps", "sine", "doubled", "depressing", "facilitating", "rewired", "changed"]
 sizes.update(dict.fromkeys([*single, "pacemaker", "follower"], 1))

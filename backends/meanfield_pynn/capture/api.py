@@ -1,5 +1,6 @@
 """The names that a script finds in the backend it imports."""
 
+import logging
 import math
 from collections.abc import Callable, Sequence
 from functools import partial
@@ -10,9 +11,10 @@ from pyNN.network import Network
 from pyNN.parameters import Sequence as ParameterSequence
 
 from meanfield_pynn.capture import simulator
+from meanfield_pynn.capture.dialects import DIALECTS, Dialect
 from meanfield_pynn.capture.electrodes import SOURCES
-from meanfield_pynn.capture.imports import SPINNAKER
 from meanfield_pynn.capture.models import MODELS
+from meanfield_pynn.capture.namespace import with_public_names
 from meanfield_pynn.capture.places import refusal
 from meanfield_pynn.capture.populations import Assembly, Population, PopulationView
 from meanfield_pynn.capture.projections import Projection
@@ -23,17 +25,27 @@ _, _run_until = common.build_run(simulator)
 
 
 def _setup(
-    spinnaker: bool, timestep: Any = None, min_delay: Any = None, *more: Any, **extra: Any
+    dialect: Dialect, timestep: Any = None, min_delay: Any = None, *more: Any, **extra: Any
 ) -> int:
     if timestep is None:
-        timestep = 1.0 if spinnaker else common.control.DEFAULT_TIMESTEP
+        timestep = 1.0 if dialect is Dialect.SPINNAKER else common.control.DEFAULT_TIMESTEP
     if not 0 < timestep < math.inf:
         raise refusal(f"the timestep must be positive, not {timestep}.")
     min_delay = min_delay or "auto"
     common.setup(timestep, min_delay, **extra)
     state.leave_network()
-    state.spinnaker = spinnaker
-    state.begin_network(timestep, min_delay, more[0] if more else extra.get("max_delay", "auto"))
+    state.dialect, state.is_set_up = dialect, True
+    if dialect is Dialect.NEST:
+        # As in pyNN.nest, the choice outlasts later calls that do not make one.
+        state.spike_precision = extra.get("spike_precision", state.spike_precision)
+        if state.spike_precision not in ("on_grid", "off_grid"):
+            raise refusal("spike_precision must be 'on_grid' or 'off_grid'.")
+    state.begin_network(
+        timestep,
+        min_delay,
+        more[0] if more else extra.get("max_delay", "auto"),
+        variable_step=dialect is Dialect.NEURON and bool(extra.get("use_cvode")),
+    )
     if "rng_seed" in extra:
         state.watcher.host.choose_seed(extra["rng_seed"])
     return 0
@@ -62,7 +74,9 @@ def _nothing(*arguments: Any, **keywords: Any) -> None:
 
 
 def names(backend: str) -> dict[str, Any]:
-    record = common.build_record(simulator)
+    dialect, record = DIALECTS[backend], common.build_record(simulator)
+    if not state.is_set_up:
+        state.dialect = dialect
     standard = {
         **{name: each for name, each in vars(connectors).items() if name.endswith("Connector")},
         **MODELS,
@@ -76,7 +90,10 @@ def names(backend: str) -> dict[str, Any]:
         "random": random,
         "space": space,
         "simulator": simulator,
-        "setup": partial(_setup, backend in SPINNAKER),
+        "state": state,
+        "logger": logging.getLogger("PyNN"),
+        "set": common.set,
+        "setup": partial(_setup, dialect),
         "end": _nothing,
         "run": run,
         "run_for": run,
@@ -92,9 +109,8 @@ def names(backend: str) -> dict[str, Any]:
         "record_gsyn": partial(record, ["gsyn_exc", "gsyn_inh"]),
         "list_standard_models": lambda: list(CELL_TYPES),
     }
-    if backend in SPINNAKER:
+    if dialect is Dialect.SPINNAKER:
         standard["name"] = lambda: simulator.name
         standard["set_number_of_neurons_per_core"] = _nothing
         standard["set_number_of_synapse_cores"] = _nothing
-    # `set` stays out of a star import, where it would hide Python's own.
-    return {**standard, "set": common.set, "__all__": list(standard)}
+    return with_public_names(backend, standard)

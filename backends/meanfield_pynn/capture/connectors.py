@@ -1,19 +1,23 @@
 """Runs a connector, and says what rule it stands for.
 
-PyNN's own connectors draw a target's sources at once, so they are used as they are and give the
-graph of a plain run. Three that would take a step of Python for each synapse, or test every
-pair, are replaced here.
+PyNN's own connectors draw a target's sources at once, so they are used as they are. Three that
+would take a step of Python for each synapse, or test every pair, are replaced here. All give the
+graph of a plain run.
 """
 
+import copy
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 from pyNN import connectors
-from pyNN.random import RandomDistribution
+from pyNN.random import NativeRNG, NumpyRNG, RandomDistribution
 
 from meanfield_bridge.arrays import Integers
 from meanfield_bridge.model import RuleKind
+from meanfield_pynn.capture.dialects import Dialect
 from meanfield_pynn.capture.places import refusal
+from meanfield_pynn.capture.simulator import state
 from meanfield_pynn.description import Rule
 
 _LARGE, _SAMPLE = 300_000, 100_000
@@ -26,8 +30,11 @@ def connect(connector: Any, projection: Any) -> None:
         case connectors.OneToOneConnector:
             cells = np.arange(min(projection.shape))
             projection.add_pairs(cells, cells, {}, checked=connector.safe)
-        case connectors.FixedTotalNumberConnector:
-            projection.add_pairs(*_total_number(connector, projection), {}, checked=connector.safe)
+        case connectors.FixedTotalNumberConnector if isinstance(connector.rng, NumpyRNG):
+            draw = _total_number if _ignores_flags(connector) else _total_number_with_flags
+            projection.add_pairs(*draw(connector, projection), {}, checked=connector.safe)
+        case connectors.FixedProbabilityConnector if state.dialect is Dialect.NEST:
+            _with_native_generator(connector, projection).connect(projection)
         case connectors.FromListConnector:
             _from_list(connector, projection)
         case _:
@@ -67,10 +74,54 @@ def _from_list(connector: Any, projection: Any) -> None:
     projection.add_pairs(*ends.T.astype(np.int32), given, checked=False)
 
 
+def _with_native_generator(connector: Any, projection: Any) -> Any:
+    """If NEST draws the weights or delays, it draws the pairs too, and not the connector's rng."""
+    for _, values in projection.synapse_type.parameter_space.items():
+        if isinstance(getattr(values.base_value, "rng", None), NativeRNG):
+            connector = copy.copy(connector)
+            connector.rng = values.base_value.rng
+    return connector
+
+
+def _ignores_flags(connector: Any) -> bool:
+    """SpiNNaker has a FixedTotalNumberConnector of its own; the others use PyNN's."""
+    total = type(connector) is connectors.FixedTotalNumberConnector
+    return total and state.dialect is not Dialect.SPINNAKER
+
+
+def ignored_flags(connector: Any, projection: Any) -> Iterator[str]:
+    """Warnings of arguments that PyNN's connector accepts and does not use."""
+    if not _ignores_flags(connector):
+        return
+    flags = [] if connector.with_replacement else ["with_replacement=False"]
+    ends = (end.all_cells.astype(np.int64) for end in (projection.pre, projection.post))
+    if connector.allow_self_connections is not True and np.intersect1d(*ends).size:
+        flags.append(f"allow_self_connections={connector.allow_self_connections!r}")
+    if flags:
+        yield (
+            f"PyNN's FixedTotalNumberConnector ignores {' and '.join(flags)}: it draws each pair "
+            "afresh, so pairs repeat and cells can reach themselves. This analysis has the same "
+            "graph. To rule those out, give the pairs to a FromListConnector."
+        )
+
+
+def _count(connector: Any) -> int:
+    return int(connector.n if isinstance(connector.n, int) else connector.n.next())
+
+
 def _total_number(connector: Any, projection: Any) -> tuple[Integers, Integers]:
+    """PyNN's draws at once: the share of the only process, then a source and a target in turn."""
+    count = connector.rng.binomial(_count(connector), 1.0)
+    pairs = connector.rng.randint(0, projection.shape, size=(count, 2), dtype=np.int32)
+    targets = pairs[:, 1].astype(np.min_scalar_type(projection.shape[1]))
+    order = np.argsort(targets, kind="stable")
+    return pairs[order, 0], pairs[order, 1]
+
+
+def _total_number_with_flags(connector: Any, projection: Any) -> tuple[Integers, Integers]:
     if connector.allow_self_connections == "NoMutual":
         raise refusal("FixedTotalNumberConnector does not support 'NoMutual'.")
-    count = int(connector.n if isinstance(connector.n, int) else connector.n.next())
+    count = _count(connector)
     pre, post = (each.all_cells.astype(np.int64) for each in (projection.pre, projection.post))
     barred = np.zeros(0, np.int64)
     if not connector.allow_self_connections:
@@ -114,7 +165,8 @@ def rule(connector: Any, projection: Any) -> Rule:
             if connector.reference_projection.rule.kind is RuleKind.STRUCTURED:
                 kind = RuleKind.STRUCTURED
     by_index = isinstance(connector, connectors.IndexBasedProbabilityConnector)
-    if by_index or getattr(connector, "allow_self_connections", True) == "NoMutual":
+    one_way = getattr(connector, "allow_self_connections", True) == "NoMutual"
+    if by_index or (one_way and not isinstance(connector, connectors.FixedNumberConnector)):
         kind, share = RuleKind.STRUCTURED, None
     return Rule(
         kind=kind,

@@ -1,13 +1,16 @@
 """Current sources that keep their parameters, and log where they are injected."""
 
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 from pyNN.parameters import ParameterSpace
 from pyNN.standardmodels import electrodes
 
+from meanfield_bridge.arrays import Integers
 from meanfield_bridge.extension import current_place
 from meanfield_pynn.capture import places
+from meanfield_pynn.capture.dialects import Dialect
 from meanfield_pynn.capture.history import Injection
 from meanfield_pynn.capture.models import untranslated
 from meanfield_pynn.capture.populations import parts
@@ -34,8 +37,18 @@ class _Source(electrodes.StandardCurrentSource):
         for population, indices in parts(cells):
             if not population.celltype.injectable:
                 raise places.refusal("a current cannot be injected into a spike source.")
-            state.injections.append(Injection(self, population, indices))
-        state.note_change()
+            for new in self._rounds(population, indices):
+                state.inject(Injection(self, population, new))
+
+    def _rounds(self, population: Any, indices: Integers) -> Iterator[Integers]:
+        """Sets of distinct cells. A cell named twice gets the current twice, except in NEURON."""
+        distinct, counts = np.unique(indices, return_counts=True)
+        if state.dialect is Dialect.NEURON:
+            counts = np.ones_like(counts)
+            for earlier in state.injections:
+                if earlier.source is self and earlier.population is population:
+                    counts[np.isin(distinct, earlier.indices)] = 0
+        return (distinct[counts > done] for done in range(counts.max(initial=0)))
 
     def record(self) -> None:
         return None

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from meanfield_bridge.arrays import Floats, Integers
+from meanfield_pynn.capture.dialects import Dialect
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,6 +45,7 @@ class Run:
     """
 
     network: int
+    dialect: Dialect
     time_step: float
     start: int
     stop: int

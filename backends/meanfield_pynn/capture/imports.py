@@ -7,9 +7,8 @@ from importlib.machinery import ModuleSpec, PathFinder, SourceFileLoader
 from types import ModuleType
 from typing import Any
 
-SPINNAKER = ("pyNN.spiNNaker", "pyNN.spinnaker", "spynnaker", "spynnaker7", "spynnaker8")
-_SIMULATORS = ("nest", "neuron", "brian", "brian2", "mock", "arbor", "genn", "neuroml")
-_BACKENDS = (*(f"pyNN.{name}" for name in _SIMULATORS), "pynn_genn", *SPINNAKER)
+from meanfield_pynn.capture.dialects import backend_of
+from meanfield_pynn.capture.direct_calls import guard_nest
 
 
 class BackendFinder(MetaPathFinder, Loader):
@@ -19,6 +18,7 @@ class BackendFinder(MetaPathFinder, Loader):
         self, names: Callable[[str], Mapping[str, Any]], choose_seed: Callable[[Any], Any]
     ) -> None:
         self._names, self._choose_seed = names, choose_seed
+        self._patches = {"pyNN.random": self._seed_generators, "nest": guard_nest}
 
     def install(self) -> None:
         sys.meta_path.insert(0, self)
@@ -26,37 +26,51 @@ class BackendFinder(MetaPathFinder, Loader):
     def find_spec(
         self, name: str, path: Sequence[str] | None, target: ModuleType | None = None
     ) -> ModuleSpec | None:
-        if _backend(name):
+        if backend_of(name):
             return ModuleSpec(name, self, is_package=True)
-        if name == "pyNN.random" and (spec := PathFinder.find_spec(name, path)) and spec.origin:
-            spec.loader = _SeededLoader(name, spec.origin, self._choose_seed)
+        if name in self._patches and (spec := PathFinder.find_spec(name, path)) and spec.origin:
+            spec.loader = _PatchingLoader(name, spec.origin, self._patches[name])
             return spec
         return None
 
     def exec_module(self, module: ModuleType) -> None:
-        vars(module).update(self._names(_backend(module.__name__)))
+        backend = backend_of(module.__name__)
+        assert backend is not None
+        vars(module).update(self._names(backend))
 
-
-def _backend(module: str) -> str:
-    return next((each for each in _BACKENDS if f"{module}.".startswith(f"{each}.")), "")
-
-
-class _SeededLoader(SourceFileLoader):
-    """Loads `pyNN.random`, and has each of its generators ask which seed to use."""
-
-    def __init__(self, name: str, path: str, choose_seed: Callable[[Any], Any]) -> None:
-        super().__init__(name, path)
-        self._choose_seed = choose_seed
-
-    def exec_module(self, module: ModuleType) -> None:
-        super().exec_module(module)
+    def _seed_generators(self, module: ModuleType) -> None:
+        """Has each generator of `pyNN.random` ask which seed to use."""
         for generator in (module.NumpyRNG, module.GSLRNG):
             generator.__init__ = self._seeding(generator.__init__)
-        # There is no simulator here whose own generator could draw.
-        vars(module)["NativeRNG"] = type("NativeRNG", (module.NumpyRNG,), {})
+        vars(module)["NativeRNG"] = _native_generator(module.NumpyRNG)
 
     def _seeding(self, initialise: Callable[..., None]) -> Callable[..., None]:
         def seeding(generator: Any, seed: Any = None, *arguments: Any, **keywords: Any) -> None:
             initialise(generator, self._choose_seed(seed), *arguments, **keywords)
 
         return seeding
+
+
+def _native_generator(numpy_generator: Any) -> type:
+    """Stands for the simulator's own generator: one stream, which no copy starts again."""
+    streams: list[Any] = []
+
+    def initialise(generator: Any, *arguments: Any, **keywords: Any) -> None:
+        numpy_generator.__init__(generator, *arguments, **keywords)
+        if not streams:
+            streams.append(generator.rng)
+        generator.rng = streams[0]
+
+    methods = {"__init__": initialise, "__deepcopy__": lambda generator, memo: generator}
+    return type("NativeRNG", (numpy_generator,), methods)
+
+
+class _PatchingLoader(SourceFileLoader):
+    def __init__(self, name: str, path: str, patch: Callable[[ModuleType], None]) -> None:
+        super().__init__(name, path)
+        self._patch = patch
+
+    def exec_module(self, module: ModuleType) -> None:
+        super().exec_module(module)
+        # NEST puts another object in its module's place.
+        self._patch(sys.modules[self.name])

@@ -1,6 +1,7 @@
 """Turns what sources were set to, moment by moment, into functions of time."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections import Counter
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,7 +10,7 @@ import numpy as np
 from meanfield_bridge.arrays import Floats, Integers
 from meanfield_pynn.capture.history import Injection
 from meanfield_pynn.capture.places import refusal
-from meanfield_pynn.description import NEVER, Table, Values, steps_up
+from meanfield_pynn.description import NEVER, NoiseSource, Table, Values, spike_steps
 
 _LARGEST_TABLE = 50_000_000
 _MOST_LAYERS = 16
@@ -24,6 +25,26 @@ class Span:
     start: int
     stop: int
     values: Mapping[str, Any]
+
+
+class SharedNoise:
+    """Numbers the noise that cells share. A source that feeds one cell shares nothing."""
+
+    def __init__(self, injections: Iterable[Injection]) -> None:
+        self._cells: Counter[Any] = Counter()
+        for injection in injections:
+            self._cells[injection.source] += injection.indices.size
+        self._numbers: dict[tuple[Any, NoiseSource], int] = {}
+
+    def is_shared(self, source: Any) -> bool:
+        return self._cells[source] > 1
+
+    def number(self, source: Any, draws: NoiseSource) -> int:
+        return self._numbers.setdefault((source, draws), len(self._numbers))
+
+    @property
+    def sources(self) -> tuple[NoiseSource, ...]:
+        return tuple(draws for _, draws in self._numbers)
 
 
 class Inputs:
@@ -69,8 +90,10 @@ class Inputs:
             table.values[rows] += rate * ((start <= steps) & (steps < stop))
         return _without_repeats(table)
 
-    def spikes(self, spans: Sequence[Span]) -> tuple[Integers, Integers]:
-        """The source and the step of each spike, in order of time."""
+    def spikes(
+        self, spans: Sequence[Span], *, stamps_at_start: bool
+    ) -> tuple[Integers, Integers, Floats]:
+        """The source, the step and the time of each spike, in order of time."""
         found = []
         for span in spans:
             trains = [np.ravel(each.value).astype(float) for each in span.values["spike_times"]]
@@ -78,12 +101,12 @@ class Inputs:
             if not (times >= 0).all():
                 raise refusal("spike times must be numbers that are not negative.", self._place)
             neurons = np.repeat(np.arange(self._size), [each.size for each in trains])
-            steps = np.maximum(steps_up(times, self._time_step) - 1, 0)
+            steps = spike_steps(times, self._time_step, stamps_at_start=stamps_at_start)
             inside = (span.start <= steps) & (steps < min(span.stop, NEVER - 1))
-            found.append(np.array([neurons, steps])[:, inside])
-        neurons, steps = np.concatenate(found, axis=1)
-        order = np.argsort(steps, kind="stable")
-        return neurons[order], steps[order]
+            found.append((neurons[inside], steps[inside], times[inside]))
+        neurons, steps, times = map(np.concatenate, zip(*found, strict=True))
+        order = np.argsort(times, kind="stable")
+        return neurons[order], steps[order], times[order]
 
     def current(self, injected: Mapping[Injection, Sequence[Span]]) -> Table:
         columns = np.zeros(self._size, np.int64)
@@ -120,10 +143,15 @@ class Inputs:
             times, levels = [values["start"], max(values["start"], values["stop"])], [level, 0.0]
         return np.append(self._steps(times, span), span.stop), np.append(levels, 0.0)
 
-    def layers(self, injected: Mapping[Injection, Sequence[Span]], kind: str) -> tuple[Values, ...]:
+    def layers(
+        self,
+        injected: Mapping[Injection, Sequence[Span]],
+        kind: str,
+        shared: SharedNoise | None = None,
+    ) -> tuple[Values, ...]:
         """The sines or the noises, packed so that each cell has at most one in each layer."""
         layers: list[dict[str, Floats]] = []
-        for injection, fields in self._waves(injected, kind):
+        for injection, fields in self._waves(injected, kind, shared):
             free = (each for each in layers if not each["amplitude"][injection.indices].any())
             if (layer := next(free, None)) is None:
                 layers.append(layer := {name: np.zeros(self._size) for name in fields})
@@ -137,7 +165,7 @@ class Inputs:
         return tuple(layers)
 
     def _waves(
-        self, injected: Mapping[Injection, Sequence[Span]], kind: str
+        self, injected: Mapping[Injection, Sequence[Span]], kind: str, shared: SharedNoise | None
     ) -> Iterator[tuple[Injection, dict[str, float]]]:
         for injection, spans in injected.items():
             for span in spans if injection.source.standard_name == kind else ():
@@ -156,8 +184,13 @@ class Inputs:
                         "amplitude": abs(values["stdev"]),
                         "interval": self._interval(injection, span),
                     }
-                if own["amplitude"] and start < stop:
-                    yield injection, {**own, "start": start, "stop": stop}
+                if not own["amplitude"] or start >= stop:
+                    continue
+                if shared is not None:
+                    first = max(round(values["start"] / self._time_step), 0)
+                    draws = NoiseSource(start=first, interval=own["interval"])
+                    own["source"] = shared.number(injection.source, draws)
+                yield injection, {**own, "start": start, "stop": stop}
 
     def _interval(self, injection: Injection, span: Span) -> float:
         steps: float = span.values["dt"] / self._time_step

@@ -59,7 +59,7 @@ def _minimum_delay(synapse: Any) -> Any:
     return state.min_delay
 
 
-def _refused(name: str, advice: str) -> type:
+def refused(name: str, advice: str) -> type:
     def refuse(*arguments: Any, **keywords: Any) -> NoReturn:
         raise refusal(f"{name} is not supported. {advice}")
 
@@ -82,6 +82,6 @@ MODELS: dict[str, Any] = {
     **{name: _standard(cells, name) for name in (*CELL_TYPES, *_SOURCES)},
     **{name: _standard(synapses, name, _get_minimum_delay=_minimum_delay) for name in _SYNAPSES},
     **{name: _standard(synapses, name) for name in _LEARNING_RULES},
-    **{name: _refused(name, advice) for advice, names in _UNSUPPORTED.items() for name in names},
+    **{name: refused(name, advice) for advice, names in _UNSUPPORTED.items() for name in names},
     "STDPMechanism": STDPMechanism,
 }

@@ -10,7 +10,9 @@ from pyNN.parameters import LazyArray, ParameterSpace, simplify
 from meanfield_bridge.arrays import Floats, Integers
 from meanfield_bridge.extension import check_limit, current_place, suggestion
 from meanfield_pynn.capture import places, simulator
+from meanfield_pynn.capture.dialects import Dialect
 from meanfield_pynn.capture.simulator import state
+from meanfield_pynn.cells import PRECISE_IN_NEST
 
 _SPINNAKER_PLACEMENT = ("additional_parameters", "seed", "splitter", "constraints", "max_rate")
 
@@ -155,7 +157,12 @@ class Population(_Part, common.Population):
             cell.parent = self
         state.next_id += self.size
         self._mask_local = np.ones(self.size, bool)
-        self.values = _evaluated(self.celltype.native_parameters, self.size)
+        self.values = self.first_values = _evaluated(self.celltype.native_parameters, self.size)
+        self.precise = (
+            state.dialect is Dialect.NEST
+            and state.spike_precision == "off_grid"
+            and self.celltype.standard_name in PRECISE_IN_NEST
+        )
 
     def _set_cell_initial_value(self, cell: ID, variable: str, value: float) -> None:
         cell.as_view().initialize(**{variable: value})

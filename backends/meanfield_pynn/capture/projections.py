@@ -13,6 +13,7 @@ from pyNN.standardmodels import check_weights
 from meanfield_bridge.arrays import Floats, Integers
 from meanfield_bridge.extension import check_limit, current_place
 from meanfield_pynn.capture import connectors, places, simulator
+from meanfield_pynn.capture.dialects import Dialect
 from meanfield_pynn.capture.models import MODELS
 from meanfield_pynn.capture.populations import parts
 from meanfield_pynn.capture.simulator import state
@@ -63,7 +64,7 @@ class Projection(common.Projection):
         ends = (presynaptic_population, postsynaptic_population)
         if not getattr(ends[1], "injectable", True):
             raise places.refusal("a spike source cannot be the target of a Projection.")
-        if state.spinnaker and receptor_type is None:
+        if state.dialect is Dialect.SPINNAKER and receptor_type is None:
             receptor_type = "excitatory"
         super().__init__(
             *ends, connector, synapse_type, source, receptor_type, space or Space(), label
@@ -72,13 +73,14 @@ class Projection(common.Projection):
         self.automatic_label = None if label else self.label
         self.place, self.assigned_name = current_place(), places.assigned_name("Projection")
         self.pre_parts, self.post_parts = parts(self.pre), parts(self.post)
-        self.unsigned = state.spinnaker
+        self.unsigned = state.dialect is Dialect.SPINNAKER
         if self.unsigned:
             self.synapse_type = copy.copy(self.synapse_type)
             self.synapse_type.parameter_checks = {}
         self.weights_are_function = callable(self.synapse_type.parameter_space["weight"].base_value)
         self._pieces: list[tuple[Any, Any, Mapping[str, Any]]] = []
         self.rule = connectors.rule(connector, self)
+        self.warnings = list(connectors.ignored_flags(connector, self))
         self.sampled = state.watcher.needs_only_rules and connectors.sample(connector, self)
         if not self.sampled:
             expected = (self.rule.share or 0.0) * self.shape[0] * self.shape[1]

@@ -1,5 +1,6 @@
 """The `simulator` module that PyNN's common code expects of a backend. It only keeps time."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -8,11 +9,15 @@ from pyNN import common
 from meanfield_bridge.arrays import Floats, Integers
 from meanfield_bridge.extension import current_place
 from meanfield_pynn.capture import places
+from meanfield_pynn.capture.dialects import Dialect
+from meanfield_pynn.capture.direct_calls import check_no_direct_calls
 from meanfield_pynn.capture.history import Injection, Moment, Run
 
 name = "meanfield-bridge"
 
 _ASSUMED_DURATION = 1000.0
+_VARIABLE_STEP = 0.01
+"""In ms: the longest step that stands for the variable one of NEURON's CVODE."""
 _NAMED = (common.BasePopulation, common.Projection)
 
 
@@ -22,19 +27,25 @@ class State(common.control.BaseState):
     def __init__(self) -> None:
         super().__init__()
         self.watcher: Any = None
-        self.spinnaker = False
+        self.dialect = Dialect.PLAIN
+        self.is_set_up = False
+        self.spike_precision = "off_grid"
         self.in_callbacks = False
         self._network = 0
         self.begin_network(common.control.DEFAULT_TIMESTEP, "auto", "auto")
 
-    def begin_network(self, time_step: float, min_delay: Any, max_delay: Any) -> None:
+    def begin_network(
+        self, time_step: float, min_delay: Any, max_delay: Any, *, variable_step: bool = False
+    ) -> None:
         self._network += 1
         self.dt = float(time_step)
-        self.min_delay = self.dt if min_delay == "auto" else min_delay
+        self._grid = self.dt / (math.ceil(self.dt / _VARIABLE_STEP - 1e-9) if variable_step else 1)
+        self._min_delay = min_delay
         self.max_delay = max_delay
         self.populations: list[Any] = []
         self.projections: list[Any] = []
         self.injections: list[Injection] = []
+        self._shortest_injection = math.inf
         self.recorders: set[Any] = set()
         self.next_id, self.segment_counter = 1, -1
         self._variables: list[tuple[str, Any]] = []
@@ -58,7 +69,31 @@ class State(common.control.BaseState):
 
     @property
     def step(self) -> int:
-        return round(self.t / self.dt)
+        return round(self.t / self._grid)
+
+    @property
+    def min_delay(self) -> float:
+        """The delay of a synapse that states none.
+
+        Unless `setup()` gave it, NEST and Brian2 take the shortest of the projections so far.
+        """
+        if self._min_delay != "auto":
+            return float(self._min_delay)
+        if self.dialect not in (Dialect.NEST, Dialect.BRIAN2):
+            return self.dt
+        delays = [made.values["delay"].min() for made in self.projections if made.sources.size]
+        shortest = max(round(min(delays, default=0.0) / self.dt), 1) * self.dt
+        shortest = min(shortest, self._shortest_injection)
+        if self.dialect is Dialect.BRIAN2:
+            self._min_delay = shortest
+        return shortest
+
+    def inject(self, injection: Injection) -> None:
+        if self.dialect is Dialect.NEST:
+            # A current source is connected like a synapse, with the shortest delay so far.
+            self._shortest_injection = self.min_delay
+        self.injections.append(injection)
+        self.note_change()
 
     def note_change(self) -> None:
         self._changed_at: str | None = current_place()
@@ -77,7 +112,7 @@ class State(common.control.BaseState):
         self.note_change()
 
     def run_until(self, time: float) -> None:
-        if round(time / self.dt) > self.step and self._changed_at is not None:
+        if round(time / self._grid) > self.step and self._changed_at is not None:
             self._moments.append(self._moment(self._changed_at))
             self._changed_at, self._writes = None, []
         self.t = max(self.t, time)
@@ -111,11 +146,13 @@ class State(common.control.BaseState):
         )
 
     def _run(self, start: int) -> Run:
+        check_no_direct_calls(self.dt)
         if start == 0:
             self._variables = places.variables(_NAMED)
         return Run(
             network=self._network,
-            time_step=self.dt,
+            dialect=self.dialect,
+            time_step=self._grid,
             start=start,
             stop=self.step,
             moments=self._moments,

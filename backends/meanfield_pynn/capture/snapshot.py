@@ -11,8 +11,10 @@ from meanfield_bridge.arrays import Floats, Integers
 from meanfield_bridge.model import RuleKind
 from meanfield_pynn.capture import names
 from meanfield_pynn.capture.checks import check_values
+from meanfield_pynn.capture.dialects import Dialect
 from meanfield_pynn.capture.history import Moment, Run
-from meanfield_pynn.capture.inputs import Inputs, Span
+from meanfield_pynn.capture.inputs import Inputs, SharedNoise, Span
+from meanfield_pynn.capture.overrides import as_the_simulator_takes
 from meanfield_pynn.capture.places import refusal
 from meanfield_pynn.cells import CELL_TYPES
 from meanfield_pynn.description import (
@@ -26,24 +28,35 @@ from meanfield_pynn.description import (
     Synapses,
     Write,
 )
+from meanfield_pynn.reading import read_model
+from meanfield_pynn.step_error import subdivisions
 
 _NOTICEABLE = 0.05
 
 
 def describe(run: Run) -> Description:
-    return _Snapshot(run).description()
+    """On a grid that is fine enough for the cells that fire in precise time."""
+    description = _Snapshot(run).description()
+    precise = [name for name, cells in description.cells.items() if cells.precise]
+    if not precise:
+        return description
+    parts, error = subdivisions(read_model(description), precise)
+    return replace(description.with_subdivisions(parts), step_error=error)
 
 
 class _Snapshot:
     def __init__(self, run: Run) -> None:
         self._run = run
-        self._moments = [each for each in run.moments if each.step < run.stop]
+        self._moments, self._warnings = as_the_simulator_takes(
+            run, [moment for moment in run.moments if moment.step < run.stop]
+        )
+        self._stamps_at_start = run.dialect is Dialect.BRIAN2
+        self._noise = SharedNoise(self._moments[-1].injections if run.dialect.shares_noise else ())
         first = self._moments[0]
         self._names = names.name_all(list(first.populations), run.variables, "population")
         self._labels = names.name_all(list(first.projections), run.variables, "projection")
         self._neurons = [each for each in self._names if each.celltype.standard_name in CELL_TYPES]
         self._held: list[str] = []
-        self._warnings: list[str] = []
 
     def description(self) -> Description:
         if not self._neurons:
@@ -57,6 +70,8 @@ class _Snapshot:
             stages=self._stages([(projection, chosen) for projection, chosen, _ in blocks]),
             held=tuple(self._held),
             warnings=tuple(dict.fromkeys(self._warnings)),
+            noise_sources=self._noise.sources,
+            stamps_at_start=self._stamps_at_start,
         )
 
     def _spans(self, kind: str, key: Any) -> list[Span]:
@@ -79,13 +94,17 @@ class _Snapshot:
         if model == "SpikeSourcePoisson":
             group = PoissonSources(**fields, rates=inputs.rates(spans))
         elif model == "SpikeSourceArray":
-            neurons, steps = inputs.spikes(spans)
-            group = GivenSpikes(**fields, neurons=neurons, steps=steps)
+            neurons, steps, times = inputs.spikes(spans, stamps_at_start=self._stamps_at_start)
+            group = GivenSpikes(**fields, neurons=neurons, steps=steps, times=times)
         else:
             for span in spans:
                 check_values(span.values, name, population.place)
             injections = (e for e in self._moments[-1].injections if e.population is population)
             injected = {each: self._spans("injections", each) for each in injections}
+            shared = {
+                key: own for key, own in injected.items() if self._noise.is_shared(key.source)
+            }
+            private = {key: own for key, own in injected.items() if key not in shared}
             ends = [end for each in self._labels for end in (each.pre, each.post)]
             group = Cells(
                 **fields,
@@ -93,7 +112,9 @@ class _Snapshot:
                 units=dict(population.celltype.units),
                 current=inputs.current(injected),
                 sines=inputs.layers(injected, "ACSource"),
-                noises=inputs.layers(injected, "NoisyCurrentSource"),
+                noises=inputs.layers(private, "NoisyCurrentSource"),
+                shared_noises=inputs.layers(shared, "NoisyCurrentSource", self._noise),
+                precise=population.precise,
                 views=names.named_views(population, ends, self._run.variables),
                 positions=population.used_positions,
             )
@@ -103,6 +124,7 @@ class _Snapshot:
 
     def _blocks(self, projection: Any) -> Iterator[tuple[Any, Synapses]]:
         """A part for each pair of populations, with the positions of its synapses in the whole."""
+        self._warnings += [f"{projection.place}: {warning}" for warning in projection.warnings]
         values = self._fixed_values(projection)
         delays = self._delays(projection, values.pop("delay"))
         rule = projection.rule
@@ -150,11 +172,15 @@ class _Snapshot:
 
     def _delays(self, projection: Any, delays: Floats) -> Integers:
         exact = delays / self._run.time_step
-        steps = np.maximum(np.floor(exact + 0.5 + 1e-9), 1)
+        if self._stamps_at_start:
+            # pyNN.brian2 rounds in seconds, whose own rounding decides at half a step.
+            steps = np.round(delays * 1e-3 / (self._run.time_step * 1e-3))
+        else:
+            steps = np.maximum(np.floor(exact + 0.5 + 1e-9), 1)
         if steps.size and abs(steps.mean() - exact.mean()) > _NOTICEABLE * exact.mean():
             self._warnings.append(
                 f"{projection.place}: the delays of {self._labels[projection]!r} are rounded to "
-                f"whole steps, at least one, which takes their mean from {delays.mean():.3g} ms "
+                f"whole steps, which takes their mean from {delays.mean():.3g} ms "
                 f"to {steps.mean() * self._run.time_step:.3g} ms."
             )
         return np.asarray(steps, np.int32)

@@ -108,12 +108,11 @@ class Capturing:
                 f"The script runs {len(self._runs_of)} networks before it reads a result; "
                 "the last is analysed. Choose another with --network."
             )
-        warnings += [
-            f"The script imports {name} itself. What it does there, and not through PyNN, "
-            "is not part of the network analysed."
-            for name in ("nest", "neuron")
-            if name in sys.modules
-        ]
+        if "neuron" in sys.modules:
+            warnings.append(
+                "The script imports neuron itself. What it does there, and not through PyNN, "
+                "is not part of the network analysed."
+            )
         description = describe(run)
         replace(description, warnings=(*warnings, *description.warnings)).save(self._directory)
         return self._answer

@@ -76,7 +76,9 @@ class _Code:
         on = f"int(t / dt + 0.5 > {prefix}_start) * int(t / dt + 0.5 < {prefix}_stop)"
         return f"{prefix}_amplitude * {on}"
 
-    def group(self, name: str, size: int, stages: Sequence[Values], **options: Any) -> Built:
+    def group(
+        self, name: str, size: int, stages: Sequence[Values], when: str = "groups", **options: Any
+    ) -> Built:
         code = "\n".join([*self.shared, *self.lines])
         used = set(re.findall(r"\w+", f"{code} {options.get('threshold')} {options.get('reset')}"))
         values = [
@@ -84,14 +86,31 @@ class _Code:
         ]
         equations = "\n".join([*self.variables, *declarations(values)])
         group = brian2.NeuronGroup(size, equations, namespace=self.namespace, name=name, **options)
-        group.run_regularly(code, when="groups", name=f"{name}_step")
+        group.run_regularly(code, when=when, name=f"{name}_step")
         return Built(object=group, values=values)
 
 
-def neurons(description: Description, cells: Cells, name: str) -> Built:
-    step, code = description.time_step, _Code()
+def _drawing(noise: str) -> str:
+    """A statement that gives `noise` a new normal number whenever its interval has passed."""
+    fresh = f"(timestep(t, dt) - int({noise}_start)) % int({noise}_interval) == 0"
+    return f"{noise} += int({fresh}) * (randn() - {noise})"
+
+
+def noise_sources(description: Description) -> Built:
+    """An element for each noise that cells share, which draws before they take their step."""
+    sources, code = description.noise_sources, _Code()
+    code.constants["noise_start"] = np.array([source.start for source in sources], float)
+    code.constants["noise_interval"] = np.array([source.interval for source in sources], float)
+    code.variables.append("noise : 1")
+    code.lines.append(_drawing("noise"))
+    return code.group("noise_sources", len(sources), [{}] * len(description.stages), when="start")
+
+
+def neurons(description: Description, cells: Cells, name: str, noise: Built | None) -> Built:
+    """`noise` is the description's `noise_sources`, if it has any."""
+    code = _Code()
     schemes = [
-        membranes.scheme(cells.type, each.parameters[cells.name], step)
+        membranes.scheme(cells.type, each.parameters[cells.name], description)
         for each in description.stages
     ]
     terms = ["i_offset", code.look_up(cells.current)]
@@ -100,19 +119,27 @@ def neurons(description: Description, cells: Cells, name: str) -> Built:
         angle = f"2 * pi * {sine}_frequency * (t + dt / 2) / second + {sine}_phase"
         terms.append(f"{code.window(sine, layer)} * sin({angle})")
     for number, layer in enumerate(cells.noises):
-        noise = f"noise{number}"
+        own = f"noise{number}"
         interval = np.maximum(layer["interval"], 1)
-        terms.append(f"{code.window(noise, {**layer, 'interval': interval})} * {noise}")
-        code.variables.append(f"{noise} : 1")
-        fresh = f"(timestep(t, dt) - int({noise}_start)) % int({noise}_interval) == 0"
-        code.lines.append(f"{noise} += int({fresh}) * (randn() - {noise})")
+        terms.append(f"{code.window(own, {**layer, 'interval': interval})} * {own}")
+        code.variables.append(f"{own} : 1")
+        code.lines.append(_drawing(own))
+    links = {f"common{number}": layer for number, layer in enumerate(cells.shared_noises)}
+    for common, layer in links.items():
+        terms.append(f"{code.window(common, layer)} * {common}")
+        code.variables.append(f"{common} : 1 (linked)")
     scheme = schemes[0]
     code.variables += [f"{each} : 1" for each in scheme.states]
     code.lines += [f"drive = {' + '.join(terms)}", *scheme.update]
     constants = [each.constants for each in schemes]
-    return code.group(
+    built = code.group(
         name, cells.size, constants, threshold=scheme.threshold, reset="\n".join(scheme.reset)
     )
+    for common, layer in links.items():
+        assert noise is not None
+        link = brian2.linked_var(noise.object, "noise", index=layer["source"].astype(int))
+        setattr(built.object, common, link)
+    return built
 
 
 def poisson_sources(description: Description, sources: PoissonSources, name: str) -> Built:

@@ -13,7 +13,7 @@ from scipy.special import exprel
 from meanfield_bridge.arrays import Floats
 from meanfield_bridge.model import Kernel
 from meanfield_pynn.cells import IZHIKEVICH_CAPACITANCE, IZHIKEVICH_PEAK, CellType, Membrane
-from meanfield_pynn.description import Values, steps_up
+from meanfield_pynn.description import Description, Values, steps_up
 
 VARIABLES = {"isyn_exc": "syn_E", "gsyn_exc": "syn_E", "isyn_inh": "syn_I", "gsyn_inh": "syn_I"}
 """Our names for those of PyNN's state variables that have another."""
@@ -45,7 +45,8 @@ def inlet(kind: CellType, suffix: str) -> str:
     return f"{'rise' if kind.kernel is Kernel.ALPHA else 'syn'}_{suffix}"
 
 
-def scheme(kind: CellType, parameters: Values, step: float) -> Scheme:
+def scheme(kind: CellType, parameters: Values, description: Description) -> Scheme:
+    step = description.time_step
     built = Scheme(constants={**parameters, "step": np.full_like(parameters["i_offset"], step)})
     if kind.membrane is Membrane.IZHIKEVICH:
         _izhikevich(built)
@@ -55,6 +56,10 @@ def scheme(kind: CellType, parameters: Values, step: float) -> Scheme:
     if kind.membrane is Membrane.HODGKIN_HUXLEY:
         _hodgkin_huxley(built, kind, step)
     else:
+        held = description.held_steps(parameters["tau_refrac"])
+        built.constants["dead_steps"] = held.astype(float)
+        if description.stamps_at_start and kind.membrane is Membrane.LEAKY:
+            built.threshold = "v > v_thresh"
         _integrate_and_fire(built, kind, step)
     for suffix in "EI" if kind.kernel is not Kernel.DELTA else "":
         _decay(built, kind, suffix, step)
@@ -99,7 +104,6 @@ def _means(built: Scheme, kind: CellType, step: float, leak: Floats | float) -> 
 
 def _integrate_and_fire(built: Scheme, kind: CellType, step: float) -> None:
     constants = built.constants
-    constants["dead_steps"] = steps_up(constants["tau_refrac"], step).astype(float)
     built.states.append("wait")
     built.update += ["free = int(wait < 0.5)", "wait += free - 1"]
     built.reset += ["v = v_reset", "wait = dead_steps"]

@@ -15,7 +15,8 @@ from meanfield_pynn.in_brian2.synapses import synapses
 def run_description(directory: str) -> None:
     description = Description.load(Path(directory))
     brian2.defaultclock.dt = step = description.time_step * brian2.ms
-    populations = _populations(description)
+    noise = groups.noise_sources(description) if description.noise_sources else None
+    populations = _populations(description, noise)
     alike = defaultdict(list)
     for number, each in enumerate(description.synapses):
         alike[each.source, each.target, each.receptor, each.model].append(number)
@@ -23,6 +24,8 @@ def run_description(directory: str) -> None:
         synapses(description, numbers, populations[source], populations[target], f"projection{n}")
         for n, ((source, target, *_), numbers) in enumerate(alike.items())
     ]
+    if noise is not None:
+        everything.append(noise)
     network = brian2.Network(*(each.object for each in everything))
     for number, stage in enumerate(description.stages):
         for built in everything:
@@ -34,13 +37,13 @@ def run_description(directory: str) -> None:
         network.run((stage.stop - stage.start) * step, namespace={})
 
 
-def _populations(description: Description) -> dict[str, groups.Built]:
+def _populations(description: Description, noise: groups.Built | None) -> dict[str, groups.Built]:
     """Sources that reach nothing are left out."""
     names, used = group_names(description), {each.source for each in description.synapses}
     built = {}
     for name, group in description.groups.items():
         if isinstance(group, Cells):
-            built[name] = groups.neurons(description, group, names[name])
+            built[name] = groups.neurons(description, group, names[name], noise)
         elif name not in used:
             continue
         elif isinstance(group, PoissonSources):

@@ -1,8 +1,9 @@
 """The simulators `brian2` and `brian2-stock` for PyNN captures."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import asdict, replace
 
+from meanfield_bridge import InputError
 from meanfield_bridge.extension import (
     Backend,
     Capture,
@@ -70,6 +71,7 @@ class InBrian2:
     ) -> Simulation:
         description = Description.load(capture.directory)
         description.check_can_run()
+        _check_step(description)
         names = group_names(description)
         progress("Building the network in Brian2", None)
         result = (
@@ -89,7 +91,7 @@ class InBrian2:
             recording=replace(result.recording, populations=populations),
             diverged=tuple(map(renamed, result.diverged)),
             choices=tuple(replace(each, name=renamed(each.name)) for each in result.choices),
-            checks=("The captured PyNN network was built as a Brian2 script.", *result.checks),
+            checks=(*_checks(description), *result.checks),
             warnings=(*result.warnings, *description.warnings_for(request.duration)),
         )
 
@@ -99,6 +101,26 @@ class InBrian2:
         updates = description.updates_per_second
         stock = 8e-9 * events + 1e-8 * updates + 5e-3 / description.time_step
         return stock if self._simulator == "brian2-stock" else stock / 4
+
+
+def _check_step(description: Description) -> None:
+    for cells in description.too_coarse_for:
+        raise InputError(
+            f"{cells.place}: pyNN.nest runs {cells.name!r} in precise time. Brian2 would run "
+            f"this network in steps of {description.time_step:g} ms, which may move a rate by "
+            f"{description.step_error:.0%}. Use --simulator nest, or give setup() a smaller "
+            'timestep or spike_precision="on_grid".'
+        )
+
+
+def _checks(description: Description) -> Iterator[str]:
+    yield "The captured PyNN network was built as a Brian2 script."
+    if description.subdivisions > 1:
+        yield (
+            f"Each of the script's steps was divided into {description.subdivisions}, for the "
+            "cells that fire in precise time. That leaves an estimated error of "
+            f"{description.step_error:.1%} in their rates."
+        )
 
 
 def brian2_backend() -> Backend:

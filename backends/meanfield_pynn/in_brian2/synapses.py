@@ -53,7 +53,11 @@ _MODELS = {
 def synapses(
     description: Description, numbers: Sequence[int], source: Built, target: Built, name: str
 ) -> Built:
-    """Spikes are delivered before the threshold test of the step after theirs, at the earliest."""
+    """Spikes are delivered before the threshold test of the step after theirs, at the earliest.
+
+    A description that `stamps_at_start` has Brian2's own order instead.
+    """
+    early = not description.stamps_at_start
     members = [description.synapses[each] for each in numbers]
     first = members[0]
     sources, targets, delays = (
@@ -67,7 +71,7 @@ def synapses(
         {**fixed, "weight": np.concatenate([stage.weights[each] for each in numbers])[copies]}
         for stage in description.stages
     ]
-    delays = (delays[copies] - 1) * description.time_step * brian2.ms
+    delays = (delays[copies] - int(early)) * description.time_step * brian2.ms
     codes = {
         f"on_{event}": _code(description, first, size) for event, size in source.events.items()
     }
@@ -84,7 +88,7 @@ def synapses(
     )
     built.connect(i=sources, j=targets[copies])
     for pathway in (getattr(built, each) for each in codes):
-        pathway.when = "before_thresholds"
+        pathway.when = "before_thresholds" if early else "synapses"
         if not uniform:
             pathway.delay = delays
     return Built(object=built, values=values)

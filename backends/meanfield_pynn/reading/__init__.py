@@ -1,11 +1,15 @@
 """Reads a description into a NetworkModel. Nothing here imports PyNN."""
 
+from collections.abc import Iterator, Mapping
+
 from meanfield_bridge.model import Drive, NetworkModel, Projection, Unread
 from meanfield_pynn.description import Description
 from meanfield_pynn.reading import connections, currents, neurons, partition
+from meanfield_pynn.reading.partition import Part
 from meanfield_pynn.reading.pitfalls import pitfalls
 
 _SCHEDULE = ("groups", "synapses", "thresholds", "resets")
+_BRIAN2_SCHEDULE = ("groups", "thresholds", "synapses", "resets")
 
 
 def read_model(description: Description) -> NetworkModel:
@@ -14,12 +18,15 @@ def read_model(description: Description) -> NetworkModel:
     inputs: list[Projection | Drive | Unread] = [
         *connections.read_connections(description, parts),
         *(each for part in everyone for each in currents.read_currents(description, part)),
+        *_unread(description, parts),
     ]
     acting = [each for each in inputs if not isinstance(each, Unread)]
     run, step = description.analysed, description.time_step / 1000
     return NetworkModel(
         populations=tuple(
-            neurons.population(part, {each.receptor for each in acting if each.target == part.name})
+            neurons.population(
+                description, part, {each.receptor for each in acting if each.target == part.name}
+            )
             for part in everyone
         ),
         projections=tuple(each for each in acting if isinstance(each, Projection)),
@@ -28,6 +35,26 @@ def read_model(description: Description) -> NetworkModel:
         time_step=step,
         duration=(run.stop - run.start) * step,
         start=run.start * step,
-        schedule=_SCHEDULE,
+        schedule=_BRIAN2_SCHEDULE if description.stamps_at_start else _SCHEDULE,
+        stamps_at_start=description.stamps_at_start,
         warnings=(*description.warnings, *pitfalls(description)),
     )
+
+
+def _unread(description: Description, parts: Mapping[str, list[Part]]) -> Iterator[Unread]:
+    for cells in description.too_coarse_for:
+        for part in parts[cells.name]:
+            reason = (
+                f"theory has the step's grid, which may move a rate by {description.step_error:.0%}"
+            )
+            yield Unread(
+                owner=part.name, text="precise spike times", reason=reason, place=cells.place
+            )
+    for synapses in description.synapses:
+        if synapses.model == "STDPMechanism" and description.analysed.start:
+            yield Unread(
+                owner=synapses.name,
+                text="weight",
+                reason="not yet known: earlier runs change it, and the table has its initial value",
+                place=synapses.place,
+            )

@@ -84,7 +84,7 @@ def _block(
         "release_probability": _release_probability(synapses, chosen),
         "plasticity": _plasticity(synapses),
         "shares_synapses": any(_same_pairs(synapses, each) for each in description.synapses),
-        "before_threshold": True,
+        "before_threshold": not description.stamps_at_start,
         "place": synapses.place,
     }
     if source is not None:

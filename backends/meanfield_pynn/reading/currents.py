@@ -45,7 +45,7 @@ def read_currents(description: Description, part: Part) -> Iterator[Drive | Unre
         yield Stimulus(name="injected current", **fields, course=course)
     for sine in _acting(cells.sines, part, description.analysed.start):
         yield Stimulus(name="ACSource", **fields, course=_sine_course(sine, part, step))
-    for noise in _acting(cells.noises, part, description.analysed.start):
+    for noise in _acting((*cells.noises, *cells.shared_noises), part, description.analysed.start):
         on = noise["amplitude"] > 0
         intervals = noise["interval"][on]
         if (noise["start"][on] > description.analysed.start).any() or (
@@ -64,6 +64,7 @@ def read_currents(description: Description, part: Part) -> Iterator[Drive | Unre
                 sigma=Spread.of(
                     noise["amplitude"] / part.capacitance * np.sqrt(held * time_constant)
                 ),
+                shared="source" in noise,
                 held_for=held if intervals[0] > 1 else None,
                 place=cells.place,
             )

@@ -1,6 +1,7 @@
 """PyNN's cell types as the model's neurons and receptors, in SI units."""
 
 from collections.abc import Collection
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -20,6 +21,7 @@ from meanfield_bridge.model import (
     Spread,
 )
 from meanfield_pynn.cells import IZHIKEVICH_PEAK, SUFFIXES, Membrane
+from meanfield_pynn.description import Description
 from meanfield_pynn.reading.partition import Part
 
 DIRECT = "v"
@@ -42,8 +44,12 @@ def _milli(values: Any) -> Spread:
     return Spread.of(np.asarray(values) / 1000)
 
 
-def population(part: Part, receptors: Collection[str]) -> Population:
+def population(description: Description, part: Part, receptors: Collection[str]) -> Population:
     cells = part.cells
+    if description.subdivisions > 1:
+        # The period is rounded to the script's step, which the model does not have.
+        held = description.held_steps(part.parameters["tau_refrac"]) * description.time_step
+        part = replace(part, parameters={**part.parameters, "tau_refrac": held})
     properties = {name: each * _TO_SI[cells.units[name]] for name, each in part.parameters.items()}
     if cells.positions is not None:
         properties.update(zip("xyz", cells.positions[:, part.indices], strict=True))

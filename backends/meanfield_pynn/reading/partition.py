@@ -110,7 +110,7 @@ def _distinctions(description: Description, cells: Cells) -> Iterator[Integers |
                 yield _classes(columns)
     yield from map(_classes, parameters.values())
     yield _classes(_courses(cells.current, run.start))
-    for layer in (*cells.sines, *cells.noises):
+    for layer in (*cells.sines, *cells.noises, *cells.shared_noises):
         yield from map(_classes, layer.values())
 
 

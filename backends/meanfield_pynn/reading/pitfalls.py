@@ -6,7 +6,7 @@ import numpy as np
 
 from meanfield_bridge.arrays import Floats
 from meanfield_pynn.cells import SUFFIXES
-from meanfield_pynn.description import Cells, Description, Synapses, steps_up
+from meanfield_pynn.description import Cells, Description, Synapses
 
 _NOTICEABLE = 0.05
 _COMPARED = 50
@@ -50,11 +50,13 @@ def _of_cells(description: Description, cells: Cells) -> Iterator[str]:
     if "tau_refrac" not in parameters:
         return
     asked = parameters["tau_refrac"].mean()
-    kept = step * steps_up(parameters["tau_refrac"], step).mean()
-    if kept > (1 + _NOTICEABLE) * asked:
+    kept = step * description.held_steps(parameters["tau_refrac"]).mean()
+    if description.stamps_at_start:
+        kept = min(kept + step, asked)
+    if abs(kept - asked) > _NOTICEABLE * asked:
         yield (
-            f"tau_refrac of {cells.name!r} is rounded up from {asked:.3g} ms to {kept:.3g} ms, "
-            "a whole number of steps."
+            f"tau_refrac of {cells.name!r} is rounded {'up' if kept > asked else 'down'} from "
+            f"{asked:.3g} ms to {kept:.3g} ms, a whole number of steps."
         )
     initial = next(
         e.values for e in description.stages[0].writes if (e.group, e.variable) == (cells.name, "v")

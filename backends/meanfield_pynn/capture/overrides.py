@@ -1,0 +1,125 @@
+"""Where the simulator that a script names does not take its values as they are written.
+
+An argument that the simulator overrides is overridden here too, with a warning. Where the
+simulator fails, as by a wrong unit or a saturated step, the script is taken as written, and the
+warning says that its own run differs. All of this is as of PyNN 0.13.
+"""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from meanfield_pynn.capture.dialects import Dialect
+from meanfield_pynn.capture.history import Moment, Run
+
+Values = Mapping[str, Any]
+Override = tuple[Values, str]
+"""The values that the simulator uses in place of the script's, and a warning if they are far from those."""
+
+_NOTICEABLE = 0.05
+
+_ONE_FOR_ALL = {
+    "EIF_cond_exp_isfa_ista": ("v_reset", "b", "tau_refrac"),
+    "EIF_cond_alpha_isfa_ista": ("v_reset", "b", "tau_refrac"),
+    "IF_cond_exp_gsfa_grr": ("v_thresh", "v_reset", "q_sfa", "q_rr", "tau_refrac"),
+    "Izhikevich": ("c", "d"),
+}
+_UNSCALED_IN_NEST = ("w", "gsyn_exc", "gsyn_inh", "isyn_exc", "isyn_inh")
+
+
+def as_the_simulator_takes(run: Run, moments: list[Moment]) -> tuple[list[Moment], list[str]]:
+    """The moments with the simulator's values, and the warnings."""
+    warnings = list(_failures(run, moments))
+    if run.dialect is not Dialect.BRIAN2:
+        return moments, warnings
+    inhibited = {
+        population
+        for projection in moments[0].projections
+        if projection.receptor_type == "inhibitory"
+        for population, _ in projection.post_parts
+    }
+    # Later code tells a change by identity, so what did not change is converted only once.
+    converted: dict[int, Values] = {}
+
+    def convert(population: Any, values: Values) -> Values:
+        if id(values) not in converted:
+            converted[id(values)] = values
+            model = population.celltype.standard_name
+            for used, warning in _brian2_cells(model, values, population in inhibited):
+                converted[id(values)] = {**converted[id(values)], **used}
+                if warning:
+                    warnings.append(f"{population.place}: pyNN.brian2 {warning}")
+        return converted[id(values)]
+
+    taken = [
+        replace(
+            moment,
+            populations={key: convert(key, values) for key, values in moment.populations.items()},
+        )
+        for moment in moments
+    ]
+    return taken, warnings
+
+
+def _brian2_cells(model: str, values: Values, inhibited: bool) -> Iterator[Override]:
+    for name in _ONE_FOR_ALL.get(model, ()):
+        if np.ptp(values[name]):
+            yield (
+                {name: np.full_like(values[name], values[name][0])},
+                f"gives all these cells the {name} of the first, {values[name][0]:g}, and so does "
+                "this analysis. Make a Population for each value, or import pyNN.nest.",
+            )
+    if "v_spike" in values:
+        cutoff = values["v_thresh"][0] + 5 * values["delta_T"][0]
+        differs = (np.abs(values["v_spike"] - cutoff) > values["delta_T"]) & (values["delta_T"] > 0)
+        yield (
+            {"v_spike": np.full_like(values["v_spike"], cutoff)},
+            f"ignores v_spike and fires at v_thresh + 5 delta_T, {cutoff:g} mV, and so does this "
+            "analysis."
+            if differs.any()
+            else "",
+        )
+    if (
+        model == "IF_curr_alpha"
+        and inhibited
+        and (values["tau_syn_I"] != values["tau_syn_E"]).any()
+    ):
+        yield (
+            {"tau_syn_I": values["tau_syn_E"]},
+            "ignores the tau_syn_I of IF_curr_alpha and uses tau_syn_E for both receptors, and so "
+            "does this analysis. Import pyNN.nest to have both.",
+        )
+
+
+def _failures(run: Run, moments: list[Moment]) -> Iterator[str]:
+    for population in moments[0].populations:
+        for failure in _failures_of(run, population, moments):
+            yield f"{population.place}: {failure}, so the script's own run differs from this one."
+    for projection in moments[0].projections if run.dialect is Dialect.BRIAN2 else ():
+        if projection.synapse_type.standard_name == "TsodyksMarkramSynapse":
+            yield (
+                f"{projection.place}: pyNN.brian2 fails on a TsodyksMarkramSynapse, or ignores its "
+                "tau_rec and tau_facil. This analysis has the published model."
+            )
+
+
+def _failures_of(run: Run, population: Any, moments: list[Moment]) -> Iterator[str]:
+    model = population.celltype.standard_name
+    if run.dialect is Dialect.NEST:
+        for moment in moments:
+            for owner, variable, _, values in moment.writes:
+                if owner is population and variable in _UNSCALED_IN_NEST and values.any():
+                    yield f"pyNN.nest takes a thousandth of the initial value of {variable}"
+    elif run.dialect is Dialect.BRIAN2 and model == "IF_cond_exp_gsfa_grr":
+        yield "pyNN.brian2 takes q_sfa and q_rr in a wrong unit"
+    elif run.dialect is Dialect.BRIAN2 and model == "SpikeSourcePoisson":
+        rates = [moment.populations[population]["rate"] for moment in moments]
+        if max(rate.max() for rate in rates) * run.time_step / 1000 > _NOTICEABLE:
+            yield (
+                "pyNN.brian2 lets a Poisson source fire only once in a step, which at this rate "
+                "takes away some of its noise"
+            )
+        if any((rate != population.first_values["rate"]).any() for rate in rates):
+            yield "pyNN.brian2 fails to set() the rate of a SpikeSourcePoisson"
