@@ -18,7 +18,6 @@ from meanfield_bridge.extension import quantity
 from meanfield_bridge.model import RuleKind
 from meanfield_pynn import storage
 from meanfield_pynn.cells import CELL_TYPES, SUFFIXES, CellType, Membrane
-from meanfield_pynn.step_error import TOLERABLE
 
 Values = Mapping[str, Floats]
 NEVER = 2**40
@@ -194,7 +193,8 @@ class Description:
 
     The script's own step is `subdivisions` times `time_step`. It is divided where a simulator with
     a grid needs that for `precise` cells; `step_error` estimates the relative error of their rates
-    that remains. A simulator that has precise time takes `with_subdivisions(1)`.
+    that remains. Other cells still fire only as one of the script's steps ends. A simulator that
+    has precise time takes `with_subdivisions(1)`.
 
     With `stamps_at_start` a step is Brian2's: a spike belongs to the step at whose start it occurs,
     and acts after the test of the threshold. Delays can then be 0.
@@ -274,12 +274,6 @@ class Description:
                 for source in self.noise_sources
             ),
         )
-
-    @property
-    def too_coarse_for(self) -> list[Cells]:
-        """The precise cells, if a grid of `time_step` cannot stand for their time."""
-        coarse = self.step_error > TOLERABLE
-        return [cells for cells in self.cells.values() if cells.precise and coarse]
 
     def out_degrees(self, name: str) -> Integers:
         """For each cell of a population, its synapses in all projections."""

@@ -11,6 +11,7 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy.integrate import solve_ivp
+from scipy.ndimage import uniform_filter1d
 from scipy.special import erfcx
 
 from meanfield_bridge.arrays import Floats
@@ -28,10 +29,10 @@ from meanfield_bridge.model import (
 )
 
 TOLERABLE = 0.02
-"""The relative error of a rate above which a grid does not stand for precise time."""
+"""The relative error of a rate that is accepted where a smaller one would be costly."""
 
 _NEGLIGIBLE = 0.005
-_COSTLY_STEP, _FINEST_STEP = 1e-5, 1e-6
+_COSTLY_STEP, _FINEST_STEP = 1e-5, 5e-6
 """In seconds. From the first on, a step is divided only until its error is tolerable."""
 
 _SUBDIVISIONS = (1, 2, 4, 5, 10, 20, 40, 50, 100, 200, 400, 500, 1000)
@@ -45,14 +46,11 @@ _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(48)
 def subdivisions(model: NetworkModel, precise: Collection[str]) -> tuple[int, float]:
     """Into how many parts to divide the model's step, and the error of a rate that remains.
 
-    `precise` names the groups that fire in precise time. If there are others, they need the step
-    that they have, and it stays whole.
+    `precise` names the groups that fire in precise time. The others are taken to fire at 10 Hz.
     """
     populations = [population for population in model.populations if population.group in precise]
     network = _Network(model, populations)
     rates = network.stationary_rates()
-    if len(populations) < len(model.populations):
-        return 1, network.error(rates, model.time_step)
     for parts in _SUBDIVISIONS:
         step = model.time_step / parts * (1 - 1e-9)
         error = network.error(rates, step)
@@ -109,12 +107,17 @@ class _Network:
             if isinstance(given, WhiteNoise):
                 variance[row, -1] += given.sigma.mean_square
             elif isinstance(given, Stimulus):
-                drift[row, -1] += self._time_constant[row] * self._peak(given.course)
+                drift[row, -1] += (
+                    self._time_constant[row] * self._sustained(given.course, row).max()
+                )
             else:
                 self._add_spikes(given, populations[row])
 
-    def _peak(self, course: TimeCourse) -> float:
-        return float(course.values(self._times).max())
+    def _sustained(self, course: TimeCourse, row: int) -> Floats:
+        """The course's means over a few time constants, since briefer input sets no rate."""
+        samples = 3 * self._time_constant[row] / (self._times[1] - self._times[0])
+        width = int(np.clip(samples, 1, self._times.size))
+        return np.asarray(uniform_filter1d(course.values(self._times), width, axis=0))
 
     def _add_spikes(
         self, given: Projection | PoissonDrive | SpikeInput, target: Population
@@ -124,8 +127,8 @@ class _Network:
             if given.source in self._rows:
                 column, rate = self._rows[given.source], 1.0
         elif given.rate_course is not None:
-            rates = given.rate_course.values(self._times)
-            rate = float(rates.max() if given.weight.mean > 0 else rates.min())
+            rates = self._sustained(given.rate_course, row)
+            rate = max(float(rates.max() if given.weight.mean > 0 else rates.min()), 0.0)
         elif isinstance(given, PoissonDrive):
             rate = given.rate.mean
         events = rate * given.in_degree.mean * given.release_probability.mean

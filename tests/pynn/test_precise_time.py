@@ -5,8 +5,6 @@ import pytest
 from pytest import approx
 
 import meanfield_bridge
-from meanfield_bridge import InputError
-from meanfield_bridge.model import Feature
 from tests.pynn.driving import capture, plain_run, written
 
 TONIC = """
@@ -141,13 +139,25 @@ def test_precise_poisson_sources_keep_to_their_rates_and_fall_between_steps(tmp_
     assert np.std(steady % 1) == approx(1 / np.sqrt(12), rel=0.1)
 
 
-def test_precise_cells_beside_others_that_need_a_coarse_step_run_only_in_nest(tmp_path):
-    text = TONIC.format(more="").replace("sim.run", "sim.Population(1, sim.Izhikevich())\nsim.run")
+def test_cells_that_are_not_precise_keep_the_script_s_step_beside_those_that_are(tmp_path):
+    others = (
+        "leaky = sim.Population(1, sim.IF_curr_alpha(i_offset=4.0, tau_refrac=2.0))\n"
+        "quadratic = sim.Population(1, sim.Izhikevich(i_offset=0.01, d=8.0))\n"
+    )
+    text = TONIC.format(more="").replace("sim.run(2000.0)", f"{others}sim.run(200.0)")
     captured = capture(written(tmp_path, text), tmp_path)
-    assert captured.model.features[Feature.UNREAD] == ("cells",)
-    with pytest.raises(InputError, match=r"net\.py:6: .* precise time.* Use --simulator nest"):
-        captured.simulate("brian2")
-    assert np.diff(captured.simulate("nest").times("cells")) == approx(1000 / RATE)
+    run = captured.simulate("brian2")
+    assert np.diff(run.spikes("cells")) == approx(1000 / RATE, rel=5e-3)
+    # The crossing takes 20 ms ln(80 / 65), which is 4.15 ms.
+    assert run.spikes("leaky") == approx(np.arange(5, 200.5, 7))
+    v, u, spikes = -70.0, -14.0, []
+    for time in range(1, 201):
+        v, u = v + 0.04 * v**2 + 5 * v + 140 - u + 10, u + 0.02 * (0.2 * v - u)
+        if v >= 30:
+            v, u, spikes = -65.0, u + 8, [*spikes, time]
+    assert run.spikes("quadratic") == approx(spikes)
+    period = captured.model.population("leaky").neuron.refractory_period.mean
+    assert period == approx(0.002 + 0.001 / 2, abs=1.01 * captured.model.time_step)
 
 
 def test_neuron_s_variable_step_is_not_bound_to_the_timestep(tmp_path):

@@ -19,7 +19,7 @@ def make():
     hidden = sim.Population(3, sim.IF_curr_exp(v_thresh=-70.0, v_reset=-75.0, tau_refrac=0.25))
     return [sim.Population(3, sim.IF_cond_exp(e_rev_I=-40.0))]
 
-sim.setup(timestep=0.1)
+sim.setup(timestep=0.1, spike_precision="on_grid")
 cells = sim.Population(100, sim.IF_curr_exp(cm=0.25, tau_m=10.0, tau_syn_I=2.0), label="x'); y")
 exc, rest = cells[:80], sim.PopulationView(cells, slice(80, 100), label="inh")
 twin = sim.Population(40, sim.IF_curr_exp(cm=0.5, i_offset=[0.0] * 30 + [0.1] * 10), label="x'); y")

@@ -110,7 +110,7 @@ def neurons(description: Description, cells: Cells, name: str, noise: Built | No
     """`noise` is the description's `noise_sources`, if it has any."""
     code = _Code()
     schemes = [
-        membranes.scheme(cells.type, each.parameters[cells.name], description)
+        membranes.scheme(cells, each.parameters[cells.name], description)
         for each in description.stages
     ]
     terms = ["i_offset", code.look_up(cells.current)]

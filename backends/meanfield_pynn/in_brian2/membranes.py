@@ -13,7 +13,7 @@ from scipy.special import exprel
 from meanfield_bridge.arrays import Floats
 from meanfield_bridge.model import Kernel
 from meanfield_pynn.cells import IZHIKEVICH_CAPACITANCE, IZHIKEVICH_PEAK, CellType, Membrane
-from meanfield_pynn.description import Description, Values, steps_up
+from meanfield_pynn.description import Cells, Description, Values, steps_up
 
 VARIABLES = {"isyn_exc": "syn_E", "gsyn_exc": "syn_E", "isyn_inh": "syn_I", "gsyn_inh": "syn_I"}
 """Our names for those of PyNN's state variables that have another."""
@@ -45,11 +45,14 @@ def inlet(kind: CellType, suffix: str) -> str:
     return f"{'rise' if kind.kernel is Kernel.ALPHA else 'syn'}_{suffix}"
 
 
-def scheme(kind: CellType, parameters: Values, description: Description) -> Scheme:
-    step = description.time_step
+def scheme(cells: Cells, parameters: Values, description: Description) -> Scheme:
+    """Where the script's step is divided, only precise cells can fire within one."""
+    kind, step = cells.type, description.time_step
+    parts = 1 if cells.precise else description.subdivisions
     built = Scheme(constants={**parameters, "step": np.full_like(parameters["i_offset"], step)})
     if kind.membrane is Membrane.IZHIKEVICH:
-        _izhikevich(built)
+        _izhikevich(built, parts)
+        _fire_after(built, parts)
         return built
     # In Brian2, cm is a unit.
     built.constants["c_m"] = parameters["cm"]
@@ -61,9 +64,15 @@ def scheme(kind: CellType, parameters: Values, description: Description) -> Sche
         if description.stamps_at_start and kind.membrane is Membrane.LEAKY:
             built.threshold = "v > v_thresh"
         _integrate_and_fire(built, kind, step)
+        _fire_after(built, parts)
     for suffix in "EI" if kind.kernel is not Kernel.DELTA else "":
         _decay(built, kind, suffix, step)
     return built
+
+
+def _fire_after(built: Scheme, parts: int) -> None:
+    if parts > 1:
+        built.threshold += f" and timestep(t, dt) % {parts} == {parts - 1}"
 
 
 def _ramp_integral(x: Floats) -> Floats:
@@ -172,14 +181,15 @@ def _exponential(built: Scheme, step: float) -> None:
     built.reset.append("w += b")
 
 
-def _izhikevich(built: Scheme) -> None:
-    """Euler's method, by which the model is usually defined."""
+def _izhikevich(built: Scheme, parts: int) -> None:
+    """Euler's method, by which the model is usually defined. One of its steps takes `parts`."""
+    stride = "step" if parts == 1 else f"{parts} * step * int(timestep(t, dt) % {parts} == 0)"
     built.states.append("u")
     built.update += [
         "free = 1",
         f"slope = 0.04 * v * v + 5 * v + 140 - u + drive / {IZHIKEVICH_CAPACITANCE}",
-        "u += step * a * (b * v - u)",
-        "v += step * slope",
+        f"u += {stride} * a * (b * v - u)",
+        f"v += {stride} * slope",
     ]
     built.threshold = f"v >= {IZHIKEVICH_PEAK}"
     built.reset += ["v = c", "u += d"]

@@ -3,7 +3,6 @@
 from collections.abc import Iterator, Mapping
 from dataclasses import asdict, replace
 
-from meanfield_bridge import InputError
 from meanfield_bridge.extension import (
     Backend,
     Capture,
@@ -19,6 +18,7 @@ from meanfield_bridge.recording import PopulationRecording
 from meanfield_pynn.cells import SUFFIXES
 from meanfield_pynn.description import Description
 from meanfield_pynn.in_brian2.membranes import inlet
+from meanfield_pynn.step_error import TOLERABLE
 
 _SCRIPT = """\
 import sys
@@ -71,7 +71,6 @@ class InBrian2:
     ) -> Simulation:
         description = Description.load(capture.directory)
         description.check_can_run()
-        _check_step(description)
         names = group_names(description)
         progress("Building the network in Brian2", None)
         result = (
@@ -92,7 +91,11 @@ class InBrian2:
             diverged=tuple(map(renamed, result.diverged)),
             choices=tuple(replace(each, name=renamed(each.name)) for each in result.choices),
             checks=(*_checks(description), *result.checks),
-            warnings=(*result.warnings, *description.warnings_for(request.duration)),
+            warnings=(
+                *result.warnings,
+                *_warnings(description),
+                *description.warnings_for(request.duration),
+            ),
         )
 
     def cost(self, capture: Capture, spikes_per_second: Mapping[str, float]) -> float:
@@ -103,13 +106,12 @@ class InBrian2:
         return stock if self._simulator == "brian2-stock" else stock / 4
 
 
-def _check_step(description: Description) -> None:
-    for cells in description.too_coarse_for:
-        raise InputError(
-            f"{cells.place}: pyNN.nest runs {cells.name!r} in precise time. Brian2 would run "
-            f"this network in steps of {description.time_step:g} ms, which may move a rate by "
-            f"{description.step_error:.0%}. Use --simulator nest, or give setup() a smaller "
-            'timestep or spike_precision="on_grid".'
+def _warnings(description: Description) -> Iterator[str]:
+    if description.step_error > TOLERABLE:
+        yield (
+            f"The rates are so sensitive that even steps of {description.time_step:g} ms may take "
+            f"them {description.step_error:.0%} from those in pyNN.nest's precise time. "
+            "Use --simulator nest for those."
         )
 
 

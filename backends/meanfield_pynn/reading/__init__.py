@@ -1,11 +1,10 @@
 """Reads a description into a NetworkModel. Nothing here imports PyNN."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 
 from meanfield_bridge.model import Drive, NetworkModel, Projection, Unread
 from meanfield_pynn.description import Description
 from meanfield_pynn.reading import connections, currents, neurons, partition
-from meanfield_pynn.reading.partition import Part
 from meanfield_pynn.reading.pitfalls import pitfalls
 
 _SCHEDULE = ("groups", "synapses", "thresholds", "resets")
@@ -18,7 +17,7 @@ def read_model(description: Description) -> NetworkModel:
     inputs: list[Projection | Drive | Unread] = [
         *connections.read_connections(description, parts),
         *(each for part in everyone for each in currents.read_currents(description, part)),
-        *_unread(description, parts),
+        *_learnt_weights(description),
     ]
     acting = [each for each in inputs if not isinstance(each, Unread)]
     run, step = description.analysed, description.time_step / 1000
@@ -41,15 +40,7 @@ def read_model(description: Description) -> NetworkModel:
     )
 
 
-def _unread(description: Description, parts: Mapping[str, list[Part]]) -> Iterator[Unread]:
-    for cells in description.too_coarse_for:
-        for part in parts[cells.name]:
-            reason = (
-                f"theory has the step's grid, which may move a rate by {description.step_error:.0%}"
-            )
-            yield Unread(
-                owner=part.name, text="precise spike times", reason=reason, place=cells.place
-            )
+def _learnt_weights(description: Description) -> Iterator[Unread]:
     for synapses in description.synapses:
         if synapses.model == "STDPMechanism" and description.analysed.start:
             yield Unread(

@@ -46,10 +46,9 @@ def _milli(values: Any) -> Spread:
 
 def population(description: Description, part: Part, receptors: Collection[str]) -> Population:
     cells = part.cells
-    if description.subdivisions > 1:
-        # The period is rounded to the script's step, which the model does not have.
-        held = description.held_steps(part.parameters["tau_refrac"]) * description.time_step
-        part = replace(part, parameters={**part.parameters, "tau_refrac": held})
+    if description.subdivisions > 1 and "tau_refrac" in part.parameters:
+        period = _refractory_period(description, part)
+        part = replace(part, parameters={**part.parameters, "tau_refrac": period})
     properties = {name: each * _TO_SI[cells.units[name]] for name, each in part.parameters.items()}
     if cells.positions is not None:
         properties.update(zip("xyz", cells.positions[:, part.indices], strict=True))
@@ -71,6 +70,15 @@ def population(description: Description, part: Part, receptors: Collection[str])
         method=_method(part),
         place=cells.place,
     )
+
+
+def _refractory_period(description: Description, part: Part) -> Floats:
+    """In ms, with what the script's step adds, since the model has only the divided step.
+
+    A cell that is not precise also waits for the end of the script's step, half of one on average.
+    """
+    waiting = 0 if part.cells.precise else (description.subdivisions - 1) // 2
+    return (description.held_steps(part.parameters["tau_refrac"]) + waiting) * description.time_step
 
 
 def _method(part: Part) -> str:
