@@ -154,7 +154,7 @@ class Network:
                     used = {**given, "i_offset": given["i_offset"] + group.current.at(0)}
                     if "tau_refrac" in given:
                         held = description.held_steps(given["tau_refrac"])
-                        used["tau_refrac"] = held * description.time_step
+                        used["tau_refrac"] = np.asarray(held * description.time_step, float)
                     cells.assign(self.neurons[name], cells.parameters(group.model, used))
         for write in stage.writes:
             variable, values = cells.translate(write.variable, write.values)

@@ -16,7 +16,7 @@ from meanfield_pynn.capture.history import Moment, Run
 
 Values = Mapping[str, Any]
 Override = tuple[Values, str]
-"""The values that the simulator uses in place of the script's, and a warning if they are far from those."""
+"""The values that the simulator uses in place of the script's, and any warning."""
 
 _NOTICEABLE = 0.05
 

@@ -78,7 +78,8 @@ def _refractory_period(description: Description, part: Part) -> Floats:
     A cell that is not precise also waits for the end of the script's step, half of one on average.
     """
     waiting = 0 if part.cells.precise else (description.subdivisions - 1) // 2
-    return (description.held_steps(part.parameters["tau_refrac"]) + waiting) * description.time_step
+    steps = description.held_steps(part.parameters["tau_refrac"]) + waiting
+    return np.asarray(steps * description.time_step, float)
 
 
 def _method(part: Part) -> str:
