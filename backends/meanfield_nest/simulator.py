@@ -86,6 +86,7 @@ class NestSimulator:
             run_seconds=answer["run_seconds"],
             outcome=Outcome(answer["outcome"]),
             diverged=tuple(answer["diverged"]),
+            diverged_at=next(map(description.place_of, answer["diverged"]), ""),
             checks=("NEST has as many connections as were captured.",),
             warnings=description.warnings_for(request.duration),
         )

@@ -11,7 +11,6 @@ from meanfield_pynn.description import (
     Cells,
     Description,
     GivenSpikes,
-    NoiseSource,
     PoissonSources,
     Stage,
     Synapses,
@@ -20,16 +19,7 @@ from meanfield_pynn.in_brian2.probe import open_probe
 from meanfield_pynn.in_brian2.simulator import InBrian2
 from meanfield_pynn.reading import read_model
 
-__all__ = [
-    "BACKEND",
-    "Cells",
-    "Description",
-    "GivenSpikes",
-    "NoiseSource",
-    "PoissonSources",
-    "Stage",
-    "Synapses",
-]
+__all__ = ["BACKEND", "Cells", "Description", "GivenSpikes", "PoissonSources", "Stage", "Synapses"]
 
 
 class _Reader:

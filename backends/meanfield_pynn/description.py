@@ -219,6 +219,24 @@ class Description:
     def cells(self) -> dict[str, Cells]:
         return {name: each for name, each in self.groups.items() if isinstance(each, Cells)}
 
+    @property
+    def has_steady_input(self) -> bool:
+        """Whether all that comes from outside is the same from time 0 on."""
+
+        def steady(group: Group) -> bool:
+            if isinstance(group, GivenSpikes):
+                return not group.steps.size
+            if isinstance(group, PoissonSources):
+                return group.rates.steps.size == 1
+            noises = (*group.noises, *group.shared_noises)
+            switched = any(
+                ((noise["start"] > 0) | (noise["stop"] < NEVER))[noise["amplitude"] > 0].any()
+                for noise in noises
+            )
+            return group.current.steps.size == 1 and not group.sines and not switched
+
+        return all(map(steady, self.groups.values()))
+
     def held_steps(self, refractory_period: Floats) -> Integers:
         """For how many steps after that of its spike a cell's potential is held."""
         if self.stamps_at_start:
@@ -317,6 +335,11 @@ class Description:
             return np.full(synapses.targets.size, 1e-6 * self.time_step)
         own, recovery = decay[synapses.targets], synapses.parameters["tau_rec"]
         return np.where(np.abs(own - recovery) < 1e-6 * recovery, (1 - 1e-6) * recovery, own)
+
+    def place_of(self, variable: str) -> str:
+        """The line that makes the population of a variable such as "cells.v"; else empty."""
+        group = self.groups.get(variable.rpartition(".")[0])
+        return group.place if group else ""
 
     def check_can_run(self) -> None:
         """Refuse what can be described but not simulated."""

@@ -37,6 +37,25 @@ def test_the_chosen_run_is_captured(tmp_path, choice, size, start, duration):
     assert not (tmp_path / "results").exists()
 
 
+@pytest.mark.parametrize(
+    ("before", "between", "burn_in"),
+    [
+        ("", "", True),
+        ("", "cells.set(i_offset=1.0)", False),
+        ("cells.inject(sim.DCSource(stop=5.0))", "", False),
+    ],
+)
+def test_an_earlier_run_is_a_burn_in_only_if_nothing_changes(tmp_path, before, between, burn_in):
+    script = f"""
+    cells = sim.Population(1, sim.IF_curr_exp())
+    {before}
+    sim.run(10.0)
+    {between}
+    sim.run(10.0)
+    """
+    assert execute(script, tmp_path).answers[0]["burn_in"] is burn_in
+
+
 def test_a_run_that_follows_a_result_is_refused(tmp_path):
     with pytest.raises(InputError, match=r"net\.py:10: the script reads a result before"):
         execute(PROTOCOL, tmp_path, run=5)

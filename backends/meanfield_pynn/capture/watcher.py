@@ -115,4 +115,5 @@ class Capturing:
             )
         description = describe(run)
         replace(description, warnings=(*warnings, *description.warnings)).save(self._directory)
-        return self._answer
+        unchanged = all(moment.step == 0 or moment.step >= run.stop for moment in run.moments)
+        return {**self._answer, "burn_in": unchanged and description.has_steady_input}

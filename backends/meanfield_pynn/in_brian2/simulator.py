@@ -84,11 +84,13 @@ class InBrian2:
             owner, dot, part = name.partition(".")
             return f"{users.get(owner, owner)}{dot}{part}"
 
+        diverged = tuple(map(renamed, result.diverged))
         populations = tuple(map(in_volts, result.recording.populations))
         return replace(
             result,
             recording=replace(result.recording, populations=populations),
-            diverged=tuple(map(renamed, result.diverged)),
+            diverged=diverged,
+            diverged_at=description.place_of(diverged[0]) if diverged else "",
             choices=tuple(replace(each, name=renamed(each.name)) for each in result.choices),
             checks=(*_checks(description), *result.checks),
             warnings=(
