@@ -44,8 +44,8 @@ def read_table(sheet: Sheet, blank: Group, hints: Hints) -> list[Group]:
     if hints.columns:
         # A message offers to ignore a titled column, such as the channel, and so to merge by it.
         waived = (n for n in dividing if n < len(hints.columns) and titles)
-        others = (values[n] for n in waived if n != names.roles_of(titles).get(TRIAL))
-        merged = (doubts.divides(found.get(NEURON, other * 0), other) for other in others)
+        merging = (values[n] for n in waived if n != names.roles_of(titles).get(TRIAL))
+        merged = (doubts.divides(found.get(NEURON, other * 0), other) for other in merging)
         blank = replace(blank, merged=any(merged))
     elif titles:
         ignored = {titles[n]: values[n] for n in sorted(dividing)}
