@@ -7,6 +7,8 @@ captured with the others altered. If that changes the capture, the network uses 
 
 import dataclasses
 import filecmp
+import os
+import re
 import tempfile
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -92,16 +94,24 @@ class _Controls:
                 )
             except InputError:
                 return None
-            same = again.answers == self.execution.answers and all(map(_is_same, theirs, ours))
+            same = again.answers == self.execution.answers and all(
+                _is_same(*pair, self.folder.parent) for pair in zip(theirs, ours, strict=True)
+            )
         return _Outcome(same_network=same, namesakes=again.namesakes)
 
 
-def _is_same(one: Path, other: Path) -> bool:
-    """A file that only one capture has counts if a file that both have names it."""
-    shared = [
-        file.name for file in one.iterdir() if file.is_file() and (other / file.name).exists()
-    ]
-    return all(filecmp.cmp(one / name, other / name, shallow=False) for name in shared)
+def _is_same(one: Path, other: Path, workspace: Path) -> bool:
+    """A file that only one capture has counts if a file that both have names it.
+
+    Where a script runs in a copy of its folder, the places of its two copies are left out.
+    """
+    copy = re.compile(re.escape(os.fsencode(workspace.resolve())) + rb"/[\w-]+/[\w-]+")
+    shared = (file for file in one.iterdir() if file.is_file() and (other / file.name).exists())
+    return all(
+        filecmp.cmp(file, other / file.name, shallow=False)
+        or copy.sub(b"", file.read_bytes()) == copy.sub(b"", (other / file.name).read_bytes())
+        for file in shared
+    )
 
 
 def _bypassed(target: str, value: str, used: Sequence[Namesake]) -> str:

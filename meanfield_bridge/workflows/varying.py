@@ -149,6 +149,7 @@ class Varied:
         answers, refusals = panel.only(name).ask(
             model, _ANALYSED, realised.capture.seed, lambda *_: None, prober, RATE
         )
-        for each in (each for each in refusals if each.cause == "failed"):
-            raise Decline(f"at {_place(self.assignments(shares))}, {each.reason}")
+        for refusal in refusals:
+            if refusal.cause != "does not apply":
+                raise Decline(f"at {_place(self.assignments(shares))}, {refusal.reason}")
         return answers[0].prediction.states if answers else ()

@@ -1,6 +1,7 @@
 """`--set` gives the network the value, or says where the one that counts is set."""
 
 import py_compile
+import sys
 import textwrap
 from pathlib import Path
 
@@ -10,6 +11,7 @@ from meanfield_bridge import InputError
 from meanfield_bridge.extension import Script, execute_script
 from meanfield_bridge.script.worker import no_progress
 from meanfield_bridge.workflows.set_controls import check_assignments
+from tests.script import systems
 from tests.script.watchers import Seen
 
 MODULES = {
@@ -26,6 +28,18 @@ class Network(Seen):
 
     def __init__(self, host, directory):
         super().__init__(host)
+        self.directory = Path(directory)
+
+    def finish(self):
+        """As a capture does, it names the files that made the network."""
+        (self.directory / "origin").write_text(getattr(sys.modules.get("params"), "__file__", ""))
+        return super().finish()
+
+
+def __getattr__(name):
+    if name != "NetworkInACopy":
+        raise AttributeError(name)
+    return systems.bare and Network
 
 
 @pytest.fixture
@@ -37,10 +51,12 @@ def network(tmp_path, monkeypatch):
         (home / name).parent.mkdir(parents=True, exist_ok=True)
         (home / name).write_text(text)
 
-    def build(text, assignments):
+    def build(text, assignments, watcher="Network"):
         (home / "net.py").write_text(textwrap.dedent(text) + "\nrun()\n")
         script = Script(path=home / "net.py", working_directory=home, assignments=assignments)
-        watchers = [("tests.script.test_set_reach:Network", {"directory": str(work / "capture")})]
+        watchers = [
+            (f"tests.script.test_set_reach:{watcher}", {"directory": str(work / "capture")})
+        ]
         execution = execute_script(script, watchers, directory=work)
         check_assignments(execution, watchers, work, no_progress)
         return execution.answers[0]["seen"]
@@ -121,3 +137,10 @@ def test_cached_bytecode_is_neither_used_nor_changed(network):
     text = "import sys\nsys.dont_write_bytecode = False\nimport params\nseen = params.drive"
     assert network(text, {"mu": "40"}) == 80
     assert cached.read_bytes() == before and network(text, {}) == 50
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="the system is made by seccomp")
+def test_a_namesake_is_no_obstacle_where_the_script_runs_in_a_copy(network):
+    text = "import params\ndef label(mu=3): pass\nseen = params.drive"
+    assert network(text, {"mu": "40"}, "NetworkInACopy") == 80
+    assert "files-" in (network.home.parent / "work/capture/origin").read_text()

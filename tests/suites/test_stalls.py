@@ -10,6 +10,7 @@ from xml.etree import ElementTree
 
 import pytest
 
+import meanfield_bridge
 from meanfield_bridge import Result
 from tests.suites.test_running import SCRIPT
 
@@ -30,6 +31,18 @@ script = "net.py"
 set.J = "0.03*mV"
 baseline = "rate"
 agrees = "stalling:rate"
+"""
+RUNAWAY = """
+from brian2 import *
+seed(1)
+J, g = 0.1*mV, 6
+P = NeuronGroup(2000, 'dv/dt = -v/(20*ms) : volt (unless refractory)', threshold='v > 20*mV', reset='v = 10*mV', refractory=2*ms, method='exact')
+P.v = '20*mV*rand()'
+E, I = P[:1600], P[1600:]
+se = Synapses(E, P, on_pre='v += J', delay=1.5*ms); se.connect(p=0.1)
+si = Synapses(I, P, on_pre='v += g*J', delay=1.5*ms); si.connect(p=0.1)
+outside = PoissonInput(P, 'v', 1000, 15*Hz, weight=J)
+run(1*second)
 """
 COMMAND = [sys.executable, "-m", "meanfield_bridge", "suite", "suite.toml", "--out=out"]
 
@@ -63,7 +76,7 @@ def check_written():
     return agrees.reason
 
 
-@pytest.mark.slow
+@pytest.mark.validation
 def test_a_baseline_is_judged_although_the_theory_ends_the_process(broken, monkeypatch):
     monkeypatch.setenv("CRASH", "1")
     assert subprocess.run(COMMAND, capture_output=True).returncode == 1
@@ -79,3 +92,16 @@ def test_an_interrupted_suite_writes_what_it_has(broken):
         said = running.communicate()[1]
     assert running.returncode == 128 + signal.SIGTERM and "judged until then" in said
     assert "interrupted" in check_written()
+
+
+@pytest.mark.slow
+def test_a_network_that_runs_away_fails_its_expectations(broken):
+    """With inhibition, as was meant, it fires at 38 Hz. The theory has no cycle to find."""
+    Path("net.py").write_text(RUNAWAY)
+    Path("suite.toml").write_text(
+        '[[model]]\nscript = "net.py"\nagrees = "diffusion:rate"\n'
+        'reference = [{ observable = "rate", value = "38 Hz" }]\n'
+    )
+    agrees, reference = meanfield_bridge.suite("suite.toml", workers=1).expectations
+    assert (agrees.status, reference.status) == ("failed", "failed")
+    assert "expected 38 Hz" in reference.reason
