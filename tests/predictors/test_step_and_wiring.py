@@ -213,3 +213,27 @@ def test_a_step_that_jumps_from_a_parabolas_reset_to_its_vertex_fails_an_assumpt
     # Euler's method takes 161 steps for an interval of 31.2 ms.
     assert "gradual recovery" in failing(only(predict(model).states))
     assert not failing(only(predict(replace(model, time_step=0.01 * MS)).states))
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("sigma", "fails"), [(0.05, False), (0.3, True)])
+def test_strong_noise_in_a_conductance_fails_an_assumption(sigma, fails):
+    model = read(f"""
+        G = NeuronGroup(10, 'dv/dt = (0.9 - v)/(20*ms) + {sigma}*(4 - v)*xi/sqrt(20*ms) : 1',
+                        threshold='v > 1', reset='v = 0', method='heun')""")
+    assert ("additive noise" in failing(only(predict(model).states))) == fails
+
+
+@pytest.mark.slow
+def test_legacy_refractoriness_is_predicted_as_it_is_simulated(script):
+    path = script("""
+        prefs.legacy.refractory_timing = True
+        defaultclock.dt = 1*ms
+        G = NeuronGroup(10, 'dv/dt = (100*mV - v)/(20*ms) : volt (unless refractory)',
+                        threshold='v > 20*mV', reset='v = 10*mV', refractory=2.5*ms)
+        run(1*second)
+    """)
+    result = meanfield_bridge.validate(path, predictor="diffusion")
+    rate = only(result.comparisons, observable="rate")
+    assert (rate.theory, rate.simulation) == approx((200, 200), rel=1e-3)
+    assert any("refractory period lasts 3 ms" in warning for warning in result.warnings)

@@ -32,7 +32,7 @@ def pitfalls(model: NetworkModel, captured: Captured) -> list[str]:
         if isinstance(drive, PoissonDrive):
             found += [(drive.place, each) for each in _of_drive(drive, model)]
     for population in model.populations:
-        found += [(population.place, each) for each in _of_population(population, model.time_step)]
+        found += [(population.place, each) for each in _of_population(population, model)]
     for projection in model.projections:
         found += [(projection.place, each) for each in _of_projection(projection, model)]
     return list(dict.fromkeys(f"{place}: {text}" if place else text for place, text in found))
@@ -62,8 +62,8 @@ def _off_grid(time: Spread, step: float, rounded: float) -> bool:
     return not time.varies and abs(rounded - time.mean) > max(1e-3 * step, _NOTICEABLE * time.mean)
 
 
-def _of_population(population: Population, step: float) -> Iterator[str]:
-    neuron = population.neuron
+def _of_population(population: Population, model: NetworkModel) -> Iterator[str]:
+    neuron, step = population.neuron, model.time_step
     for receptor in population.receptors:
         fastest = (receptor.rise_time or receptor.time_constant).minimum
         if (
@@ -89,7 +89,11 @@ def _of_population(population: Population, step: float) -> Iterator[str]:
             "refractory period. To hold it at the reset, add (unless refractory) to its equation."
         )
     kept = step * np.floor(neuron.refractory_period.mean / step + 1e-3)
-    if _off_grid(neuron.refractory_period, step, kept):
+    if model.legacy_refractoriness:
+        kept = 1 / model.highest_rate(population.name)
+        if _off_grid(neuron.refractory_period, step, kept):
+            yield f"with legacy timing, the refractory period lasts {quantity(kept, 's')}."
+    elif _off_grid(neuron.refractory_period, step, kept):
         yield f"the refractory period is rounded down to {quantity(kept, 's')}."
 
 

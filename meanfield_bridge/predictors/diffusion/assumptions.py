@@ -68,6 +68,14 @@ def assumptions(
             value=slowness / math.sqrt(tau),
             limit=0.3 if corrected else 0.05,
         )
+    conducting = (parts[n] for n in shares if inputs[n].reversal_potential is not None)
+    if power := sum(part.sigma.mean_square for part in conducting if isinstance(part, WhiteNoise)):
+        yield assumption(
+            name="additive noise",
+            quantity="sigma of the noise in conductances, relative to the total one",
+            value=math.sqrt(power * tau / neuron.time_constant),
+            limit=0.1,
+        )
     white_share = sum(share for n, share in shares.items() if not inputs[n].filter_time)
     late_mean = sum(
         inputs[n].mean
