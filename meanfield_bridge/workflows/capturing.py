@@ -37,11 +37,10 @@ _BRIEF_SHARE = 0.1
 
 @dataclass(frozen=True, kw_only=True)
 class Realisation:
-    """One draw of the network, and what its script `read`: files, and environment variables."""
+    """One draw of the network."""
 
     capture: Capture
     model: NetworkModel
-    read: tuple[Path | str, ...] = ()
 
     def has_same_network(self, other: "Realisation") -> bool:
         if self.model != other.model:
@@ -99,12 +98,11 @@ def realise(
     folder = Path(tempfile.mkdtemp(prefix="capture-", dir=workspace))
     for name in readers:
         (folder / name).mkdir()
-    read: list[Path | str] = []
     if isinstance(origin, LiveNetwork):
         capture, warnings = _of_live(origin, settings, readers, folder), list[str]()
     else:
         choice = Choice(network=settings.network, run=settings.run, rules=only_rules)
-        capture, warnings = _of_script(origin, choice, readers, folder, progress, read)
+        capture, warnings = _of_script(origin, choice, readers, folder, progress)
     if capture is None:
         failed = "".join(
             f" The backend {b.name} failed to load: {b.error}." for b in backends if b.error
@@ -131,7 +129,7 @@ def realise(
         or capture.followed
         or (model.start > 0 and not capture.after_burn_in),
     )
-    return Realisation(capture=capture, model=model, read=tuple(read))
+    return Realisation(capture=capture, model=model)
 
 
 def open_probe(
@@ -163,7 +161,6 @@ def _of_script(
     readers: Mapping[str, Reader],
     folder: Path,
     progress: Progress,
-    read: list[Path | str],
 ) -> tuple[Capture | None, list[str]]:
     while True:
         progress(f"Running {script.path.name} up to its simulation", None)
@@ -175,7 +172,6 @@ def _of_script(
             for name, reader in readers.items()
         ]
         execution = execute_script(script, watchers, directory=folder, progress=progress)
-        read += [*execution.files, *execution.variables]
         answers = {
             name: each
             for name, each in zip(readers, execution.answers, strict=True)
