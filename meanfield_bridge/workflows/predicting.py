@@ -109,6 +109,7 @@ class Panel:
         values = _option_values(self._loaded, settings.options)
         # To set a predictor's option is to ask for it, whatever it costs.
         self._asked = self._asked | {key.rpartition(".")[0] for key in settings.options}
+        self._unlimited = names if self._all else self._asked
         self._options = {
             name: Options(
                 textbook=textbook, explain=self._explain, rates_only=rates_only, values=values[name]
@@ -343,7 +344,7 @@ class Panel:
 
     def _allowed(self, name: str, plan: Plan, spare: float) -> float:
         """The work after which a predictor is stopped. `spare` is what no plan claims."""
-        if self.is_asked(name) or (self._explain and plan.explains):
+        if name in self._unlimited or (self._explain and plan.explains):
             return math.inf
         return max(_LEAST_ALLOWED, min(_OVER_PLAN * plan.cost, plan.cost + spare))
 
