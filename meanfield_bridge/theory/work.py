@@ -47,12 +47,17 @@ _meter: ContextVar[Meter | None] = ContextVar("meter", default=None)
 
 @contextmanager
 def allowance(seconds: float = math.inf, *, optional: float = math.inf) -> Iterator[Meter]:
-    """Allow the block so much work, and so much more for `optional` results. Raises Overrun."""
-    meter = Meter(Account(seconds), Account(optional))
+    """Allow the block so much work, and so much more for `optional` results. Raises Overrun.
+
+    Within another allowance, the essential work also counts against that, and must fit it.
+    """
+    outer = around.essential if (around := _meter.get()) else Account(math.inf)
+    meter = Meter(Account(min(seconds, outer.allowed - outer.spent)), Account(optional))
     token = _meter.set(meter)
     try:
         yield meter
     finally:
+        outer.spent += meter.essential.spent
         _meter.reset(token)
 
 

@@ -37,3 +37,12 @@ def test_an_allowance_ends_with_its_block():
         spend(1e9)
     spend(1e9)
     assert meter.essential.spent == meter.optional.spent == 0
+
+
+def test_an_allowance_within_another_cannot_exceed_it():
+    with allowance(10) as outer:
+        with allowance():
+            spend(6)
+        with pytest.raises(Overrun), allowance():
+            spend(6)
+    assert outer.essential.spent == 6

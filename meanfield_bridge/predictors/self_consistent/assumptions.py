@@ -1,40 +1,46 @@
 """The theory's conditions, evaluated. docs/theories/self-consistent.md has the reasons."""
 
 from collections.abc import Iterator, Mapping
-from functools import partial
 
-import numpy as np
-
+from meanfield_bridge.arrays import Floats
 from meanfield_bridge.extension import Assumption, probe_drift
 from meanfield_bridge.model import NetworkModel, PoissonDrive
-from meanfield_bridge.observables import RATE
 from meanfield_bridge.predictors.self_consistent.copies import Batch
+from meanfield_bridge.predictors.self_consistent.neuron_rates import neuron_rates
+from meanfield_bridge.predictors.self_consistent.pairing import dealing_errors
 from meanfield_bridge.predictors.self_consistent.solving import Solver
+from meanfield_bridge.predictors.self_consistent.wiring import Wiring
+from meanfield_bridge.theory.self_consistent import Iteration
 
 
-def of_steady_state(solver: Solver, batch: Batch) -> Iterator[Assumption]:
+def of_steady_state(solver: Solver, start: Iteration, batch: Batch) -> Iterator[Assumption]:
     duration = batch.recording.duration
     rates = {e.name: e.times.size / (e.size * duration) for e in batch.recording.populations}
     yield from shared_input(solver.model, rates)
-    for number, copies in enumerate(batch.recording.populations):
-        assumption = partial(Assumption, population=copies.name)
-        yield assumption(
+    for copies in batch.recording.populations:
+        yield Assumption(
             name="settled probes",
             quantity="relative change of their rate within a run, beyond chance",
             value=probe_drift(copies, duration),
             limit=0.05,
+            population=copies.name,
         )
-        if (targets := solver.wiring.out_degrees[number]).any():
-            kinds, own = solver.wiring.kinds[number], solver.neurons.expected_rates(batch, number)
-            own -= (np.bincount(kinds, own) / np.bincount(kinds))[kinds]
-            yield assumption(
-                name="typical sources",
-                quantity="relative change of the rate if neurons count by their targets",
-                value=abs(float(targets @ own))
-                / targets.sum()
-                / max(rates[copies.name], RATE.floor),
-                limit=0.05,
-            )
+    yield from typical_sources(solver.model, solver.wiring, batch, start.rates, start.gains)
+
+
+def typical_sources(
+    model: NetworkModel, wiring: Wiring, batch: Batch, rates: Floats, gains: Floats
+) -> Iterator[Assumption]:
+    """For copies whose sources fired at these `rates` by kind, on which they have these `gains`."""
+    errors = dealing_errors(model, wiring, neuron_rates(wiring, batch, rates), gains)
+    for name, error in errors.items():
+        yield Assumption(
+            name="typical sources",
+            quantity="relative change of the input if each synapse had its own source's rate",
+            value=error,
+            limit=0.03,
+            population=name,
+        )
 
 
 def shared_input(model: NetworkModel, rates: Mapping[str, float]) -> Iterator[Assumption]:

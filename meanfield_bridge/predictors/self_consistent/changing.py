@@ -16,7 +16,7 @@ from meanfield_bridge.extension import (
 )
 from meanfield_bridge.model import NetworkModel
 from meanfield_bridge.observables import COUNT_BIN, COUNT_VARIANCE, FANO_TRIALS, RATE, RATE_TRACE
-from meanfield_bridge.predictors.self_consistent.assumptions import shared_input
+from meanfield_bridge.predictors.self_consistent.assumptions import shared_input, typical_sources
 from meanfield_bridge.predictors.self_consistent.copies import TRIALS, Neurons
 from meanfield_bridge.predictors.self_consistent.effort import Effort
 from meanfield_bridge.predictors.self_consistent.wiring import Wiring
@@ -74,11 +74,13 @@ def in_time(model: NetworkModel, context: Context) -> Prediction:
         Value(population=name, observable=RATE_TRACE, x=x, value=np.repeat(own, 2), stderr=error)
         for name, own, error in zip(names, rates.T, errors.tolist(), strict=True)
     ]
+    last = neurons.batch(found[-1].runs)
     fast = (recordings[0].populations[n] for n in start.warped)
     state = State(
         values=[*traces, *context.measure_trials(recordings, TRIALS)],
         assumptions=[
             *shared_input(model, dict(zip(names, rates.mean(axis=0), strict=True))),
+            *typical_sources(model, wiring, last, rates.mean(axis=0), start.gains),
             *(each for copies in fast for each in _slow_changes(copies, width, bins, step)),
         ],
     )

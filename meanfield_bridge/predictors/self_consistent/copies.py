@@ -56,6 +56,12 @@ class Neurons:
         self._orders = [np.argsort(each, kind="stable") for each in wiring.kinds]
         self._runs: dict[int, Batch] = {}
 
+    def rewired(self, wiring: Wiring) -> "Neurons":
+        """The same probe, with other kinds."""
+        other = Neurons(self._model, wiring, self._probe, self._design, self._spend)
+        other._warm_up = self._warm_up
+        return other
+
     def circuit(self, copies: Copies = Copies.OWN, cancelled: Cancelled | None = None) -> Circuit:
         return Circuit(
             respond=partial(self._respond, copies=copies, cancelled=cancelled or {}),
@@ -74,6 +80,9 @@ class Neurons:
             },
         )
 
+    def latest(self) -> Batch:
+        return self.batch(list(self._runs)[-1:])
+
     def warm_longer(self, batch: Batch) -> bool:
         """Triple the warm-up if these copies had not settled, and if it is not yet the longest."""
         recording = batch.recording
@@ -85,11 +94,11 @@ class Neurons:
 
     def stratify(self) -> None:
         """From now on, copy neurons evenly across the range of rates that the last run suggests."""
-        batch = self.batch(list(self._runs)[-1:])
+        batch = self.latest()
         for number, kinds in enumerate(self._wiring.kinds):
-            self._orders[number] = np.lexsort((self.expected_rates(batch, number), kinds))
+            self._orders[number] = np.lexsort((self._expected_rates(batch, number), kinds))
 
-    def expected_rates(self, batch: Batch, number: int) -> Floats:
+    def _expected_rates(self, batch: Batch, number: int) -> Floats:
         """Of every neuron of a population, by a linear fit of its copies' rates to their traits."""
         copies, traits = batch.recording.populations[number], self._wiring.traits[number]
         rates = np.bincount(copies.neurons, minlength=copies.size) / batch.recording.duration

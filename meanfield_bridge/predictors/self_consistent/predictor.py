@@ -7,7 +7,6 @@ from typing import ClassVar
 
 import numpy as np
 
-from meanfield_bridge.arrays import Floats
 from meanfield_bridge.extension import (
     Context,
     Decline,
@@ -114,14 +113,14 @@ class SelfConsistent:
             return changing.in_time(model, context)
         solver = Solver(model, context, gaussian=_is_gaussian(context.options))
         states: list[State] = []
-        known: list[Floats] = []
+        known: list[Iteration] = []
         for start in solver.attractors():
             solves = solver.solves(start)
             if solves[-1].solution.converged:
                 start.rates = np.mean([each.solution.rates for each in solves], axis=0)
-                if any(map(start.is_near, known)):
+                if any(start.is_near(solver.by_kind(other)) for other in known):
                     continue
-                known.append(start.rates)
+                known.append(start)
             states.append(_state(solver, start, solves))
         converged = [each for each in states if each.values[0].status is Status.OK]
         warnings = [*solver.warnings, *_warnings(solver, len(converged) < len(states))]
@@ -172,7 +171,7 @@ def _state(solver: Solver, start: Iteration, solves: Sequence[Solve]) -> State:
     state = State(
         values=values,
         stable=True if silent or not solver.model.projections else None,
-        assumptions=list(of_steady_state(solver, solves[0].batch)),
+        assumptions=list(of_steady_state(solver, start, solves[0].batch)),
         average_neuron=() if silent else statistics.of_average_neuron(solver, start, solves),
     )
     if silent or not solver.context.options.explain:
@@ -184,9 +183,9 @@ def _state(solver: Solver, start: Iteration, solves: Sequence[Solve]) -> State:
 def _warnings(solver: Solver, unsettled: bool) -> Iterator[str]:
     if unsettled:
         yield "In one state the trains did not settle, so it has no numbers."
-    if structured(solver.model):
+    if (steps := max(parts.max() + 1 for parts in solver.wiring.parts)) > 1:
         axis = solver.wiring.axis or "the neurons' indices"
         yield (
             f"The structure of the connections is followed along {axis}, in "
-            f"{max(solver.wiring.counts)} steps. A finer pattern of activity would be missed."
+            f"{steps} steps. A finer pattern of activity would be missed."
         )

@@ -5,15 +5,22 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from meanfield_bridge.arrays import Floats
 from meanfield_bridge.extension import Context, Copies, ProbeDesign
 from meanfield_bridge.model import NetworkModel
 from meanfield_bridge.predictors.self_consistent.copies import Batch, Cancelled, Neurons
 from meanfield_bridge.predictors.self_consistent.effort import Effort
+from meanfield_bridge.predictors.self_consistent.neuron_rates import neuron_rates
+from meanfield_bridge.predictors.self_consistent.pairing import dealing_errors
 from meanfield_bridge.predictors.self_consistent.wiring import Wiring
-from meanfield_bridge.theory.self_consistent import Iteration, Keeps, Solution
+from meanfield_bridge.theory.self_consistent import Circuit, Iteration, Keeps, Solution
 
 _STARTS = (10.0, 0.0, 100.0)  # Hz
 _SAMPLED = 32
+_NEGLIGIBLE = 0.01  # A relative error of the input from dealing trains at random.
+_COPIES_OF_A_KIND = 12
+_ROUGH_SORTINGS, _FINE_SORTINGS = 7, 7
+_ROUGH_RUNS, _FINE_RUNS = (1.0, 2), (2.0, 4)  # The seconds and the number of a sorting's runs.
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -51,12 +58,15 @@ class Solver:
         found: list[Iteration] = []
         lost = []
         for rate in _STARTS if self.model.projections else _STARTS[:1]:
-            iteration = Iteration(
-                self.neurons.circuit(cancelled=self.cancelled()), rate, self._seed()
-            )
-            if not iteration.approach([each.rates for each in found]):
+            iteration = Iteration(self._circuit(), rate, self._seed())
+            arrived = iteration.approach([self.by_kind(other) for other in found])
+            is_known = any(iteration.is_near(self.by_kind(other)) for other in found)
+            if not is_known and self._needs_sorting(iteration):
+                iteration = self._sort_by_rate(iteration)
+                arrived = iteration.approach()
+            if not arrived:
                 lost.append(iteration)
-            elif not any(iteration.is_near(each.rates) for each in found):
+            elif not any(iteration.is_near(self.by_kind(other)) for other in found):
                 self.neurons.stratify()
                 found.append(iteration)
                 yield iteration
@@ -68,6 +78,49 @@ class Solver:
                 if found
                 else "The rates come to no rest, so there may be no steady state."
             )
+
+    def by_kind(self, iteration: Iteration) -> Floats:
+        """Its populations' mean rates, for each of the present kinds. It may have had others."""
+        return np.repeat(iteration.circuit.means(iteration.rates), self.wiring.counts)
+
+    def _circuit(self) -> Circuit:
+        return self.neurons.circuit(cancelled=self.cancelled())
+
+    def _needs_sorting(self, iteration: Iteration) -> bool:
+        """Whether synapses favour fast or slow sources, which the thesis does not allow for."""
+        if self.wiring.by_rate or self.context.options.textbook:
+            return False
+        rates = neuron_rates(self.wiring, self.neurons.latest(), iteration.rates)
+        errors = dealing_errors(self.model, self.wiring, rates, iteration.gains)
+        return max(errors.values(), default=0.0) > _NEGLIGIBLE
+
+    def _sort_by_rate(self, iteration: Iteration) -> Iteration:
+        """Cut the populations into kinds by rate, from here on, and follow the state there.
+
+        A neuron's rate depends on the kinds of its sources, so the cut is made several times.
+        """
+        rates = neuron_rates(self.wiring, self.neurons.latest(), iteration.rates)
+        self._cut(rates)
+        start = np.minimum(self.wiring.kind_means(rates), max(_STARTS))
+        iteration = Iteration(self._circuit(), start, self._seed())
+        for sorting in range(_ROUGH_SORTINGS + _FINE_SORTINGS):
+            rough = sorting < _ROUGH_SORTINGS
+            if rough:
+                iteration.approach()
+            if iteration.ran_away:
+                iteration = Iteration(self._circuit(), _STARTS[0], self._seed())
+            seeds, inputs = iteration.advance(*(_ROUGH_RUNS if rough else _FINE_RUNS))
+            newer = neuron_rates(self.wiring, self.neurons.batch(seeds), inputs)
+            rates = [
+                _blended(*pair, 0.8 if rough else 0.5) for pair in zip(rates, newer, strict=True)
+            ]
+            self._cut(rates)
+            iteration = iteration.fork(self._seed(), circuit=self._circuit())
+        return iteration
+
+    def _cut(self, rates: Sequence[Floats]) -> None:
+        self.wiring = Wiring(self.model, rates, self.effort.copies // _COPIES_OF_A_KIND)
+        self.neurons = self.neurons.rewired(self.wiring)
 
     def solves(self, start: Iteration) -> list[Solve]:
         """They share only their start. The first that does not converge ends them."""
@@ -103,3 +156,8 @@ class Solver:
             respond(each.solution.pools, each.solution.pools[0].duration, seed)
             batches.append(self.neurons.batch([seed]))
         return batches
+
+
+def _blended(older: Floats, newer: Floats, share: float) -> Floats:
+    """This `share` of the newer rates, at their mean. The older ones damp swings and noise."""
+    return np.asarray(share * newer + (1 - share) * older * newer.mean() / (older.mean() or 1.0))

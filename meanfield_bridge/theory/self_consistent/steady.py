@@ -89,6 +89,11 @@ class Iteration:
                 return not self.ran_away
         return False
 
+    def advance(self, duration: float, runs: int) -> tuple[list[int], Floats]:
+        """Take so many steps. Returns the seeds of their runs, and the mean of their inputs."""
+        steps = [self._step(duration, memory=2) for _ in range(runs)]
+        return [step.seed for step in steps], np.mean([step.inputs for step in steps], axis=0)
+
     def solve(self, duration: float, runs: int) -> Solution:
         """Let the trains settle, and then measure in so many runs of this duration."""
         circuit = self.circuit

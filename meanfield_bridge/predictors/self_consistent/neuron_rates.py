@@ -1,0 +1,43 @@
+"""The rate of every real neuron, estimated from the copies of some."""
+
+import numpy as np
+from scipy.optimize import isotonic_regression
+
+from meanfield_bridge.arrays import Floats, Integers
+from meanfield_bridge.predictors.self_consistent.copies import Batch
+from meanfield_bridge.predictors.self_consistent.wiring import Wiring
+
+_FEWEST_REPEATS = 30
+
+
+def neuron_rates(wiring: Wiring, batch: Batch, kind_rates: Floats) -> list[Floats]:
+    """In Hz, by population, from copies whose sources of each kind fired at `kind_rates`.
+
+    A rate is a rising function of a weighted sum of the neuron's inputs and properties. What the
+    copies of a neuron have in common beyond that, such as an unusual drive, is added.
+    """
+    found = []
+    for number, copies in enumerate(batch.recording.populations):
+        originals, regressors = batch.originals[copies.name], wiring.regressors(number, kind_rates)
+        measured = np.bincount(copies.neurons, minlength=copies.size) / batch.recording.duration
+        linear = regressors @ np.linalg.lstsq(regressors[originals], measured)[0]
+        levels, places, counts = np.unique(
+            linear[originals].round(9), return_inverse=True, return_counts=True
+        )
+        curve = isotonic_regression(np.bincount(places, measured) / counts, weights=counts).x
+        fitted = np.interp(linear, levels, curve)
+        lasting = _lasting(measured - fitted[originals], originals, fitted.size)
+        found.append(np.maximum(fitted + lasting, 0))
+    return found
+
+
+def _lasting(residuals: Floats, originals: Integers, size: int) -> Floats:
+    """Each neuron's mean residual, shrunk by the share of it that is the noise of its copies."""
+    counts = np.bincount(originals, minlength=size)
+    means = np.bincount(originals, residuals, size) / np.maximum(counts, 1)
+    repeats = originals.size - np.count_nonzero(counts)
+    if repeats < _FEWEST_REPEATS:
+        return np.zeros(size)
+    noise = np.sum((residuals - means[originals]) ** 2) / repeats
+    signal = counts * max(np.mean(residuals**2) - noise, 0)
+    return np.asarray(means * np.divide(signal, signal + noise, np.zeros(size), where=signal > 0))
