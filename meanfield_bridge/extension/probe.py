@@ -119,6 +119,9 @@ class ProbeDesign:
     A probe holds every stimulus as it is when the model begins, unless it `follows_time`. Its
     runs then start at that time, warm-up included. In a `gaussian` one, all spiking input is
     replaced by Gaussian noise of the same mean and spectrum, which passes the same synapses.
+
+    `planned_seconds` is for how long each copy will be run in all, if the plan knows. A predictor
+    that was not asked for is then stopped at once if the probe turns out far too dear for that.
     """
 
     copies: int
@@ -126,6 +129,7 @@ class ProbeDesign:
     sampling_interval: float = 0.001
     follows_time: bool = False
     gaussian: bool = False
+    planned_seconds: float = 0.0
 
     def __post_init__(self) -> None:
         if not (0 <= self.sampled <= self.copies > 0 and self.sampling_interval > 0):

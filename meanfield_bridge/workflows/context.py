@@ -84,8 +84,8 @@ class Services:
 
     def probe(self, design: ProbeDesign) -> Probe:
         require(self._kind is not Kind.ANALYTIC, "it planned to be analytic, but asks for a probe")
-        probe = MeteredProbe(self._open(self._model, design), self._model, design)
-        return self.probes.enter_context(closing(probe))
+        probe = self.probes.enter_context(closing(self._open(self._model, design)))
+        return MeteredProbe(probe, self._model, design)
 
     def consult(
         self, predictor: str, *, textbook: bool = False, options: Settings | None = None

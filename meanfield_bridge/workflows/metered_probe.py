@@ -8,7 +8,7 @@ from meanfield_bridge.arrays import Integers
 from meanfield_bridge.extension import Probe, ProbeDesign, Rates, Stimulation, Trains, probe_cost
 from meanfield_bridge.model import NetworkModel
 from meanfield_bridge.recording import Recording
-from meanfield_bridge.theory.work import spend
+from meanfield_bridge.theory.work import foresee, spend
 
 # Nominal CPU seconds: to start a run, to deal a train to a synapse, and to handle a copy's spike.
 _RUN, _SYNAPSE, _SPIKE = 3e-3, 1e-7, 3e-7
@@ -19,7 +19,8 @@ class MeteredProbe:
 
     def __init__(self, probe: Probe, model: NetworkModel, design: ProbeDesign) -> None:
         self._probe, self._model, self._copies = probe, model, design.copies
-        self.least_cost: float = getattr(probe, "least_cost", 0.0)
+        self._least_cost: float = getattr(probe, "least_cost", 0.0)
+        foresee(design.planned_seconds * design.copies * self._least_cost)
 
     def run(self, stimulation: Stimulation) -> Recording:
         spend(self._cost(stimulation))
@@ -41,7 +42,7 @@ class MeteredProbe:
         rates = {population.name: 0.0 for population in model.populations}
         rates |= {source: _mean_rate(given) for source, given in stimulation.inputs.items()}
         synapses = sum(projection.in_degree.mean for projection in model.projections)
-        per_second = max(probe_cost(model, rates), self.least_cost)
+        per_second = max(probe_cost(model, rates), self._least_cost)
         simulated = stimulation.warm_up + stimulation.duration
         return _RUN + self._copies * (_SYNAPSE * synapses + simulated * per_second)
 

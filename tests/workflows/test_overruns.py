@@ -58,7 +58,7 @@ def test_a_search_for_states_stops_at_the_same_point_each_time(predictor):
 
 
 def test_a_probe_that_is_far_dearer_than_planned_is_stopped_and_reported():
-    result = meanfield_bridge.predict(SCRIPTS / "cost_overrun.py")
+    result = meanfield_bridge.predict(SCRIPTS / "cost_overrun.py", budget=30)
     (stopped,) = (found for found in result.declined if found.predictor == "self-consistent")
     assert stopped.cause == "too costly" and "stopped" in stopped.reason
     assert "--predictor self-consistent" in stopped.reason

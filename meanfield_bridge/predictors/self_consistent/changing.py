@@ -35,9 +35,9 @@ def in_time(model: NetworkModel, context: Context) -> Prediction:
     wanted = min(COUNT_BIN * math.ceil(model.duration / COUNT_BIN / _MOST_BINS), model.duration / 2)
     width = step * max(round(wanted / step), 1)
     bins = max(int(model.duration / width + 1e-6), 2)
-    design = ProbeDesign(copies=effort.copies, follows_time=True)
+    design = ProbeDesign(copies=effort.copies, follows_time=True, planned_seconds=effort.seconds)
     wiring = Wiring(model)
-    probe = effort.open_probe(context, design)
+    probe = context.probe(design)
     neurons = Neurons(model, wiring, probe, design, effort.meter(context.progress))
     names = [each.name for each in model.populations]
     dense = {each.source for each in model.projections if each.in_degree.mean > _FEW_SYNAPSES}

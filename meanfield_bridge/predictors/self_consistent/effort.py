@@ -4,16 +4,12 @@ import math
 from collections.abc import Callable
 
 from meanfield_bridge.extension import (
-    Context,
     Decline,
     Options,
-    Probe,
-    ProbeDesign,
     probe_cost,
     probe_warm_up,
 )
 from meanfield_bridge.model import NetworkModel, drive_changes, structured
-from meanfield_bridge.theory.work import foresee
 
 _COPIES, _COPIES_IN_TIME = 256, 1024
 _MEASURED = 28.0  # Seconds of each copy in a solve.
@@ -65,12 +61,6 @@ class Effort:
         measuring = 0.7 * len(self._model.populations) * self.solves
         simulating = self.seconds * self.copies * probe_cost(self._model)
         return _COMPILING * (1 + self._explains) + measuring + simulating
-
-    def open_probe(self, context: Context, design: ProbeDesign) -> Probe:
-        """Raises Overrun at once if the probe is far dearer than the model let the plan expect."""
-        probe = context.probe(design)
-        foresee(self.seconds * self.copies * getattr(probe, "least_cost", 0.0))
-        return probe
 
     def meter(self, progress: Callable[[float], None]) -> Callable[[float], None]:
         """Takes the seconds of each run, and tells the share done. An overrun slows that down."""

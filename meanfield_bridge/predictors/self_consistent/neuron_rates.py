@@ -1,5 +1,7 @@
 """The rate of every real neuron, estimated from the copies of some."""
 
+from collections.abc import Sequence
+
 import numpy as np
 from scipy.optimize import isotonic_regression
 
@@ -8,6 +10,7 @@ from meanfield_bridge.predictors.self_consistent.copies import Batch
 from meanfield_bridge.predictors.self_consistent.wiring import Wiring
 
 _FEWEST_REPEATS = 30
+_BEYOND_CHANCE = 4.5
 
 
 def neuron_rates(wiring: Wiring, batch: Batch, kind_rates: Floats) -> list[Floats]:
@@ -20,7 +23,7 @@ def neuron_rates(wiring: Wiring, batch: Batch, kind_rates: Floats) -> list[Float
     for number, copies in enumerate(batch.recording.populations):
         originals, regressors = batch.originals[copies.name], wiring.regressors(number, kind_rates)
         measured = np.bincount(copies.neurons, minlength=copies.size) / batch.recording.duration
-        linear = regressors @ np.linalg.lstsq(regressors[originals], measured)[0]
+        linear = _linear_fit(regressors, wiring.outgoing[number], originals, measured)
         levels, places, counts = np.unique(
             linear[originals].round(9), return_inverse=True, return_counts=True
         )
@@ -29,6 +32,26 @@ def neuron_rates(wiring: Wiring, batch: Batch, kind_rates: Floats) -> list[Float
         lasting = _lasting(measured - fitted[originals], originals, fitted.size)
         found.append(np.maximum(fitted + lasting, 0))
     return found
+
+
+def _linear_fit(
+    regressors: Floats, outgoing: Sequence[Floats], originals: Integers, measured: Floats
+) -> Floats:
+    """For every neuron. Its `outgoing` weights count where they tell of its rate beyond chance.
+
+    They may follow a cause that is no regressor, such as its number of Poisson sources.
+    """
+
+    def fit(values: Floats) -> Floats:
+        return np.asarray(regressors @ np.linalg.lstsq(regressors[originals], values)[0])
+
+    for weights in (weights for weights in outgoing if np.ptp(weights) > 0):
+        scores = (weights - weights.mean()) / weights.std()
+        new = (scores - fit(scores[originals]))[originals]
+        products = new * (measured - fit(measured)[originals])
+        if abs(products.sum()) > _BEYOND_CHANCE * np.linalg.norm(products):
+            regressors = np.column_stack([regressors, scores])
+    return fit(measured)
 
 
 def _lasting(residuals: Floats, originals: Integers, size: int) -> Floats:

@@ -40,8 +40,13 @@ class Solver:
         self.neurons = self.probe(gaussian=gaussian)
 
     def probe(self, *, gaussian: bool) -> Neurons:
-        design = ProbeDesign(copies=self.effort.copies, sampled=_SAMPLED, gaussian=gaussian)
-        probe = self.effort.open_probe(self.context, design)
+        design = ProbeDesign(
+            copies=self.effort.copies,
+            sampled=_SAMPLED,
+            gaussian=gaussian,
+            planned_seconds=self.effort.seconds,
+        )
+        probe = self.context.probe(design)
         return Neurons(self.model, self.wiring, probe, design, self._spend)
 
     def _seed(self) -> int:

@@ -46,7 +46,8 @@ class Wiring:
         self._numbers = {each.name: n for n, each in enumerate(model.populations)}
         self._firsts = np.cumsum([0, *self.counts])
         self.couplings = np.zeros((self._firsts[-1],) * 2)
-        self._outgoing: list[list[Floats]] = [[] for _ in model.populations]
+        self.outgoing: list[list[Floats]] = [[] for _ in model.populations]
+        """For each population and projection from it, the summed weights of each neuron."""
         self._incoming: list[list[tuple[int, Floats]]] = [[] for _ in model.populations]
         for each in model.projections:
             self._add(each)
@@ -64,7 +65,7 @@ class Wiring:
         self.couplings[self.part(target), self.part(source)] += np.column_stack(means)
         signed = self._by_kind(projection, edges.sources, edges.targets, edges.weights)
         self._incoming[target].append((source, signed))
-        self._outgoing[source].append(
+        self.outgoing[source].append(
             np.bincount(edges.sources, edges.weights, self.kinds[source].size).astype(float)
         )
 
@@ -90,14 +91,10 @@ class Wiring:
         return found
 
     def regressors(self, population: int, rates: Floats) -> Floats:
-        """A row for each neuron: its part, its inputs at these rates of the kinds, and properties.
-
-        Its outgoing weights are among them, as they may follow a drive that the model has no
-        synapses of.
-        """
+        """A row for each neuron: its part, inputs at these rates of the kinds, and properties."""
         inputs = [sums @ rates[self.part(source)] for source, sums in self._incoming[population]]
         properties = self._model.populations[population].properties.values()
-        return _design(self.parts[population], [*inputs, *properties, *self._outgoing[population]])
+        return _design(self.parts[population], [*inputs, *properties])
 
     def kind_means(self, values: Sequence[Floats]) -> Floats:
         """From a value for each neuron of each population."""
