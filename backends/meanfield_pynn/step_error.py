@@ -16,6 +16,8 @@ from scipy.special import erfcx
 
 from meanfield_bridge.arrays import Floats
 from meanfield_bridge.model import (
+    Connection,
+    Drive,
     Kernel,
     LeakyNeuron,
     NetworkModel,
@@ -57,6 +59,11 @@ def subdivisions(model: NetworkModel, precise: Collection[str]) -> tuple[int, fl
         if error <= (TOLERABLE if step <= _COSTLY_STEP else _NEGLIGIBLE) or step <= _FINEST_STEP:
             break
     return parts, error
+
+
+def _is_unknown(given: Projection | Drive) -> bool:
+    """Whether its weights are still to be learnt. Such a network is described, but never run."""
+    return isinstance(given, Connection) and bool(np.isnan(given.weight.mean))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -102,7 +109,7 @@ class _Network:
         )
         for given in (*model.projections, *model.drives):
             row = self._rows.get(given.target)
-            if row is None:
+            if row is None or _is_unknown(given):
                 continue
             if isinstance(given, WhiteNoise):
                 variance[row, -1] += given.sigma.mean_square

@@ -71,6 +71,7 @@ def test_no_theory_takes_cells_that_share_their_noise_for_independent(tmp_path):
 
 
 @pytest.mark.parametrize("simulator", sorted(SIMULATORS))
+@pytest.mark.slow
 def test_noise_is_shared_across_populations_and_only_by_the_cells_of_one_source(
     tmp_path, simulator
 ):
@@ -105,6 +106,7 @@ def on_brian2(tmp_path_factory):
 
 
 @pytest.mark.parametrize("simulator", sorted(SIMULATORS))
+@pytest.mark.slow
 def test_a_brian2_script_gives_the_spikes_of_its_plain_run(on_brian2, simulator):
     captured, plain = on_brian2
     run = captured.simulate(simulator)
@@ -120,10 +122,12 @@ def test_a_brian2_script_gives_the_spikes_of_its_plain_run(on_brian2, simulator)
         "net.py:7: pyNN.brian2 gives all these cells the c of the first, -65",
     ],
 )
+@pytest.mark.slow
 def test_an_argument_that_the_simulator_overrides_is_named(on_brian2, warning):
     assert any(text.startswith(warning) for text in on_brian2[0].model.warnings)
 
 
+@pytest.mark.slow
 def test_theory_sees_brian2_s_step(on_brian2):
     model = on_brian2[0].model
     # Brian2 counts 2.2 ms as four steps, of which the first is that of the spike.
@@ -174,7 +178,7 @@ sim.run(1.0)
 """
 
 
-@pytest.mark.parametrize("backend", ["mock", "nest"])
+@pytest.mark.parametrize("backend", ["mock", pytest.param("nest", marks=pytest.mark.slow)])
 def test_graphs_and_default_delays_are_those_of_a_plain_run(tmp_path, backend):
     script = written(tmp_path, GRAPHS.format(backend=backend))
     plain = plain_run(script, "[projection.get('delay', 'list') for projection in made]")
@@ -189,6 +193,7 @@ def test_graphs_and_default_delays_are_those_of_a_plain_run(tmp_path, backend):
     assert "allow_self_connections=False" in warning
 
 
+@pytest.mark.slow
 def test_spinnaker_s_own_total_number_connector_keeps_to_its_flags(tmp_path):
     text = GRAPHS.format(backend="spiNNaker")
     description = capture(written(tmp_path, text), tmp_path).description
@@ -198,6 +203,7 @@ def test_spinnaker_s_own_total_number_connector_keeps_to_its_flags(tmp_path):
     ]
 
 
+@pytest.mark.slow
 def test_the_simulator_s_own_generator_never_repeats_a_graph(tmp_path):
     script = """
     cells, native = sim.Population(100, sim.IF_cond_exp()), sim.NativeRNG(seed=1)
@@ -212,6 +218,7 @@ def test_the_simulator_s_own_generator_never_repeats_a_graph(tmp_path):
 
 
 @pytest.mark.parametrize(("backend", "current"), [("nest", 0.3), ("neuron", 0.1)])
+@pytest.mark.slow
 def test_a_cell_that_is_named_again_gets_the_current_again(tmp_path, backend, current):
     script = f"""
     import pyNN.{backend} as sim
@@ -231,6 +238,7 @@ def test_a_cell_that_is_named_again_gets_the_current_again(tmp_path, backend, cu
         ("sim.nest.resolution = 0.25", "5: the script sets NEST's step to 0.25 ms"),
     ],
 )
+@pytest.mark.slow
 def test_what_a_script_does_to_nest_directly_is_refused(tmp_path, line, message):
     script = f"""
     import nest; nest.SetKernelStatus({{"print_time": False}}); nest.SetDefaults("multimeter", {{}})
@@ -242,14 +250,18 @@ def test_what_a_script_does_to_nest_directly_is_refused(tmp_path, line, message)
         execute(script, tmp_path)
 
 
+@pytest.mark.slow
 def test_learnt_weights_are_not_given_as_known_after_the_first_run(tmp_path):
     script = """
-    cells = sim.Population(4, sim.IF_cond_exp())
+    cells = sim.Population(4, sim.IF_curr_exp())
     rule = sim.STDPMechanism(sim.SpikePairRule(), sim.AdditiveWeightDependence(), weight=0.01)
     learning = sim.Projection(cells, cells, sim.AllToAllConnector(), rule)
     sim.run(10.0)
     sim.run(10.0)
+    learning.set(weight=0.02)
+    sim.run(10.0)
     """
-    (unread,) = capture(script, tmp_path / "second").model.unread
-    assert (unread.owner, unread.text) == ("learning", "weight")
-    assert not capture(script, tmp_path / "first", run=1).model.unread
+    runs = [capture(script, tmp_path / str(run), run=run).model.projections[0] for run in (1, 2, 3)]
+    assert [run.plasticity.learnt_earlier for run in runs] == [False, True, False]
+    # 0.01 nA for 5 ms on 1 nF.
+    assert [run.weight.mean for run in runs] == approx([5e-5, np.nan, 1e-4], nan_ok=True)

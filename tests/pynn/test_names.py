@@ -8,6 +8,7 @@ from tests.pynn.driving import capture, execute, plain_run, written
 
 
 @pytest.mark.parametrize("backend", ["nest", "brian2", "mock"])
+@pytest.mark.slow
 def test_a_star_import_gives_every_public_name(tmp_path, backend):
     script = written(tmp_path, f"from pyNN.{backend} import *")
     names = plain_run(script, "[name for name in globals() if name[0] != '_']")

@@ -82,6 +82,7 @@ def chain(tmp_path_factory):
 
 
 @pytest.mark.parametrize(("simulator", "share"), [("nest", 1e-9), ("brian2", 5e-3)])
+@pytest.mark.slow
 def test_spikes_come_when_they_do_in_a_plain_run(chain, simulator, share):
     captured, plain = chain
     run = captured.simulate(simulator)
@@ -118,6 +119,7 @@ def test_crossings_that_jumps_undo_within_the_script_s_step_are_not_missed(tmp_p
     assert rate(coarse, "nest") < exact - 2 * sampling
 
 
+@pytest.mark.slow
 def test_precise_poisson_sources_keep_to_their_rates_and_fall_between_steps(tmp_path):
     script = """
     sim.setup(timestep=1.0)
@@ -139,6 +141,7 @@ def test_precise_poisson_sources_keep_to_their_rates_and_fall_between_steps(tmp_
     assert np.std(steady % 1) == approx(1 / np.sqrt(12), rel=0.1)
 
 
+@pytest.mark.slow
 def test_cells_that_are_not_precise_keep_the_script_s_step_beside_those_that_are(tmp_path):
     others = (
         "leaky = sim.Population(1, sim.IF_curr_alpha(i_offset=4.0, tau_refrac=2.0))\n"
@@ -160,6 +163,7 @@ def test_cells_that_are_not_precise_keep_the_script_s_step_beside_those_that_are
     assert period == approx(0.002 + 0.001 / 2, abs=1.01 * captured.model.time_step)
 
 
+@pytest.mark.slow
 def test_neuron_s_variable_step_is_not_bound_to_the_timestep(tmp_path):
     text = TONIC.format(more=", use_cvode=True").replace("pyNN.nest", "pyNN.neuron")
     run = capture(written(tmp_path, text), tmp_path).simulate("nest", duration=0.1)

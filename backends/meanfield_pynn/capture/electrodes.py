@@ -21,6 +21,7 @@ class _Source(electrodes.StandardCurrentSource):
     def __init__(self, **parameters: Any) -> None:
         self.values: dict[str, Any] = {}
         self.place = current_place()
+        self._fed: dict[Any, set[int]] = {}
         super().__init__(**parameters)
         self.set_native_parameters(self.native_parameters)
 
@@ -44,10 +45,9 @@ class _Source(electrodes.StandardCurrentSource):
         """Sets of distinct cells. A cell named twice gets the current twice, except in NEURON."""
         distinct, counts = np.unique(indices, return_counts=True)
         if state.dialect is Dialect.NEURON:
-            counts = np.ones_like(counts)
-            for earlier in state.injections:
-                if earlier.source is self and earlier.population is population:
-                    counts[np.isin(distinct, earlier.indices)] = 0
+            fed = self._fed.setdefault(population, set())
+            counts = np.array([index not in fed for index in distinct.tolist()], int)
+            fed.update(distinct.tolist())
         return (distinct[counts > done] for done in range(counts.max(initial=0)))
 
     def record(self) -> None:

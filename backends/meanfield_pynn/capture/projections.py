@@ -88,6 +88,7 @@ class Projection(common.Projection):
             check_limit("synapses", before + expected, "With this projection the network")
             connectors.connect(connector, self)
         self._join_pieces()
+        state.note_delay(self.values["delay"].min(initial=np.inf))
         state.add(state.projections, self, "a Projection")
 
     def _check_supported(self) -> None:

@@ -45,7 +45,7 @@ class State(common.control.BaseState):
         self.populations: list[Any] = []
         self.projections: list[Any] = []
         self.injections: list[Injection] = []
-        self._shortest_injection = math.inf
+        self._shortest_delay = math.inf
         self.recorders: set[Any] = set()
         self.next_id, self.segment_counter = 1, -1
         self._variables: list[tuple[str, Any]] = []
@@ -79,19 +79,20 @@ class State(common.control.BaseState):
         """
         if self._min_delay != "auto":
             return float(self._min_delay)
-        if self.dialect not in (Dialect.NEST, Dialect.BRIAN2):
-            return self.dt
-        delays = [made.values["delay"].min() for made in self.projections if made.sources.size]
-        shortest = max(round(min(delays, default=0.0) / self.dt), 1) * self.dt
-        shortest = min(shortest, self._shortest_injection)
+        shortest = self.dt
+        if self.dialect in (Dialect.NEST, Dialect.BRIAN2) and self._shortest_delay < math.inf:
+            shortest *= max(round(self._shortest_delay / self.dt), 1)
         if self.dialect is Dialect.BRIAN2:
             self._min_delay = shortest
         return shortest
 
+    def note_delay(self, delay: float) -> None:
+        self._shortest_delay = min(self._shortest_delay, delay)
+
     def inject(self, injection: Injection) -> None:
         if self.dialect is Dialect.NEST:
             # A current source is connected like a synapse, with the shortest delay so far.
-            self._shortest_injection = self.min_delay
+            self.note_delay(self.min_delay)
         self.injections.append(injection)
         self.note_change()
 

@@ -1,7 +1,5 @@
 """Reads a description into a NetworkModel. Nothing here imports PyNN."""
 
-from collections.abc import Iterator
-
 from meanfield_bridge.model import Drive, NetworkModel, Projection, Unread
 from meanfield_pynn.description import Description
 from meanfield_pynn.reading import connections, currents, neurons, partition
@@ -17,7 +15,6 @@ def read_model(description: Description) -> NetworkModel:
     inputs: list[Projection | Drive | Unread] = [
         *connections.read_connections(description, parts),
         *(each for part in everyone for each in currents.read_currents(description, part)),
-        *_learnt_weights(description),
     ]
     acting = [each for each in inputs if not isinstance(each, Unread)]
     run, step = description.analysed, description.time_step / 1000
@@ -38,14 +35,3 @@ def read_model(description: Description) -> NetworkModel:
         stamps_at_start=description.stamps_at_start,
         warnings=(*description.warnings, *pitfalls(description)),
     )
-
-
-def _learnt_weights(description: Description) -> Iterator[Unread]:
-    for synapses in description.synapses:
-        if synapses.model == "STDPMechanism" and description.analysed.start:
-            yield Unread(
-                owner=synapses.name,
-                text="weight",
-                reason="not yet known: earlier runs change it, and the table has its initial value",
-                place=synapses.place,
-            )

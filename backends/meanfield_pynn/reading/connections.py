@@ -69,8 +69,11 @@ def _block(
     target: Part,
     chosen: Booleans,
 ) -> Iterator[Projection | Drive]:
-    load = partial(_edges, synapses, weights, source, target, chosen, description.time_step / 1000)
-    edges, group = load(), description.groups[synapses.source]
+    step, unknown = description.time_step / 1000, _learnt_earlier(description, synapses)
+    edges = _edges(synapses, weights, source, target, chosen, step)
+    shown = np.full_like(weights, np.nan) if unknown else weights
+    load = partial(_edges, synapses, shown, source, target, chosen, step)
+    group = description.groups[synapses.source]
     shared = source is not None or bool(
         description.out_degrees(group.name)[edges.sources].max() > 1
     )
@@ -79,10 +82,10 @@ def _block(
         "receptor": synapses.receptor,
         "rule": rules.rule(synapses, weights, edges, source, target, shared=shared),
         "in_degree": Spread.of(np.bincount(edges.targets, minlength=target.indices.size)),
-        "weight": Spread.of(edges.weights),
+        "weight": Spread.of(np.nan if unknown else edges.weights),
         "delay": Spread.of(edges.delays),
         "release_probability": _release_probability(synapses, chosen),
-        "plasticity": _plasticity(synapses),
+        "plasticity": _plasticity(synapses, learnt_earlier=unknown),
         "shares_synapses": any(_same_pairs(synapses, each) for each in description.synapses),
         "before_threshold": not description.stamps_at_start,
         "place": synapses.place,
@@ -140,12 +143,22 @@ def _release_probability(synapses: Synapses, chosen: Booleans) -> Spread:
     return Spread.of(1.0 if name is None else synapses.parameters[name][chosen])
 
 
-def _plasticity(synapses: Synapses) -> Plasticity | None:
+def _learnt_earlier(description: Description, synapses: Synapses) -> bool:
+    """Whether the weights have been learning since the script last gave them."""
+    if synapses.model != "STDPMechanism" or not description.analysed.start:
+        return False
+    number = description.synapses.index(synapses)
+    return description.stages[-2].weights[number] is description.analysed.weights[number]
+
+
+def _plasticity(synapses: Synapses, *, learnt_earlier: bool) -> Plasticity | None:
     if synapses.model in ("StaticSynapse", "SimpleStochasticSynapse"):
         return None
     means = ", ".join(f"{name}={each.mean():g}" for name, each in synapses.parameters.items())
     return Plasticity(
-        long_term=synapses.model == "STDPMechanism", equations=f"{synapses.model}({means})"
+        long_term=synapses.model == "STDPMechanism",
+        equations=f"{synapses.model}({means})",
+        learnt_earlier=learnt_earlier,
     )
 
 
