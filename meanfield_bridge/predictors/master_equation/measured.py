@@ -55,15 +55,19 @@ def cost(layout: Layout) -> float:
             raise Decline(
                 f"a measured transfer function follows changing rates, but not {drive.name}"
             )
-    model = layout.model
-    seconds = 2048 * (2 + probe_warm_up(model)) * (4 + 12 * bool(layout.changing_time))
-    return 8 + seconds * probe_cost(model)
+    return 8 + _copy_seconds(layout) * probe_cost(layout.model)
+
+
+def _copy_seconds(layout: Layout) -> float:
+    """The simulated time that a survey needs, summed over the copies of one population."""
+    return 2048 * (2 + probe_warm_up(layout.model)) * (4 + 12 * bool(layout.changing_time))
 
 
 class MeasuredMethod:
     def __init__(self, layout: Layout, context: Context) -> None:
         self._layout, model = layout, layout.model
-        self._probe = context.probe(ProbeDesign(copies=_COPIES))
+        design = ProbeDesign(copies=_COPIES, planned_seconds=_copy_seconds(layout) / _COPIES)
+        self._probe = context.probe(design)
         self._random = np.random.default_rng(context.seed)
         sending = {each.source for each in model.projections}
         exciting = {

@@ -51,6 +51,7 @@ from meanfield_bridge.theory.refractory_density import (
     nearest_state,
     steady_states,
 )
+from meanfield_bridge.theory.work import optional_work
 
 _MEMORY = 0.5  # Seconds before an epoch from which its course is followed.
 _STEADY = (
@@ -213,9 +214,10 @@ class _Answer:
         peaks = [e.value for e in steady.values if e.observable == PEAK_FREQUENCY]
         frequency = float(np.asarray(peaks[0])) if peaks else None
         try:
-            run = field.lasting(
-                self._translation, stepped, _scheme(self._options), self._context, frequency
-            )
+            with optional_work():
+                run = field.lasting(
+                    self._translation, stepped, _scheme(self._options), self._context, frequency
+                )
         except ArithmeticError as failure:
             self.warnings.append(f"The field equation could not be run: {failure}.")
             return [steady]
