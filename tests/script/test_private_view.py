@@ -72,6 +72,7 @@ EVERY_WRITER = """
         file['new'] = 1
         seen.append(sorted(file))
     h5py.File(here / 'results.h5', 'w').close()
+    seen.append(sorted(os.listdir()))
     with contextlib.closing(sqlite3.connect('runs.db')) as database:
         database.executescript('insert into runs values (2);')
         seen.append(database.execute('select * from runs').fetchall())

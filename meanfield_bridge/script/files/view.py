@@ -7,7 +7,7 @@ kernel still does the operation and gives its errors.
 Paths are strings, because this runs for every system call of the script that names a file.
 """
 
-# ruff: noqa: PTH101, PTH102, PTH103, PTH112, PTH115, PTH116, PTH118, PTH120, PTH208, PTH211
+# ruff: noqa: PTH101, PTH102, PTH103, PTH108, PTH112, PTH115, PTH116, PTH120, PTH208, PTH211
 import errno
 import os
 import shutil
@@ -173,18 +173,36 @@ class View:
     def _stand_in(self, file: Location, *, listed: bool = False) -> str:
         private = self._root + file.path
         os.makedirs(os.path.dirname(private), exist_ok=True)
-        _imitate(file.actual, private)
+        if stat.S_ISREG(mode_of(private)):
+            os.unlink(private)  # One that was made for a listing is the same file as others.
+        if not mode_of(private):
+            _imitate(file.actual, private)
         if listed and stat.S_ISDIR(mode_of(file.actual)):
-            for name in set(os.listdir(file.actual)).difference(os.listdir(private)):
-                if os.path.join(file.path, name) not in self._places:
-                    _imitate(f"{file.actual}/{name}", f"{private}/{name}")
+            self._fill(file, private)
         return private
+
+    def _fill(self, folder: Location, private: str) -> None:
+        """Give it a stand-in for each entry. Links to one empty file are far quicker than files."""
+        present, empty = set(os.listdir(private)), ""
+        with os.scandir(folder.actual) as entries:
+            for entry in entries:
+                if (
+                    entry.name in present
+                    or f"{folder.path.rstrip('/')}/{entry.name}" in self._places
+                ):
+                    continue
+                stand_in = f"{private}/{entry.name}"
+                if not entry.is_file(follow_symlinks=False):
+                    _imitate(entry.path, stand_in)
+                    continue
+                try:
+                    os.link(empty, stand_in)
+                except OSError:  # There is none yet, or it has all the links that it may have.
+                    _imitate(entry.path, empty := stand_in)
 
 
 def _imitate(original: str, private: str) -> None:
-    """Make an empty file, folder or link like the original, unless it is there."""
-    if mode_of(private):
-        return
+    """Make an empty file, folder or link like the original."""
     mode = mode_of(original)
     if stat.S_ISDIR(mode):
         os.mkdir(private)
