@@ -65,7 +65,7 @@ def as_plain_python(text, user, copy):
 
 
 EVERY_WRITER = """
-    import contextlib, glob, os, pathlib, shutil, sqlite3, stat, subprocess, tempfile
+    import contextlib, glob, os, pathlib, shutil, sqlite3, stat, subprocess, sys, tempfile
     import h5py, numpy as np
     here, seen = pathlib.Path(__file__).resolve().parent, []
     with h5py.File('results.h5', 'a') as file:
@@ -96,6 +96,9 @@ EVERY_WRITER = """
     shutil.move(file.name, 'program')
     os.chmod('program', 0o755)
     seen.append(subprocess.check_output('./program', text=True))
+    pathlib.Path('generated.py').write_text('gain = 3')
+    sys.dont_write_bytecode = True
+    seen.append(__import__('generated').gain)
     os.chdir(here / 'kept')
     np.savetxt('new/rates.txt', [3])
     seen.append(np.loadtxt(here / 'kept/new/rates.txt').tolist())

@@ -7,7 +7,7 @@ kernel still does the operation and gives its errors.
 Paths are strings, because this runs for every system call of the script that names a file.
 """
 
-# ruff: noqa: PTH101, PTH102, PTH103, PTH108, PTH112, PTH115, PTH116, PTH120, PTH208, PTH211
+# ruff: noqa: PTH101, PTH102, PTH103, PTH108, PTH112, PTH115, PTH116, PTH120, PTH122, PTH208, PTH211
 import errno
 import os
 import shutil
@@ -65,6 +65,7 @@ class View:
         # A path that is not listed lies under its name in the place of its parent.
         self._places: dict[str, str] = {}
         self._changed_folders: set[str] = set()
+        self._folders_with_new_modules: set[str] = set()
 
     def is_private(self, actual: str) -> bool:
         return f"{actual}/".startswith(f"{self._root}/")
@@ -106,7 +107,12 @@ class View:
         untouched = file.path == file.actual and file.path not in self._changed_folders
         if untouched or self.is_private(file.actual) or not stat.S_ISDIR(mode_of(file.actual)):
             return file.actual
-        return self._stand_in(file, listed=listed)
+        twin = self._stand_in(file, listed=listed)
+        if file.path not in self._folders_with_new_modules:
+            # Python's next import lists a folder again if its time has changed, which is slow.
+            original = os.stat(file.actual)
+            os.utime(twin, ns=(original.st_atime_ns, original.st_mtime_ns))
+        return twin
 
     def for_writing(self, file: Location, *, keep: bool) -> str:
         """A file that may be changed, with the original's content if `keep`."""
@@ -169,6 +175,8 @@ class View:
     def _set_place(self, path: str, actual: str) -> None:
         self._places[path] = actual
         self._changed_folders.add(os.path.dirname(path))
+        if os.path.splitext(path)[1] in ("", ".py", ".pyc", ".pyx", ".so"):
+            self._folders_with_new_modules.add(os.path.dirname(path))
 
     def _stand_in(self, file: Location, *, listed: bool = False) -> str:
         private = self._root + file.path
