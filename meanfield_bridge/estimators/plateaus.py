@@ -68,7 +68,7 @@ class Counts:
     @property
     def stabilised(self) -> Floats:
         """Anscombe's transform, which gives Poisson counts a variance of 1."""
-        return 2 * np.sqrt(self.values + 3 / 8)
+        return np.asarray(2 * np.sqrt(self.values + 3 / 8))
 
     def blocks(self, bins: _Bins, width: int) -> Floats:
         """Sums over `width` bins, as many as fit."""

@@ -40,7 +40,11 @@ def _of_simulators(result: Result) -> str:
 def _of_simulation(result: Result) -> str:
     regimes = list(dict.fromkeys(each.regime for each in result.regimes or ()))
     if "diverged" in regimes:
-        return "The simulation diverged: its state turned NaN or infinite, so nothing was measured."
+        cause = next((run.cause for run in result.simulations or () if run.cause), "")
+        return (
+            "The simulation diverged: its state turned NaN or left all bounds, so nothing was "
+            f"measured. {cause}"
+        ).strip()
     if "spike limit" in regimes:
         return (
             "The network's activity exploded, or its run is too long: it was stopped at the spike "

@@ -131,7 +131,8 @@ def _way_out(comparison: Comparison, result: Result) -> str:
         return flags[0] if flags else "more data" if curve else "another tolerance"
     if OBSERVABLES[comparison.observable] in (*IN_TIME, LIFETIME):
         return "--realisations" if comparison.observable == LIFETIME.name else "more --trials"
-    if comparison.epoch is None:
+    # A longer stage of a protocol would be another experiment.
+    if comparison.epoch is None and (result.network is None or result.network.stationary):
         return f"--duration {comparison.settling_duration:g}s"
     (epoch,) = (each for each in result.epochs or () if each.epoch == comparison.epoch)
     analysed = epoch.stop - epoch.start - epoch.transient

@@ -60,6 +60,7 @@ class Simulated(Record):
     threads: int
     spikes: int
     outcome: str
+    cause: str = ""
     checks: list[str]
     choices: list[CodeChoice]
     recording: str | None

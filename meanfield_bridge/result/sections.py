@@ -111,7 +111,7 @@ class Result(Record):
 
     @property
     def recordings(self) -> tuple[Recording, ...]:
-        """One for each of `simulations`, or the one that was read; none after `load`."""
+        """One for each of `simulations`, or for each trial that was read; none after `load`."""
         return self._recordings
 
     def to_dict(self) -> dict[str, Any]:

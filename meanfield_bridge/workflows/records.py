@@ -233,6 +233,7 @@ def simulated(
         threads=settings.threads if simulation.compiled else 1,
         spikes=sum(each.times.size for each in simulation.recording.populations),
         outcome=simulation.outcome.value,
+        cause=simulation.cause,
         checks=list(simulation.checks),
         choices=[result.CodeChoice(**dataclasses.asdict(each)) for each in simulation.choices],
         recording=None if settings.out is None else f"recording{name}.h5",

@@ -108,11 +108,6 @@ class Study:
             )
 
     @property
-    def read(self) -> set[Path | str]:
-        """The user's files that the script read, and the names of environment variables."""
-        return {name for each in self._realisations for name in each.read}
-
-    @property
     def measurements(self) -> dict[tuple[str, str | None], list[PopulationMeasurement]]:
         """By simulator and epoch."""
         return {(e.simulator, e.epoch.name): e.pooled for e in self.observations if e.pooled}

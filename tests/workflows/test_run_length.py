@@ -7,6 +7,7 @@ from pytest import approx
 import meanfield_bridge
 from meanfield_bridge.recording import PopulationRecording, Recording
 from meanfield_bridge.workflows.run_length import departure
+from meanfield_bridge.workflows.suites.single import check_one
 
 CELLS = """
     G = NeuronGroup(5, 'dv/dt = (mu - v)/(20*ms) : volt\\nmu : volt', threshold='v > 20*mV',
@@ -90,10 +91,8 @@ def test_slow_adaptation_is_not_given_more_time_than_the_script_gives_it(script,
     assert rate_of(result, "G") == approx(1 / (0.02 * np.log(2)), abs=2.5)
 
 
-@pytest.mark.slow
-def test_a_state_that_a_longer_run_leaves_keeps_the_duration(script):
-    """A perfect integrator starts to fire after 1 s, and then silences the others."""
-    path = script("""
+# A perfect integrator starts to fire after 1 s, and then silences the others.
+VETOED = """
         G = NeuronGroup(5, 'dv/dt = (30*mV - v)/(20*ms) : volt', threshold='v > 20*mV',
                         reset='v = 10*mV', method='euler')
         slow = NeuronGroup(5, 'dv/dt = 1*mV/(50*ms) : volt', threshold='v > 20*mV',
@@ -101,7 +100,20 @@ def test_a_state_that_a_longer_run_leaves_keeps_the_duration(script):
         veto = Synapses(slow, G, on_pre='v -= 5*mV')
         veto.connect(j='i')
         run(0.5*second)
-        """)
+        """
+
+
+@pytest.mark.slow
+def test_a_suite_repeats_a_run_whose_state_a_longer_one_leaves(script):
+    never_settled = {"observable": "rate", "population": "G", "value": "72 Hz", "stderr": "20 Hz"}
+    result, _ = check_one(script(VETOED), {"reference": never_settled, "extension": 4}, {})
+    assert [run.duration for run in result.simulations] == approx([0.5] * 4)
+    assert rate_of(result, "G") == approx(1 / (0.02 * np.log(2)), abs=2.5)
+
+
+@pytest.mark.slow
+def test_a_state_that_a_longer_run_leaves_keeps_the_duration(script):
+    path = script(VETOED)
     result = meanfield_bridge.simulate(path)
     assert not result.simulations[0].extended
     assert rate_of(result, "G") == approx(1 / (0.02 * np.log(2)), abs=2.5)

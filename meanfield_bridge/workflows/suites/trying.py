@@ -9,10 +9,10 @@ from pathlib import Path
 from typing import Any
 
 from meanfield_bridge.errors import InputError
-from meanfield_bridge.extension import LiveNetwork
+from meanfield_bridge.extension import LiveNetwork, Outcome
 from meanfield_bridge.result import Expectation, Result
 from meanfield_bridge.script.worker import no_progress
-from meanfield_bridge.workflows import output
+from meanfield_bridge.workflows import output, run_length
 from meanfield_bridge.workflows.capturing import origin_of
 from meanfield_bridge.workflows.commands import Target, conduct
 from meanfield_bridge.workflows.settings import Settings
@@ -40,22 +40,12 @@ def _options(expected: Expected, claims: Sequence[Claim]) -> dict[str, Any]:
     return options
 
 
-def _extended(
-    options: dict[str, Any], result: Result, rulings: Sequence[Ruling], most: float, live: bool
-) -> float:
-    """Changes the options so that the run tells more. Returns the factor on its cost."""
-    model = result.network
-    factor = min(max(_MARGIN * max(each.factor for each in rulings), _LEAST_FACTOR), most)
-    if not result.simulations or model is None or factor < 1.25:
-        return 1.0
-    of_graphs = any(each.needs_graphs for each in rulings) and not live
-    if model.stationary and not (of_graphs or options["epoch"]):
-        options["duration"] = factor * result.simulations[0].duration
-        return factor
-    name = "realisations" if of_graphs else "trials"
-    before = options[name]
-    options[name] = math.floor(factor * before + 1e-9)
-    return float(options[name] / before)
+def _outlasts_its_state(result: Result, own_duration: float, settings: Settings) -> bool:
+    """Whether a lengthened run has left the state that it had for its own duration."""
+    return any(run.outcome != Outcome.COMPLETE for run in result.simulations or ()) or any(
+        run_length.departure(recording, own_duration, settings.transient)
+        for recording in result.recordings
+    )
 
 
 class _Attempts:
@@ -72,22 +62,26 @@ class _Attempts:
         self._on_judged, self._claims = on_judged, expected.claims
         self._options, self._extension = _options(expected, self._claims), 1.0
         self._judged: dict[int, Expectation] = {}
-        self._is_live = self._goes_on = False
+        self._is_live = self._goes_on = self._keeps_duration = False
+        # The duration, options and extension from before the run was last lengthened.
+        self._shorter: tuple[float, dict[str, Any], float] | None = None
 
     def run(self, target: Target, namespace: Mapping[str, Any]) -> Tried:
         command = "validate" if self._options["predictor"] else "simulate"
         command = command if any(claim.needs_simulation for claim in self._claims) else "predict"
         while True:
-            settings = Settings(**self._options)
+            settings = self._settings = Settings(**self._options)
             origin = origin_of(target, settings, namespace)
             self._is_live, self._goes_on = isinstance(origin, LiveNetwork), False
             try:
-                result = conduct(command, origin, settings, no_progress, None, self._before_theory)[
-                    0
-                ]
+                conducted = conduct(
+                    command, origin, settings, no_progress, None, self._before_theory
+                )
             except InputError as error:
                 raise InputError(str(error).replace("--require ", "agrees ")) from None
-            if not self._goes_on:
+            result = conducted[0]
+            del conducted
+            if not (self._goes_on or self._takes_back(result)):
                 tried = self._judge(result, with_theory=True)
                 if not self._goes_on:
                     return tried
@@ -96,9 +90,49 @@ class _Attempts:
 
     def _before_theory(self, result: Result) -> bool:
         """No theory is asked until what is expected of the simulation alone is settled."""
-        if any(claim.predictor is None for claim in self._claims):
+        if not self._takes_back(result) and any(claim.predictor is None for claim in self._claims):
             self._judge(result, with_theory=False)
         return not self._goes_on
+
+    def _takes_back(self, result: Result) -> bool:
+        """A longer run that is another experiment is not judged. More trials take its place."""
+        if self._shorter is None:
+            return False
+        (duration, options, extension), self._shorter = self._shorter, None
+        if _outlasts_its_state(result, duration, self._settings):
+            factor = self._extension / extension
+            self._options, self._extension = options, extension
+            self._keeps_duration = self._goes_on = True
+            self._repeat("trials", factor)
+        return self._goes_on
+
+    def _repeat(self, name: str, factor: float) -> bool:
+        """Ask for so many times the trials or realisations; False if that is not one more."""
+        before = self._options[name]
+        self._options[name] = math.floor(factor * before + 1e-9)
+        self._extension *= self._options[name] / before
+        return bool(self._options[name] > before)
+
+    def _extend(self, result: Result, rulings: Sequence[Ruling]) -> bool:
+        """Change the options so that the run tells more; False if it may grow no further."""
+        model, most = result.network, self._expected.extension / self._extension
+        factor = min(max(_MARGIN * max(ruling.factor for ruling in rulings), _LEAST_FACTOR), most)
+        if not result.simulations or model is None or factor < 1.25:
+            return False
+        if any(ruling.needs_graphs for ruling in rulings) and not self._is_live:
+            return self._repeat("realisations", factor)
+        if (
+            self._keeps_duration
+            or self._options["epoch"]
+            or not model.stationary
+            or not run_length.has_settled(result.recordings[0], model, self._settings.transient)
+        ):
+            return self._repeat("trials", factor)
+        duration = result.simulations[0].duration
+        self._shorter = (duration, dict(self._options), self._extension)
+        self._options["duration"] = factor * duration
+        self._extension *= factor
+        return True
 
     def _judge(self, result: Result, *, with_theory: bool) -> Tried:
         """Also decides whether a larger run follows."""
@@ -127,9 +161,7 @@ class _Attempts:
         )
         self._on_judged(tried)
         if still_open:
-            most = self._expected.extension / self._extension
-            factor = _extended(self._options, result, still_open, most, self._is_live)
-            self._extension, self._goes_on = self._extension * factor, factor != 1
+            self._goes_on = self._extend(result, still_open)
         return tried
 
 
