@@ -1,5 +1,6 @@
 """`branches`: each theory's steady states along one parameter of a script."""
 
+import math
 from collections.abc import Iterator, Sequence
 from functools import partial
 from pathlib import Path
@@ -14,6 +15,7 @@ from meanfield_bridge.model import NetworkModel
 from meanfield_bridge.observables import PEAK_FREQUENCY, RATE
 from meanfield_bridge.report.diagram import finding
 from meanfield_bridge.script.warm import warm_workers
+from meanfield_bridge.theory.work import Overrun, allowance
 from meanfield_bridge.workflows import following, output, records
 from meanfield_bridge.workflows.commands import Target
 from meanfield_bridge.workflows.overlaying import overlay
@@ -34,6 +36,8 @@ from meanfield_bridge.workflows.workspace import workspace
 
 _CONTINUED_COST = 18  # predictions
 _HALVINGS = {Kind.PROBE: 3}
+# A theory that nobody asked for is stopped at this multiple of its plan, but gets these seconds.
+_OVERRUN, _LEAST_ALLOWED = 4, 30.0
 
 
 def branches(
@@ -99,13 +103,18 @@ class _Branching:
         for name, plan in plans.items():
             follows = self._family.smooth and self._panel.has_equations(name)
             cost = plan.cost * (_CONTINUED_COST if follows else self._span.points + 8)
+            allowed = math.inf
             if not self._panel.is_asked(name):
                 if cost > left / 2:
                     refusals.append(too_costly(name, cost))
                     continue
+                allowed = max(_LEAST_ALLOWED, min(_OVERRUN * cost, left))
                 left -= cost
             try:
-                diagrams[name] = self._diagram(name, plan, follows)
+                with allowance(allowed):
+                    diagrams[name] = self._diagram(name, plan, follows)
+            except Overrun as overrun:
+                refusals.append(too_costly(name, max(overrun.needed, cost)))
             except (Exception, SystemExit) as error:
                 if isinstance(error, InputError):
                     raise
