@@ -210,6 +210,11 @@ def test_a_terabyte_beside_the_script_is_not_copied(execute, system):
     huge.unlink()
 
 
+def test_a_file_that_hdf5_truncates_is_neither_copied_nor_an_input(execute, user):
+    _, execution = execute("import h5py\nh5py.File('results.h5', 'w')\nseen = 1\nrun()")
+    assert execute.home / "results.h5" not in execution.files
+
+
 def test_a_walk_over_the_temporary_folder_does_not_come_upon_the_view(execute, user):
     text = (
         "import glob\nopen('new.txt', 'w')\nseen = glob.glob('**/new.txt', recursive=True)\nrun()"

@@ -31,10 +31,14 @@ class Name:
 
 @dataclass(frozen=True)
 class Redirection:
-    """A path for each of a call's names, or None to leave it, and what to do if it succeeds."""
+    """A path for each of a call's names, or None to leave it, and what to do if it succeeds.
+
+    `before_use` gives an opened file its content. It need not be called if that is closed unused.
+    """
 
     paths: Sequence[str | None]
     on_success: Callable[[], None] | None = None
+    before_use: Callable[[], None] | None = None
 
 
 class Redirector:
@@ -105,6 +109,11 @@ class Redirector:
         if exclusive:
             return _to(file, view.for_creating(file))
         mode, access = mode_of(file.actual), flags & os.O_ACCMODE
+        updates = access == os.O_RDWR and not flags & os.O_TRUNC and stat.S_ISREG(mode)
+        if updates and not view.is_private(file.actual) and os.access(file.actual, os.W_OK):
+            # HDF5 opens a file in this way, and closes it again, before it truncates it.
+            copy = partial(self._copy_in, name, file)
+            return Redirection([view.for_updating(file)], before_use=copy)
         reads = access != os.O_WRONLY and not flags & os.O_TRUNC
         if reads:
             self._note(self._opened if stat.S_ISREG(mode) else self._looked_for, name, file)
@@ -130,6 +139,10 @@ class Redirector:
         if stat.S_ISREG(mode_of(file.actual)):
             self._note(self._opened, name, file)
         return self._view.for_writing(file, keep=True)
+
+    def _copy_in(self, name: Name, file: Location) -> None:
+        self._note(self._opened, name, file)
+        self._view.copy_in(file)
 
     def _removed(self, file: Location) -> None:
         self._view.removed(file)

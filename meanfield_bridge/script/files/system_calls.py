@@ -37,7 +37,10 @@ class Call:
 
 @dataclass(frozen=True, kw_only=True)
 class Machine:
-    """A processor's calling convention. Registers are counted as in `user_regs_struct`."""
+    """A processor's calling convention. Registers are counted as in `user_regs_struct`.
+
+    `close` is the number of that call, and `status` are those that ask for an open file's status.
+    """
 
     audit_code: int
     registers: int
@@ -45,6 +48,8 @@ class Machine:
     arguments: tuple[int, ...]
     result: int
     stack: int
+    close: int
+    status: tuple[int, ...]
     calls: dict[int, Call]
 
 
@@ -126,6 +131,8 @@ MACHINES = {
         arguments=(14, 13, 12, 7, 9, 8),
         result=10,
         stack=19,
+        close=3,
+        status=(5, 262, 332),
         calls=_calls(1),
     ),
     "aarch64": Machine(
@@ -135,6 +142,8 @@ MACHINES = {
         arguments=(0, 1, 2, 3, 4, 5),
         result=0,
         stack=31,
+        close=57,
+        status=(80, 79, 291),
         calls=_calls(2),
     ),
 }

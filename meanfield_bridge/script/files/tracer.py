@@ -95,6 +95,15 @@ class _Altered:
     on_success: Callable[[], None] | None = None
 
 
+@dataclass
+class _Blank:
+    """A file that `thread` has opened, and whose content is not yet copied."""
+
+    thread: int
+    copy: Callable[[], None]
+    descriptor: int = -1
+
+
 class _Tracer:
     def __init__(self, machine: Machine, redirector: Redirector) -> None:
         self._machine, self._redirector = machine, redirector
@@ -103,6 +112,7 @@ class _Tracer:
             ctypes.addressof(self._registers), ctypes.sizeof(self._registers)
         )
         self._under_way: dict[int, _Altered] = {}
+        self._blank: _Blank | None = None
 
     def follow(self, child: int) -> int:
         """Serve every thread and process until `child` ends, and return its wait status."""
@@ -117,12 +127,32 @@ class _Tracer:
             if event == _EXEC_EVENT:
                 self._under_way.pop(thread, None)
             elif event == _SECCOMP_EVENT and self._transfer(_GET_REGISTERS, thread):
+                self._copy_blank()
                 self._begin_call(thread)
             elif number == _END_OF_CALL and self._transfer(_GET_REGISTERS, thread):
-                self._end_call(thread)
+                if thread in self._under_way:
+                    self._end_call(thread)
+                else:
+                    self._watch_blank(thread)
             delivered = 0 if event or number == _END_OF_CALL else number
-            request = _TO_END_OF_CALL if thread in self._under_way else _CONTINUE
-            _ptrace(request, thread, 0, delivered)
+            watched = thread in self._under_way or (self._blank and self._blank.thread == thread)
+            _ptrace(_TO_END_OF_CALL if watched else _CONTINUE, thread, 0, delivered)
+
+    def _watch_blank(self, thread: int) -> None:
+        """Its thread stops at every call, until one could use the file or closes it."""
+        if self._blank is None or self._blank.thread != thread:
+            return
+        machine, registers = self._machine, self._registers
+        number, first = registers[machine.number], registers[machine.arguments[0]]
+        if number == machine.close and first == self._blank.descriptor:
+            self._blank = None
+        elif number not in machine.status:
+            self._copy_blank()
+
+    def _copy_blank(self) -> None:
+        blank, self._blank = self._blank, None
+        if blank:
+            blank.copy()
 
     def _transfer(self, request: int, thread: int) -> bool:
         """Get or set its registers. False if it has been killed."""
@@ -173,6 +203,8 @@ class _Tracer:
             return {}
         redirection = self._redirector.redirect(call, list(names.values()), flags)
         altered.on_success = redirection.on_success
+        if redirection.before_use:
+            self._blank = _Blank(thread, redirection.before_use)
         values, address = {}, registers[machine.stack] - _RED_ZONE
         for (register, name), path in zip(names.items(), redirection.paths, strict=True):
             if path is not None:
@@ -188,6 +220,8 @@ class _Tracer:
         for register, value in {**altered.registers, self._machine.result: result}.items():
             registers[register] = value
         self._transfer(_SET_REGISTERS, thread)
+        if self._blank and self._blank.thread == thread:
+            self._blank.descriptor = result
         if altered.on_success and result == 0:
             altered.on_success()
 

@@ -126,10 +126,23 @@ class View:
             return private
         if stat.S_ISREG(mode):
             if keep:
-                shutil.copyfile(file.actual, private)
-                original = os.stat(file.actual)
-                os.utime(private, ns=(original.st_atime_ns, original.st_mtime_ns))
+                return self.copy_in(file)
             os.chmod(private, stat.S_IMODE(mode))
+        self._set_place(file.path, private)
+        return private
+
+    def for_updating(self, file: Location) -> str:
+        """A blank with an original's size and mode. It is no part of the view until `copy_in`."""
+        private, original = self._stand_in(file), os.stat(file.actual)
+        os.truncate(private, original.st_size)
+        os.chmod(private, stat.S_IMODE(original.st_mode))
+        return private
+
+    def copy_in(self, file: Location) -> str:
+        private, original = self._root + file.path, os.stat(file.actual)
+        shutil.copyfile(file.actual, private)
+        os.chmod(private, stat.S_IMODE(original.st_mode))
+        os.utime(private, ns=(original.st_atime_ns, original.st_mtime_ns))
         self._set_place(file.path, private)
         return private
 
