@@ -65,10 +65,11 @@ class Plan:
     """What a predictor would do for a model, known before anything is simulated.
 
     `cost` is CPU seconds, reckoned from the model and never from a clock. Of the analytic and
-    probe predictors of an observable, the one with the highest `fidelity` is recommended;
-    `diffusion` has 1, and a cruder theory less. One that `corrects` its published formula is
-    asked for that too, which the report shows beside it. One that `explains` is asked by
-    `--explain`, whatever it costs.
+    probe predictors of an observable, the one with the highest `fidelity` is trusted first;
+    `diffusion` has 1, and a cruder theory less. It is recommended unless an assumption of its
+    own fails, or it has no number, and another's assumptions hold. One that `corrects` its
+    published formula is asked for that too, which the report shows beside it. One that `explains`
+    is asked by `--explain`, whatever it costs.
     """
 
     kind: Kind

@@ -154,3 +154,12 @@ def test_the_model_alone_decides_whether_it_leads_and_what_it_costs():
     assert plans[0].fidelity < 1 < plans[1].fidelity
     larger = tuple(replace(each, size=100 * each.size) for each in cuba().populations)
     assert SelfConsistent().plan(replace(cuba(), populations=larger), options) == plans[1]
+
+
+@pytest.mark.slow
+def test_either_of_two_like_pools_can_win():
+    result = meanfield_bridge.predict(NETWORK.with_name("wta.py"), **ONE_SOLVE)
+    rates = [value for value in result.predicted if value.observable == "rate"]
+    winners = [value for value in rates if value.value > 1]
+    assert len(rates) == 4 and sorted(value.population for value in winners) == ["A", "B"]
+    assert [value.value for value in winners] == approx([56, 56], rel=0.03)

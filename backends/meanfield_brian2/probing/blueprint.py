@@ -52,6 +52,8 @@ class Blueprint:
     def __init__(self, captured: Captured, model: NetworkModel, design: ProbeDesign) -> None:
         if captured.bundle.obstacles:
             raise Decline(f"it has no probe, because {'; and '.join(captured.bundle.obstacles)}")
+        for singularity in captured.bundle.singularities:
+            raise Decline(f"it has no probe. {singularity.cause}")
         self._captured, self._model, self._design = captured, model, design
         self._ranks = {name: rank for rank, name in enumerate(captured.run.code)}
         self.channels = list(channels(captured, model))

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from itertools import combinations
 
 import numpy as np
 
@@ -16,6 +17,7 @@ from meanfield_bridge.predictors.self_consistent.wiring import Wiring
 from meanfield_bridge.theory.self_consistent import Circuit, Iteration, Keeps, Solution
 
 _STARTS = (10.0, 0.0, 100.0)  # Hz
+_MOST_SWAPS = 3
 _SAMPLED = 32
 _NEGLIGIBLE = 0.01  # A relative error of the input from dealing trains at random.
 _COPIES_OF_A_KIND = 12
@@ -62,8 +64,12 @@ class Solver:
         """Each once. The caller may move one on, and later starts then stop where it has gone."""
         found: list[Iteration] = []
         lost = []
-        for rate in _STARTS if self.model.projections else _STARTS[:1]:
-            iteration = Iteration(self._circuit(), rate, self._seed())
+        levels = _STARTS if self.model.projections else _STARTS[:1]
+        starts = [np.full(len(self.model.populations), level) for level in levels]
+        swaps, untried = _MOST_SWAPS, False
+        while starts:
+            start = np.repeat(starts.pop(0), self.wiring.counts)
+            iteration = Iteration(self._circuit(), start, self._seed())
             arrived = iteration.approach([self.by_kind(other) for other in found])
             is_known = any(iteration.is_near(self.by_kind(other)) for other in found)
             if not is_known and self._needs_sorting(iteration):
@@ -75,6 +81,11 @@ class Solver:
                 self.neurons.stratify()
                 found.append(iteration)
                 yield iteration
+                images = list(self._mirror_images(iteration, found))
+                starts += images[:swaps]
+                untried, swaps = untried or len(images) > swaps, max(swaps - len(images), 0)
+        if untried:
+            self.warnings.append("Like populations may trade places in states that are not listed.")
         if any(each.ran_away for each in lost):
             self.warnings.append("From some starts the rates run away, beyond 1000 Hz.")
         if not all(each.ran_away for each in lost):
@@ -83,6 +94,17 @@ class Solver:
                 if found
                 else "The rates come to no rest, so there may be no steady state."
             )
+
+    def _mirror_images(self, state: Iteration, found: Sequence[Iteration]) -> Iterator[Floats]:
+        """The populations' rates with two like ones swapped, as the other outcome of a contest."""
+        rates, populations = state.circuit.means(state.rates), self.model.populations
+        for one, other in combinations(state.circuit.senders, 2):
+            first, second = populations[one], populations[other]
+            if first.size == second.size and first.neuron == second.neuron:
+                image = rates.copy()
+                image[[one, other]] = rates[[other, one]]
+                if not any(known.is_near(image[known.circuit.populations]) for known in found):
+                    yield image
 
     def by_kind(self, iteration: Iteration) -> Floats:
         """Its populations' mean rates, for each of the present kinds. It may have had others."""

@@ -43,7 +43,7 @@ class Equations:
         return self._known[unit][1]
 
     def _mismatch(self, unit: int, cumulants: Floats, *heights: float) -> list[float]:
-        spend(6e-5)
+        spend(2e-5)
         neuron = self.network.neurons[unit]
         of = self.level.mismatch(neuron, lambda each: self._respond(unit, each), cumulants)
         return [of(each) for each in heights]

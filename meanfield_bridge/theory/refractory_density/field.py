@@ -65,7 +65,7 @@ def integrate(
     tables = [ages_of(each, step) for each in network.neurons]
     kept = [_ages_kept(*each) for each in zip(tables, start.cohorts, strict=True)]
     most, size = max(kept), len(kept)
-    spend(4e-8 * count * sum(kept))
+    spend(1.5e-8 * count * sum(kept))
     by_age = np.zeros((size, steps.COLUMNS, most))
     members, potentials = np.zeros((2, size, most + 1))
     for n, (ages, cohort) in enumerate(zip(tables, start.cohorts, strict=True)):
