@@ -140,7 +140,7 @@ class Result(Record):
 
 
 class Point(Result):
-    """One point of a sweep. `files` has the SHA-256 of each file and $VARIABLE that it read."""
+    """One point of a sweep. `files` has the SHA-256 of each file, $VARIABLE and listing it read."""
 
     parameters: dict[str, float | str]
     status: Literal["done", "failed"]
