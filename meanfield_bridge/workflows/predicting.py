@@ -168,7 +168,9 @@ class Panel:
                 _received=received,
             )
             try:
-                with allowance(self._allowed(name, plan, spare), optional=self._extras) as meter:
+                with allowance(
+                    self._allowed(name, plan, spare), optional=self._extras(plan)
+                ) as meter:
                     answers[name] = self._answer(name, plan, model, context, only_of)
             except Overrun as overrun:
                 leads = name in [*lead.leaders(plans, standings()).values()][:1]
@@ -337,10 +339,9 @@ class Panel:
     def _unasked_cost(self, plans: Mapping[str, Plan], names: Sequence[str]) -> float:
         return sum(plans[name].cost for name in names if self._is_unasked(name, plans[name]))
 
-    @property
-    def _extras(self) -> float:
+    def _extras(self, plan: Plan) -> float:
         """The work allowed for what goes beyond rates and intervals, such as a cycle."""
-        return max(_LEAST_ALLOWED, self.budget)
+        return max(_LEAST_ALLOWED, self.budget, _OVER_PLAN * plan.cost)
 
     def _allowed(self, name: str, plan: Plan, spare: float) -> float:
         """The work after which a predictor is stopped. `spare` is what no plan claims."""
@@ -385,8 +386,8 @@ def too_costly(name: str, cost: float) -> Refusal:
 
 def _stopped(name: str, plan: Plan, overrun: Overrun) -> Refusal:
     reason = (
-        f"it planned about {_time(plan.cost)}, and was stopped after {_time(overrun.allowed)} of "
-        f"work; to let it finish, add --predictor {name}"
+        f"it planned about {_time(plan.cost)}, and was stopped, since it would take over "
+        f"{_time(overrun.allowed)}; to let it finish, add --predictor {name}"
     )
     return Refusal(predictor=name, reason=reason, cause="too costly")
 
