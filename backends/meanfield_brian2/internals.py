@@ -20,6 +20,13 @@ def creation_frames(brian_object: Any) -> list[tuple[str, int]]:
     return [(file, int(line)) for file, line in re.findall(r"File '(.*)', line (\d+), in ", stack)]
 
 
+def forget_last_creation_frame(brian_object: Any) -> None:
+    """Brian2's errors name the last line through which an object was made: not a wrapper's."""
+    stack = brian_object._full_creation_stack.rpartition("\n  File '")[0]
+    brian_object._full_creation_stack = stack
+    brian_object._creation_stack = stack[stack.rfind("  File '") :]
+
+
 def failed_object_frames(error: Any) -> list[tuple[str, int]]:
     """The same for the object that a BrianObjectException is about."""
     found = re.findall(r"File '(.*)', line (\d+), in ", error._brian_objcreate)

@@ -21,6 +21,7 @@ from meanfield_bridge.workflows.ownership import (
     CAPTIONS,
     MANIFEST,
     figures_of,
+    is_of_one_run,
     is_replaceable_export,
     manifest_text,
     own_files,
@@ -186,7 +187,7 @@ def _moves(draft: Path, folder: Path) -> list[tuple[Path | None, Path]]:
     new = {str(file.relative_to(draft)): digest(file) or "" for file in files}
     own, inputs = own_files(folder), _inputs(folder)
     _check_replaceable(folder, new, own, inputs)
-    others = [name for name in own if name not in new and _RESULT in new]
+    others = [name for name in own if name not in new and _RESULT in new and is_of_one_run(name)]
     outdated = [name for name in others if _identity(folder / name) not in inputs]
     for name in new:
         (folder / name).parent.mkdir(parents=True, exist_ok=True)

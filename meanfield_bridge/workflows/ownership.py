@@ -5,6 +5,7 @@ import json
 import mmap
 import re
 from collections.abc import Iterator, Mapping, Sequence
+from fnmatch import fnmatch
 from pathlib import Path
 from typing import Any
 
@@ -15,6 +16,7 @@ MANIFEST = ".meanfield-files.json"
 
 CAPTIONS = "figures/captions-*.txt"
 
+_OF_ONE_RUN = ("report.html", "recording*", "sweep.csv", "junit.xml", "summary.md")
 _PAGE = b"""content="default-src 'none'; style-src 'unsafe-inline'; img-src data:">"""
 _RECORDING = b"meanfield-bridge recording"
 # Seconds within which the last files of a run were written.
@@ -38,6 +40,11 @@ def own_files(folder: Path) -> dict[str, str]:
     return {
         name: found for name in files if (found := digest(folder / name)) and found in listed[name]
     }
+
+
+def is_of_one_run(name: str) -> bool:
+    """Whether a later run outdates our file. An exported theory says itself what it is of."""
+    return "/" in name or any(fnmatch(name, pattern) for pattern in _OF_ONE_RUN)
 
 
 def is_replaceable_export(file: Path) -> bool:

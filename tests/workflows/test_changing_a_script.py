@@ -24,7 +24,8 @@ run(1*second)
 
 
 def rate_at(mu):
-    return 1 / (0.02 * math.log((mu - 10) / (mu - 20)))
+    """An interval without noise lasts a whole number of steps of 0.1 ms."""
+    return 1e4 / math.ceil(200 * math.log((mu - 10) / (mu - 20)))
 
 
 def predicted_rate(path, **options):

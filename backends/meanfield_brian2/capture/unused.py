@@ -44,6 +44,7 @@ class UnusedObjects:
         @wraps(plain)
         def initialise(made: Any, *arguments: Any, **keywords: Any) -> None:
             plain(made, *arguments, **keywords)
+            internals.forget_last_creation_frame(made)
             if isinstance(made, _KINDS) and not made.name.startswith(objects.OURS):
                 self._never_run[made.id] = _describe(made)
 
