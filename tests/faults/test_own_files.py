@@ -103,11 +103,11 @@ def test_what_a_script_reads_of_the_earlier_run_is_an_input(script, tmp_path):
 
 @pytest.mark.parametrize("moves", range(1, 5))
 def test_a_folder_is_still_ours_after_a_kill_between_two_files(tmp_path, moves, monkeypatch):
-    publish(tmp_path, "result.json", "a", "b")
+    publish(tmp_path, "result.json", "sweep.csv", "report.html")
     with monkeypatch.context() as patch:
         move = output._move
         patch.setattr(output, "_move", lambda planned: move(planned[:moves]))
-        publish(tmp_path, "result.json", "b", text="second")
+        publish(tmp_path, "result.json", "report.html", text="second")
     publish(tmp_path, "result.json", text="third")
     assert names(tmp_path) == {"result.json"}
 

@@ -15,6 +15,7 @@ from meanfield_bridge.workflows.predicting import Panel
 from meanfield_bridge.workflows.settings import Settings
 from tests.predictors import models
 
+MODELS = Path(__file__).parents[2] / "validation" / "models"
 MODEL = models.brunel()
 
 
@@ -117,11 +118,21 @@ def test_a_rate_beyond_one_spike_a_refractory_period_is_withheld():
 
 @pytest.mark.slow
 def test_the_theory_that_leads_the_demo_has_its_rate_cv_and_fano_factor():
-    result = meanfield_bridge.validate(
-        Path(__file__).parents[2] / "validation/models/brunel_small.py"
-    )
+    result = meanfield_bridge.validate(MODELS / "brunel_small.py")
     led = [
         c for c in result.comparisons if c.recommended and c.observable in ("rate", "cv", "fano")
     ]
     assert len(led) == 6 and {c.predictor for c in led} == {"self-consistent"}
     assert [c.theory for c in led] == approx([c.simulation for c in led], rel=0.1)
+
+
+@pytest.mark.validation
+@pytest.mark.parametrize("path", sorted(MODELS.glob("*.py")), ids=lambda path: path.stem)
+def test_no_leading_number_disagrees_where_another_theory_agrees(path):
+    verdicts = {}
+    for c in meanfield_bridge.validate(path).comparisons:
+        if c.observable in ("rate", "cv", "fano"):
+            topic = (c.epoch, c.population, c.observable)
+            verdicts.setdefault(topic, set()).add((c.recommended, c.verdict))
+    missed = {(True, "disagrees"), (False, "agrees")}
+    assert [topic for topic, found in verdicts.items() if missed <= found] == []
