@@ -211,7 +211,7 @@ def test_the_assumptions_of_brunels_network_have_their_closed_forms():
 
 def test_cuba_breaks_the_assumptions_of_small_and_fast_synapses():
     state = only_state(cuba(), textbook=True)
-    assert 0.5 < assumption(state, "fast synapses").value < math.sqrt(0.5)
+    assert assumption(state, "fast synapses").value == approx(math.sqrt(10 / 20))
     for name in ("small jumps", "many input spikes", "fast synapses", "neurons alike"):
         assert not assumption(state, name).holds
     assert assumption(state, "small time step").holds

@@ -237,3 +237,12 @@ def test_legacy_refractoriness_is_predicted_as_it_is_simulated(script):
     rate = only(result.comparisons, observable="rate")
     assert (rate.theory, rate.simulation) == approx((200, 200), rel=1e-3)
     assert any("refractory period lasts 3 ms" in warning for warning in result.warnings)
+
+
+@pytest.mark.parametrize(("weight", "fails"), [(0.42, True), (0.05, False)])
+def test_white_noise_does_not_hide_a_slow_synapse(weight, fails):
+    """At 0.42 mV the network fires at 41.7 Hz, and the filter's shift makes that 37.8 Hz."""
+    cells = population(size=80, rest=14 * MV, refractory_period=8 * MS, currents={"x": 10 * MS})
+    recurrent = projection(cells, cells, 80, weight * MV / 2, receptor="x")
+    states = predict(network(cells, recurrent, noise(cells, 3 * MV))).states
+    assert ("fast synapses" in failing(max(states, key=rates))) is fails

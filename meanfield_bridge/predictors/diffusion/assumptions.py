@@ -26,6 +26,7 @@ from meanfield_bridge.theory.diffusion import (
     corrected_rate,
 )
 
+_FELT_SHIFT = 0.03  # In sigmas.
 OF_FAST_RESPONSE = ("fast synapses", "many input spikes")
 
 
@@ -60,12 +61,15 @@ def assumptions(
             value=jump / sigma,
             limit=0.2,
         )
-    if slowness := sum(share * math.sqrt(inputs[n].filter_time) for n, share in shares.items()):
+    roots = {n: math.sqrt(inputs[n].filter_time / tau) for n in shares}
+    if slowness := sum(share * roots[n] for n, share in shares.items()):
+        # Faster noise beside it does not make the shift right for a slow synapse.
+        felt = [roots[n] for n, share in shares.items() if share * roots[n] > _FELT_SHIFT]
         corrected = network.filter_shift and not isinstance(neuron.upswing, Quadratic)
         yield assumption(
             name="fast synapses",
             quantity="sqrt(tau_s/tau_m)",
-            value=slowness / math.sqrt(tau),
+            value=max([slowness, *felt]),
             limit=0.3 if corrected else 0.05,
         )
     conducting = (parts[n] for n in shares if inputs[n].reversal_potential is not None)
