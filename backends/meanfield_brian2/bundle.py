@@ -252,10 +252,14 @@ class Origin(Data):
 
 
 class Foreign(Data):
-    """An object that acts on the network in a way that only the script itself can repeat."""
+    """An object that acts on the network in a way that only the script itself can repeat.
+
+    A callback that `only_watches` is known to change nothing.
+    """
 
     name: str
     what: str
+    only_watches: bool = False
 
 
 class Singularity(Data):

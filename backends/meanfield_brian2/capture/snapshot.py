@@ -13,6 +13,7 @@ from brian2.groups.subgroup import Subgroup
 from brian2.utils.stringtools import word_substitute
 
 from meanfield_brian2 import bundle, internals, objects
+from meanfield_brian2.capture.onlookers import is_onlooker
 
 _GROUPS = (brian2.NeuronGroup, brian2.PoissonGroup, brian2.SpikeGeneratorGroup)
 
@@ -90,8 +91,8 @@ class Snapshot:
     def _of_type(self, kind: Any) -> list[Any]:
         return sorted((o for o in self._objects if isinstance(o, kind)), key=lambda o: o.name)
 
-    def _note(self, owner: Any, what: str) -> None:
-        note = bundle.Foreign(name=owner.name, what=what)
+    def _note(self, owner: Any, what: str, *, only_watches: bool = False) -> None:
+        note = bundle.Foreign(name=owner.name, what=what, only_watches=only_watches)
         if note not in self.foreign:
             self.foreign.append(note)
 
@@ -103,7 +104,8 @@ class Snapshot:
                 continue
             if isinstance(each, brian2.NetworkOperation):
                 name = getattr(each.function, "__name__", each.name)
-                self._note(each, f"the Python callback {name}() (a network_operation)")
+                what = f"the Python callback {name}() (a network_operation)"
+                self._note(each, what, only_watches=is_onlooker(each.function))
             elif isinstance(each, brian2.SpatialNeuron):
                 self._note(each, "a SpatialNeuron")
             elif type(each).__module__.startswith("brian2.spatialneuron"):

@@ -87,7 +87,8 @@ class Assembly:
             *(drive for group in self._groups.values() for drive in self._forcings(group)),
         ]
         for each in self._bundle.foreign:
-            notes.leave(each.name, each.what, "only the script itself can run it", timed=True)
+            reason = "only the script itself can run it"
+            notes.leave(each.name, each.what, reason, timed=not each.only_watches)
         for name in (*self._groups, *self._rates):
             if captured.network.time_step(name) != self._time_step:
                 notes.leave(
