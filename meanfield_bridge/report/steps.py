@@ -43,9 +43,11 @@ def sentence(chain: Chain) -> str:
         f"{first.cause} to the {end} {_level(last)}"
     )
     if named:
-        text += f", most of all through {named[0]}" + f", then {listed(named[1:])}" * bool(
-            named[1:]
+        minor = last.part == "remainder" and abs(last.change) > abs(steps[0].change)
+        text += (
+            f"; the largest step is {named[0]}" if minor else f", most of all through {named[0]}"
         )
+        text += f", then {listed(named[1:])}" * bool(named[1:])
     else:
         text += ", and no step exceeds its error"
     if last.part != "remainder":

@@ -43,7 +43,9 @@ def is_floored(comparison: Comparison) -> bool:
 
 def verdict_table(result: Result) -> Table:
     measured = {(m.simulator, m.epoch, m.population, m.observable): m for m in _pooled(result)}
-    comparisons = sorted(result.comparisons or (), key=lambda each: not each.recommended)
+    comparisons = list(result.comparisons or ())
+    if len({comparison.predictor for comparison in comparisons}) > 1:
+        comparisons.sort(key=lambda comparison: not comparison.recommended)
     kinds: dict[str, dict[str, None]] = {}
     for own in result.predicted or ():
         kinds.setdefault(own.predictor, {})[own.kind] = None
