@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 from itertools import pairwise
 
@@ -12,7 +12,7 @@ from meanfield_bridge.arrays import Floats
 from meanfield_bridge.estimators.drift import drift
 from meanfield_bridge.estimators.spikes import PopulationSpikes, Window
 from meanfield_bridge.observables import RATE
-from meanfield_bridge.recording import Recording
+from meanfield_bridge.recording import PopulationRecording, Recording
 
 LEAST_CHANGE = 0.2
 """Rates that differ by a smaller share count as the same."""
@@ -23,6 +23,7 @@ _BLOCKS = 5
 _SEPARATION = 5.0
 _CLEAR_FACTOR = 3.0
 _OUTLIER = 10.0
+_PARTS = 8
 _SLOWEST_RHYTHM = 2.0  # Seconds in a period.
 _LONGEST_SETTLING = 0.5
 _SD_OVER_MEDIAN_DEVIATION = 1.4826
@@ -97,6 +98,20 @@ def find_plateaus(recording: Recording, span: Span, *, cycles_of_a_rhythm: float
     if levels[-1][1] == counts.length:
         edges[-1, 1] = span[1]
     return [(float(start), float(stop)) for start, stop in edges]
+
+
+def in_parts(recording: Recording) -> Recording:
+    """With each population replaced by up to eight, of neighbouring neurons."""
+    parts = []
+    for whole in recording.populations:
+        edges = np.unique(np.arange(_PARTS + 1) * whole.size // _PARTS)
+        for first, end in pairwise(edges.tolist()):
+            own = (first <= whole.neurons) & (whole.neurons < end)
+            neurons, times = whole.neurons[own] - first, whole.times[own]
+            parts.append(
+                PopulationRecording(name=whole.name, size=end - first, neurons=neurons, times=times)
+            )
+    return replace(recording, populations=tuple(parts))
 
 
 def settled(recording: Recording, span: Span) -> Span | None:

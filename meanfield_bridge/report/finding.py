@@ -240,7 +240,15 @@ def _of_phases(result: Result, phases: Sequence[EpochRecord]) -> str:
         parts.append(f"{len(phases) - _MOST_PHASES} more")
     if len(phases) == 1:
         return f"The activity changes, so only this is measured: {parts[0]}."
-    return f"The activity has unlike phases, which are measured apart: {listed(parts)}."
+    divided = {epoch.epoch for epoch in result.epochs or () if epoch.divided}
+    rhythms = [
+        f" The whole has a rhythm of {quantity(record.value, 'Hz', 3)}."
+        for record in result.measured or ()
+        if record.observable == PEAK_FREQUENCY.name and record.epoch in divided
+        if isinstance(record.value, float)
+    ]
+    rhythm = rhythms[0] if rhythms else ""
+    return f"The activity has unlike phases, which are measured apart: {listed(parts)}.{rhythm}"
 
 
 def _of_rhythm(result: Result) -> str:

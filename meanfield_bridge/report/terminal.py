@@ -19,7 +19,7 @@ from meanfield_bridge.report.steps import explanation_table
 from meanfield_bridge.report.sweep.summary import Summary
 from meanfield_bridge.report.text import Table, counted, printable
 from meanfield_bridge.report.tuning import solution_table, step_table
-from meanfield_bridge.result import Result
+from meanfield_bridge.result import Predicted, Result
 
 _STYLES = {
     **dict.fromkeys(("agrees", "holds", "met", "loaded", "passed"), "green"),
@@ -78,7 +78,8 @@ def _brief(result: Result) -> Result:
     driven = {each.predictor for each in result.predicted or () if each.kind == "driven"}
     shown = driven if leader in driven else {leader}
     rated = {e.predictor for e in result.comparisons or () if e.observable == RATE.name}
-    chief = [e for e in result.predicted or () if e.observable in _CHIEF or e.kind == "driven"]
+    predicted = _of_states_reached(result)
+    chief = [e for e in predicted if e.observable in _CHIEF or e.kind == "driven"]
     listed = {each.predictor for each in chief}
     return result.model_copy(
         update={
@@ -91,7 +92,7 @@ def _brief(result: Result) -> Result:
                 or (e.predictor not in rated and e.theory is not None)
             ],
             "predicted": result.predicted
-            and [*chief, *(e for e in result.predicted if e.predictor not in listed)],
+            and [*chief, *(e for e in predicted if e.predictor not in listed)],
             "details": [
                 e for e in result.details or () if e.predictor == leader and not e.population
             ],
@@ -99,6 +100,24 @@ def _brief(result: Result) -> Result:
             "assumptions": [e for e in result.assumptions or () if e.predictor == leader],
         }
     )
+
+
+def _of_states_reached(result: Result) -> list[Predicted]:
+    """The predictions; but each phase would repeat all states, and so keeps only its own."""
+    # The number of the state compared is that of the phase's first realisation.
+    phases = {e.epoch: e.stretches[0].realisation for e in result.epochs or () if e.stretches}
+    compared = {
+        (c.predictor, c.variant, c.simulator, c.epoch, c.state) for c in result.comparisons or ()
+    }
+    return [
+        p
+        for p in result.predicted or ()
+        if p.epoch not in phases
+        or (
+            p.realisation in (None, phases[p.epoch])
+            and (p.predictor, p.variant, p.simulator, p.epoch, p.state) in compared
+        )
+    ]
 
 
 def _of_sweep(summary: Summary) -> list[Table]:

@@ -28,6 +28,7 @@ from meanfield_bridge.workflows.settings import Settings
 
 _MOST_UNFORGOTTEN = 0.05
 _MOST_LAGS = 250
+_AT_A_STATE = 0.05  # A relative gap in rate.
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -227,8 +228,39 @@ class Confrontation:
                 f"{name} has {stable} stable states{within}. The simulation picked the one that is "
                 f"compared: state {self.picked[0]}, the nearest in rate."
             )
-        if len(set(self.picked)) > 1:
+        # Like states may come in another order on another graph.
+        reached = [
+            verdicts.state_rates(answer.prediction.states[state])
+            for answer, state in zip(self._theory.answers, self.picked, strict=True)
+        ]
+        if any(
+            min(range(len(states)), key=lambda n: verdicts.rate_distance(states[n], rates))
+            != self.picked[0]
+            for rates, state in zip(reached, self.picked, strict=True)
+            if state != self.picked[0]
+        ):
             yield f"The realisations picked different states of {name}{within}."
+
+
+def rests_where_noise_does_not(in_time: Theory, steady: Theory, reached: Observation) -> bool:
+    """Whether a course ends an epoch in an unstable state, and the simulation in a stable one."""
+    states, courses = steady.answers[0].prediction.states, in_time.answers[0].prediction.states
+    if not (states and courses and reached.pooled):
+        return False
+    late = steady.epoch.stop - steady.epoch.analysed / 10
+    rates = {
+        topic.population: float(np.interp(late, np.asarray(trace.x), np.asarray(trace.value)))
+        for topic, trace in _numbers(courses[0]).items()
+        if topic.observable == RATE_TRACE
+    }
+    return (
+        bool(rates)
+        and states[verdicts.picked_state(states, reached.pooled)].stable is not False
+        and any(
+            state.stable is False and verdicts.rate_distance(state, rates) < _AT_A_STATE**2
+            for state in states
+        )
+    )
 
 
 def _numbers(state: State) -> dict[Topic, Value]:

@@ -80,10 +80,24 @@ class Observation:
         for name in self.subjects[len(self.populations) :]:
             for observable in of_pools[0][name]:
                 self._further[Topic(name, observable)] = [e[name][observable] for e in of_pools]
+        if phase.alternates:
+            self._measure_rhythm()
         for name in self.populations:
             self.measure(Topic(name, observables.RATE_TRACE))
             if len(phase.trials) > len(self.numbers) and not epoch.trace_only:
                 self.measure(Topic(name, observables.FANO_TRIALS))
+
+    def _measure_rhythm(self) -> None:
+        """The rhythm in which phases alternate is a property of their whole epoch."""
+        realisations = [
+            pool_stretches([_measure(stretch, model) for stretch in own], own)
+            for own, model in zip(map(_distinct, self._stretches), self._models, strict=True)
+        ]
+        for repeats in zip(*realisations, strict=True):
+            for observable in (observables.PEAK_FREQUENCY, observables.CYCLE_AMPLITUDE):
+                self._further[Topic(repeats[0].name, observable)] = [
+                    measured.estimates[observable.name] for measured in repeats
+                ]
 
     def estimates(self) -> Iterator[tuple[str, Estimate]]:
         """All that has been measured, pooled over realisations, with its population."""

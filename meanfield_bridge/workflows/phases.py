@@ -6,6 +6,7 @@ A phase is a set of stretches, from any trials, in which every population has ab
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from itertools import product
 
 import numpy as np
 from scipy.sparse.csgraph import connected_components
@@ -17,11 +18,12 @@ from meanfield_bridge.estimators.plateaus import (
     Counts,
     Span,
     find_plateaus,
+    in_parts,
     is_interrupted,
     settled,
 )
 from meanfield_bridge.model import Feature, NetworkModel
-from meanfield_bridge.model.epochs import Epoch
+from meanfield_bridge.model.epochs import Epoch, during
 from meanfield_bridge.observables import RATE
 from meanfield_bridge.recording import Recording
 from meanfield_bridge.workflows.settings import Settings
@@ -31,7 +33,7 @@ EPISODES, SILENCES = "episodes", "silences"
 
 _BLOCKS = 10
 _SEPARATION = 6.0  # Standard errors.
-_FACTOR_BETWEEN_GRAPHS = 3.0
+_FACTOR_BETWEEN_GRAPHS = 3.0  # And between simulators.
 _MOST_STRETCHES = 20  # Of one trial in one phase.
 _CYCLES_WITH_KNOWN_DRIVE, _CYCLES_WITH_UNKNOWN_DRIVE = 3, 8
 
@@ -52,16 +54,32 @@ class Stretch:
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Phase:
-    """What is measured together under the name of `epoch`, on one simulator."""
+    """What is measured together under the name of `epoch`, on one simulator.
+
+    A whole epoch `alternates` if its phases come back often enough to make a rhythm.
+    """
 
     epoch: Epoch
     stretches: Sequence[Stretch]
+    alternates: bool = False
 
     @classmethod
-    def whole(cls, epoch: Epoch, trials: Sequence[Trial]) -> "Phase":
-        start = epoch.start + epoch.transient
-        stretches = [Stretch(trial=trial, start=start, stop=epoch.stop) for trial in trials]
-        return cls(epoch=epoch, stretches=stretches)
+    def whole(cls, epoch: Epoch, trials: Sequence[Trial], phases: Sequence["Phase"]) -> "Phase":
+        """Of the trials that go through the `phases` as the first does, and so may be averaged."""
+
+        def course(trial: Trial) -> list[str | None]:
+            visits = [
+                (s.start, p.epoch.name) for p in phases for s in p.stretches if s.trial is trial
+            ]
+            return [name for _, name in sorted(visits)]
+
+        start, first = epoch.start + epoch.transient, course(trials[0])
+        alike = [trial for trial in trials if course(trial) == first]
+        return cls(
+            epoch=epoch,
+            stretches=[Stretch(trial=trial, start=start, stop=epoch.stop) for trial in alike],
+            alternates=epoch.divided and len(first) >= 2 * _CYCLES_WITH_KNOWN_DRIVE,
+        )
 
     @property
     def simulator(self) -> str:
@@ -84,30 +102,22 @@ def divide(
         return epoch, []
     stretches = [own for trial in trials for own in _stretches(trial, epoch, model, settings)]
     simulators = dict.fromkeys(trial.simulator for trial in trials)
-    groups = [_alike([s for s in stretches if s.trial.simulator == name]) for name in simulators]
+    states = _matched(
+        [_alike([s for s in stretches if s.trial.simulator == name]) for name in simulators]
+    )
     one_each = [id(stretch.trial) for stretch in stretches] == list(map(id, trials))
     to_the_end = all(stretch.stop == epoch.stop and not stretch.kind for stretch in stretches)
-    if one_each and to_the_end and all(len(own) == 1 for own in groups):
+    if one_each and to_the_end and len(states) == 1:
         delay = max(stretch.start for stretch in stretches) - (epoch.start + epoch.transient)
         return replace(epoch, transient=round(epoch.transient + delay, 12)) if delay else epoch, []
     epoch = replace(epoch, trace_only=True, divided=True)
     phases = [
-        _phase(epoch, name, group)
-        for own in groups
-        for name, group in zip(_names(own), own, strict=True)
+        _phase(epoch, name, own)
+        for simulator in simulators
+        for name, state in zip(_names(states), states, strict=True)
+        if (own := [stretch for stretch in state if stretch.trial.simulator == simulator])
     ]
     return epoch, phases
-
-
-def like_the_first(trials: Sequence[Trial], phases: Sequence[Phase]) -> list[Trial]:
-    """Those that pass through the same phases as the first, whose rates in time may be averaged."""
-
-    def course(trial: Trial) -> list[str | None]:
-        visits = ((s.start, p.epoch.name) for p in phases for s in p.stretches if s.trial is trial)
-        return [name for _, name in sorted(visits)]
-
-    first = course(trials[0])
-    return [trial for trial in trials if course(trial) == first]
 
 
 def _stretches(
@@ -125,15 +135,26 @@ def _stretches(
         return [*of(episodes, EPISODES), *of(silences, SILENCES)]
     stimulated = model is not None and any(unread.timed for unread in model.unread)
     cycles: float = _CYCLES_WITH_KNOWN_DRIVE if model else _CYCLES_WITH_UNKNOWN_DRIVE
-    if stimulated or (model and Feature.SPIKE_INPUT in model.features):
+    if stimulated or (model and _has_given_spikes(model, epoch)):
         cycles = math.inf
     found = find_plateaus(recording, span, cycles_of_a_rhythm=cycles)
     if stimulated:
+        if found == [span]:
+            # A stimulus that moves among a population's neurons may leave its rate as it was.
+            found = find_plateaus(in_parts(recording), span, cycles_of_a_rhythm=cycles)
         found = [own for own in found if not is_interrupted(recording, own)]
     if found == [span]:
         return of(found if settings.transient is not None else [settled(recording, span)])
     # Activity that comes back is measured whole, even if it wanes each time.
     return of(found if len(found) > 2 else [settled(recording, own) or own for own in found])
+
+
+def _has_given_spikes(model: NetworkModel, epoch: Epoch) -> bool:
+    """In the analysed time: a kick at the start is no cause of what alternates later."""
+    analysed = replace(epoch, start=epoch.start + epoch.transient, transient=0.0)
+    return Feature.SPIKE_INPUT in model.features and (
+        Feature.SPIKE_INPUT in during(model, analysed).features
+    )
 
 
 def _rates(stretch: Stretch) -> tuple[Floats, Floats]:
@@ -167,6 +188,33 @@ def _alike(stretches: Sequence[Stretch]) -> list[list[Stretch]]:
     count, labels = connected_components(links)
     order = sorted(range(count), key=lambda label: rates[labels == label].mean())
     return [[stretches[n] for n in np.flatnonzero(labels == label)] for label in order]
+
+
+def _matched(by_simulator: Sequence[Sequence[list[Stretch]]]) -> list[list[Stretch]]:
+    """Joins the groups in which different simulators are in one state; the least active is first.
+
+    Where they have equally many groups, a gap of any size is a difference between the simulators,
+    unless each has a population far ahead: then they have reached rival states.
+    """
+
+    def level(group: Sequence[Stretch]) -> Floats:
+        return np.asarray(np.mean([_rates(stretch)[0] for stretch in group], axis=0) + RATE.floor)
+
+    states, limit = list[list[Stretch]](), math.log(_FACTOR_BETWEEN_GRAPHS)
+    for groups in by_simulator:
+        pairs = []
+        for (place, state), (number, group) in product(enumerate(states), enumerate(groups)):
+            gaps = np.log(level(group) / level(state))
+            beyond = int(gaps.max() > limit) + int(gaps.min() < -limit)
+            if state[0].kind == group[0].kind and beyond <= (len(groups) == len(states)):
+                pairs.append((float(np.sum(gaps**2)), place, number))
+        joined: dict[int, int] = {}
+        for _, place, number in sorted(pairs):
+            if number not in joined and place not in joined.values():
+                joined[number] = place
+                states[place] = [*states[place], *groups[number]]
+        states += [group for number, group in enumerate(groups) if number not in joined]
+    return sorted(states, key=lambda state: level(state).mean())
 
 
 def _names(groups: Sequence[Sequence[Stretch]]) -> list[str]:

@@ -36,7 +36,7 @@ from meanfield_bridge.workflows import (
 from meanfield_bridge.workflows.adopting import adopt
 from meanfield_bridge.workflows.capturing import Realisation, open_probe, realise
 from meanfield_bridge.workflows.measuring import RECORDED, Observation
-from meanfield_bridge.workflows.phases import Phase, divide, like_the_first
+from meanfield_bridge.workflows.phases import Phase, divide
 from meanfield_bridge.workflows.predicting import Panel, in_time
 from meanfield_bridge.workflows.provenance import provenance
 from meanfield_bridge.workflows.settings import Settings
@@ -239,7 +239,7 @@ class Study:
         return [trial for trial in self.trials if trial.simulator == simulator]
 
     def _whole(self, simulator: str, epoch: epochs.Epoch, phases: Sequence[Phase]) -> Phase:
-        return Phase.whole(epoch, like_the_first(self._trials_on(simulator), phases))
+        return Phase.whole(epoch, self._trials_on(simulator), phases)
 
     def _observe(self, phase: Phase) -> Observation:
         models = [realisation.model for realisation in self._realisations]
@@ -384,13 +384,30 @@ class Study:
             return same[0]
         return self._observe(self._whole(own[0].simulator, theory.epoch, self._phases))
 
+    def _why_not_in_time(self, theory: comparing.Theory, observation: Observation) -> str:
+        """A theory's one course in time says nothing of a network whose noise picks its course."""
+        if theory.epoch.has_steady_drive or theory.answers[0].plan.kind is Kind.DRIVEN:
+            return ""
+        if len(observation.phase.trials) < len(self._trials_on(observation.simulator)):
+            return "the trials go through different phases, and the theory has only one course"
+        for steady in self._theories:
+            same = (steady.predictor, steady.simulator) == (theory.predictor, theory.simulator)
+            reached = self._observation(steady) if same and steady.epoch.has_steady_drive else None
+            if reached and comparing.rests_where_noise_does_not(theory, steady, reached):
+                return "the theory stays in an unstable state, which noise makes the network leave"
+        return ""
+
     def compare(self) -> None:
         comparisons: list[result.Comparison] = []
         likenesses: list[result.Likeness] = []
         assumptions: list[result.AssumptionRecord] = []
         for theory in self._theories:
             observation, picked = self._observation(theory), None
-            if observation and all(answer.prediction.states for answer in theory.answers):
+            if observation and (reason := self._why_not_in_time(theory, observation)):
+                self._warnings.append(
+                    f"The rate in time is not held against {theory.predictor}: {reason}."
+                )
+            elif observation and all(answer.prediction.states for answer in theory.answers):
                 observed = theory.during(observation)
                 confrontation = comparing.Confrontation(observed, observation, self._settings)
                 comparisons += confrontation.comparisons()

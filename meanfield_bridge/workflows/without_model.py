@@ -10,7 +10,7 @@ from meanfield_bridge.model.epochs import Epoch, default_transient
 from meanfield_bridge.recording import Recording
 from meanfield_bridge.workflows import records, remarks
 from meanfield_bridge.workflows.measuring import RECORDED, pool_stretches, window
-from meanfield_bridge.workflows.phases import Phase, Stretch, divide, like_the_first
+from meanfield_bridge.workflows.phases import Phase, Stretch, divide
 from meanfield_bridge.workflows.settings import Settings
 from meanfield_bridge.workflows.simulating import Trial
 
@@ -26,7 +26,7 @@ def measure_trials(
     measured, regimes, measurements = list[result.Measured](), list[result.Regime](), {}
     warnings = [*warnings, *remarks.on_phases(epochs, phases)]
     for epoch, parts in divisions:
-        for phase in (Phase.whole(epoch, like_the_first(trials, parts)), *parts):
+        for phase in (Phase.whole(epoch, trials, parts), *parts):
             stretches = () if phase.epoch.trace_only else phase.stretches
             populations = pool_stretches([_measure(stretch) for stretch in stretches], stretches)
             measurements[RECORDED, phase.epoch.name] = tuple(populations)

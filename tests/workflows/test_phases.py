@@ -8,6 +8,7 @@ from pytest import approx
 
 import meanfield_bridge
 from meanfield_bridge.report.html import render
+from meanfield_bridge.report.terminal import show
 
 ROOT = Path(__file__).parents[2]
 SCRIPTS = ROOT / "tests" / "scripts"
@@ -33,7 +34,7 @@ def counted(recording, population, start, stop):
 @pytest.mark.parametrize(
     "repeats", [{"trials": 6}, pytest.param({"realisations": 5}, marks=pytest.mark.slow)]
 )
-def test_each_trial_is_held_against_the_state_that_it_reached(repeats):
+def test_each_trial_is_held_against_the_state_that_it_reached(repeats, capsys):
     result = meanfield_bridge.validate(
         SCRIPTS / "wta.py",
         predictor="diffusion",
@@ -65,6 +66,20 @@ def test_each_trial_is_held_against_the_state_that_it_reached(repeats):
     traces = [np.mean(r.value[-100:]) for r in result.measured if r.observable == "rate_trace"]
     assert sorted(traces) == approx([0, WINNER], rel=0.02, abs=0.01)
     assert "measured apart" in result.finding and "A ahead" in render(result)
+    assert not any("picked different states" in warning for warning in result.warnings)
+    show(result, None)
+    assert "unstable" not in capsys.readouterr().out.partition("Phases")[0]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("trials", "reason"), [(1, "unstable state"), (6, "different phases")])
+def test_a_course_that_noise_decides_is_not_held_against_the_theory(script, trials, reason):
+    cued = (SCRIPTS / "wta.py").read_text().replace("(28*mV", "(28*mV*cue(t)")
+    path = script("cue = TimedArray([0.5, 1], dt=0.25*second)\n" + cued)
+    result = meanfield_bridge.validate(path, predictor="diffusion", trials=trials)
+    judged = {record.observable for record in result.comparisons}
+    assert "rate" in judged and "rate_trace" not in judged
+    assert any(reason in warning for warning in result.warnings)
 
 
 def test_the_two_sides_of_a_stimulus_that_cannot_be_read_are_measured_apart():
