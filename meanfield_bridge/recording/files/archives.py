@@ -3,7 +3,7 @@
 import math
 import re
 import zipfile
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from importlib import import_module
 from pathlib import Path
@@ -79,8 +79,9 @@ def read_arrays(stored: Mapping[str, Any], blank: Group, hints: Hints) -> list[G
     for prefix, (title, own, size) in parts.items():
         if len(parts) == 1 and size is None and len(own) > 1:
             _check_others(file, arrays, own, hints)
-        unit = time_unit(file, names.unit_of(title) or stated, hints)
         facts_of = {key.removeprefix(f"{prefix.lower()}_"): fact for key, fact in facts.items()}
+        annotated = unit_in_seconds((_text(facts_of.get(f"{title.lower()}_unit")) or "").lower())
+        unit = time_unit(file, names.unit_of(title) or annotated or stated, hints)
         if size is None and (len(parts) == 1 or facts_of.keys() - facts.keys()):
             size = _size(file, facts_of if len(parts) > 1 else facts, facts, len(parts))
         with np.errstate(all="ignore"):
@@ -91,10 +92,14 @@ def read_arrays(stored: Mapping[str, Any], blank: Group, hints: Hints) -> list[G
     return groups
 
 
+def _text(fact: object) -> str | None:
+    text = fact.decode(errors="replace") if isinstance(fact, bytes) else fact
+    return text if isinstance(text, str) else None
+
+
 def _stated_unit(file: str, facts: Mapping[str, Any]) -> float | None:
-    said = facts.get("time_unit", facts.get("unit", facts.get("units")))
-    said = said.decode(errors="replace") if isinstance(said, bytes) else said
-    if not isinstance(said, str):
+    said = _text(facts.get("time_unit", facts.get("unit", facts.get("units"))))
+    if said is None:
         return None
     if (unit := unit_in_seconds(said.lower())) is None:
         raise InputError(f"{file} gives its unit as {said[:40]!r}, which is none of time.")
@@ -179,17 +184,34 @@ def _parts(file: str, arrays: Mapping[str, Any], hints: Hints) -> dict[str, _Par
             if len({each.size for each in chosen.values()}) > 1:
                 raise InputError(f"{file}: {' and '.join(own.values())} are not equally long.")
             found[prefix] = list(own)[roles[TIME]], chosen, None
+        elif len(timed := _with_role(TIME, own)) > 1 and _with_role(NEURON, own):
+            raise InputError(
+                f"{file} has the arrays {', '.join(own[key] for key in timed[:10])}, and any may "
+                "hold the spikes. Name those of each population as in exc_i and exc_t. Join "
+                "trials, with a third array `trial`."
+            )
     if not found:
         have = ", ".join(keys[:10]) or "no numbers"
         raise InputError(f"{file} has {have}, and no neurons with their times. {_FORM}")
     return dict(found)
 
 
+def _with_role(role: str, keys: Iterable[str]) -> list[str]:
+    """The keys that end in a word of this role, or have it as a whole."""
+    return [
+        key
+        for key in keys
+        if role in ((names.role_of(name) or ("",))[0] for name in (key, key.rpartition("_")[2]))
+    ]
+
+
 def _by_prefix(keys: list[str]) -> dict[str, dict[str, str]]:
     """`exc_i` and `exc_t` are of the population exc. Each key stands under the rest of itself."""
     neurons = [each for each in keys if (names.role_of(each) or ("",))[0] == NEURON]
     prefixes = {each.partition("_")[0] for each in neurons if "_" in each}
-    if len(prefixes) < 2 or any(names.role_of(each) for each in prefixes - {"i", "I"}):
+    # A monitor of potentials may have times too: spikes_i, spikes_t and voltage_t.
+    fewest = 1 if len(neurons) == 1 and not names.is_header(keys) else 2
+    if len(prefixes) < fewest or any(names.role_of(each) for each in prefixes - {"i", "I"}):
         return {"": {each: each for each in keys}}
     return {
         prefix: {e.partition("_")[2]: e for e in keys if e.partition("_")[0] == prefix}

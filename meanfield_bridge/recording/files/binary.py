@@ -1,6 +1,7 @@
 """Tells apart the formats that a compiled library reads, and gives each to its reader."""
 
 from pathlib import Path
+from typing import Any
 
 from meanfield_bridge.errors import InputError
 from meanfield_bridge.recording.files import matlab, names, sonata, through_neo
@@ -10,6 +11,7 @@ from meanfield_bridge.recording.files.nwb import read_nwb
 from meanfield_bridge.recording.isolation import isolated
 
 _KINDS = {".nwb": "an NWB file", ".mat": "a MATLAB file"}
+_PLAIN = (".h5", ".hdf5", ".hdf")
 
 
 def is_binary(path: Path) -> bool:
@@ -27,6 +29,13 @@ def read_binary(path: Path, blank: Group, hints: Hints) -> list[Group]:
     return groups
 
 
+def _is_plain(path: Path, file: Any) -> bool:
+    """Whether an HDF5 file is in none of the formats from which neo reads spikes."""
+    is_nix = file.attrs.get("format") in ("nix", b"nix")
+    is_mearec = "spiketrains" in file and "info" in file
+    return path.suffix.lower() in _PLAIN and not is_nix and not is_mearec
+
+
 def _by_content(path: Path, blank: Group, hints: Hints) -> list[Group] | None:
     """None if it is for neo."""
     import h5py
@@ -41,7 +50,7 @@ def _by_content(path: Path, blank: Group, hints: Hints) -> list[Group] | None:
                 return read_nwb(file, blank, hints)
             if sonata.populations(file):
                 return sonata.read_sonata(file, blank, hints)
-            if suffix == ".mat" or names.is_header(list(file)):
+            if suffix == ".mat" or names.is_header(list(file)) or _is_plain(path, file):
                 return read_arrays(matlab.of_hdf5(file), blank, hints)
     except (InputError, MemoryError):
         raise

@@ -20,6 +20,8 @@ from meanfield_bridge.recording.files.sheet import COMMENT, Sheet, shown
 def read_lines(sheet: Sheet, blank: Group, hints: Hints) -> list[Group]:
     """A blank line is a silent neuron."""
     trains = [np.empty(0)] * sheet.blank_top + [_filled(row) for row in _rows(sheet)]
+    if sheet.indexed:
+        return _of_trains(sheet, blank, hints, [train[1:] for train in trains if train.size])
     lines = [train for train in trains if train.size]
     if pair := neurons_and_times(lines):
         return columns.groups_of(
@@ -56,7 +58,7 @@ def read_wide(sheet: Sheet, blank: Group, hints: Hints) -> list[Group]:
     table = np.full((len(rows), width), np.nan)
     for padded, row in zip(table, rows, strict=True):
         padded[: row.size] = row
-    return _of_trains(sheet, blank, hints, [_filled(column) for column in table.T])
+    return _of_trains(sheet, blank, hints, [_filled(times) for times in table.T[sheet.indexed :]])
 
 
 def neurons_and_times(rows: list[Floats]) -> tuple[Floats, Floats] | None:

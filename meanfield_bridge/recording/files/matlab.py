@@ -1,7 +1,7 @@
 """The variables of a MATLAB file, or the datasets of a plain HDF5 file, as named arrays."""
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -12,6 +12,7 @@ from meanfield_bridge.limits import check_limit
 from meanfield_bridge.recording.storage import stored_array
 
 _DEEPEST = 4
+_UNIT = ("unit", "units")
 
 
 def of_matlab(path: Path) -> dict[str, Any] | None:
@@ -54,7 +55,14 @@ def _stored(file: Any, node: Any, depth: int) -> Any:
         return None
     if isinstance(node, h5py.Group):
         own = (key for key in node if isinstance(node.get(key, getlink=True), h5py.HardLink))
-        return {key: _stored(file, node[key], depth + 1) for key in own if key[0] != "#"}
+        members = {key: node[key] for key in own if key[0] != "#"}
+        variables = _scalar_attributes(node)
+        for key, member in members.items():
+            variables[key] = _stored(file, member, depth + 1)
+            if isinstance(member, h5py.Dataset):
+                stated = _scalar_attributes(member)
+                variables |= {f"{key}_unit": stated[word] for word in _UNIT if word in stated}
+        return variables
     if node.attrs.get("MATLAB_empty"):
         return np.empty(0)
     if h5py.check_ref_dtype(node.dtype):
@@ -69,6 +77,19 @@ def _stored(file: Any, node: Any, depth: int) -> Any:
     return values.T if "MATLAB_class" in node.attrs else values
 
 
+def _scalar_attributes(node: Any) -> dict[str, Any]:
+    """The numbers and texts that annotate a group or dataset of HDF5."""
+    from h5py import h5t
+
+    stored = {key: node.attrs.get_id(key) for key in node.attrs if not key.startswith("MATLAB")}
+    return {
+        key: np.asarray(node.attrs[key])
+        for key, attribute in stored.items()
+        if attribute.shape == ()
+        and attribute.get_type().get_class() in (h5t.INTEGER, h5t.FLOAT, h5t.STRING)
+    }
+
+
 def _check_vector(name: str, shape: tuple[int, ...]) -> None:
     if sum(length > 1 for length in shape) > 1:
         raise InputError(
@@ -78,17 +99,19 @@ def _check_vector(name: str, shape: tuple[int, ...]) -> None:
 
 
 def _flat(variables: Mapping[str, Any]) -> dict[str, Any]:
-    """Scalars, vectors, tables and lists of trains. Of several structs, exc.t becomes exc_t."""
-    several = sum(isinstance(value, dict) for value in variables.values()) > 1
+    """Scalars, vectors, tables and lists of trains by name.
 
-    def entries(name: str, value: Any) -> Iterator[tuple[str, Any]]:
+    Where structs stand side by side, at any depth, exc.t becomes exc_t.
+    """
+    several = sum(isinstance(value, dict) for value in variables.values()) > 1
+    flat: dict[str, Any] = {}
+    for name, value in variables.items():
         if isinstance(value, dict):
-            for key, field in value.items():
-                yield from entries(f"{name}_{key}" if several or key in variables else key, field)
+            for key, field in _flat(value).items():
+                flat[f"{name}_{key}" if several or key in variables else key] = field
         elif isinstance(value, list):
             if value and all(isinstance(e, np.ndarray) and e.dtype.kind in "iuf" for e in value):
-                yield name, [np.ravel(train).astype(float) for train in value]
+                flat[name] = [np.ravel(train).astype(float) for train in value]
         elif value is not None:
-            yield name, np.squeeze(value) if value.size else np.ravel(value)
-
-    return dict(entry for name, value in variables.items() for entry in entries(name, value))
+            flat[name] = np.squeeze(value) if value.size else np.ravel(value)
+    return flat

@@ -6,6 +6,7 @@ from meanfield_bridge.arrays import Booleans, Floats, Integers
 from meanfield_bridge.errors import InputError
 
 _FEWEST, _SIGMAS, _NEGLIGIBLE = 10, 4, 0.01
+_FEWEST_FOR_GRID = 200
 
 
 def real_spikes(source: str, ids: Integers, times: Floats) -> tuple[Booleans, str]:
@@ -19,7 +20,7 @@ def real_spikes(source: str, ids: Integers, times: Floats) -> tuple[Booleans, st
     if copies > 1 and ids.size - count >= _FEWEST:
         kept = np.arange(ids.size) % copies == 0
         return kept, f"{found} Every spike stands {copies} times, and counts once."
-    chance = _by_rounding(ids, times)
+    chance = max(_by_rounding(ids, times), _by_significant_digits(ids, times))
     if count <= 1.2 * chance + _SIGMAS * np.sqrt(chance):
         return np.ones(ids.size, bool), f"{found} The grid of its times explains them. They count."
     if chance <= _NEGLIGIBLE * ids.size or ids.size - count < _FEWEST:
@@ -28,6 +29,13 @@ def real_spikes(source: str, ids: Integers, times: Floats) -> tuple[Booleans, st
         f"{found} The grid of its times explains only about {chance:,.0f}. Remove the rows that "
         "were copied, or save the times with more digits."
     )
+
+
+def _by_significant_digits(ids: Integers, times: Floats) -> float:
+    """The repeats due to a format such as `%g`, whose grid is ten times coarser in each decade."""
+    edges = np.searchsorted(times, 10.0 ** np.arange(-3, 8))
+    decades = zip(np.split(ids, edges), np.split(times, edges), strict=True)
+    return sum(_by_rounding(*decade) for decade in decades if decade[1].size >= _FEWEST_FOR_GRID)
 
 
 def _by_rounding(ids: Integers, times: Floats) -> float:

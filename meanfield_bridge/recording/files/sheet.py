@@ -32,6 +32,7 @@ class Sheet:
     """`preamble` has the text of each row above the first of data, and `sample` the first of data.
 
     `numeric` if those hold only numbers, and `labelled` if each begins as `12: ` does.
+    `indexed` if the first column has no title and counts the rows, as pandas writes it.
     """
 
     def __init__(self, path: Path, *, one_column: bool = False) -> None:
@@ -56,6 +57,7 @@ class Sheet:
             ends.append(reader.line_num)
             rows.append([] if row == COMMENT else cells.trimmed(row))
         first = _first_row(rows, self.separator)
+        first += _numbers_the_columns(rows[first:], self.separator)
         self._skipped = ends[first]
         lines = list(islice(_lines(self._text, 0), self._skipped))
         self._offset = sum(map(len, lines))
@@ -65,7 +67,11 @@ class Sheet:
         shapes = Counter(map(_shape, self.sample))
         self.numeric = shapes["N"] == max(shapes.values(), default=0)
         self._batch = 1 + _BATCH_SIZE * len(rows) // (len(head) + 1)
-        self._check_title(rows[first - 1] if first else [])
+        title = rows[first - 1] if first else []
+        counted = [row[0] for row in self.sample] == list(map(str, range(len(self.sample))))
+        self.indexed = counted and title[:1] == [""]
+        if not _numbers_the_columns([title, *self.sample], self.separator):
+            self._check_title(title)
 
     def _separator(self, head: str) -> str:
         tables = {
@@ -231,6 +237,18 @@ def _first_row(rows: list[Row], separator: str) -> int:
     while first and shapes[first - 1].startswith("N") and usual == "N":
         first -= 1
     return first
+
+
+def _numbers_the_columns(rows: list[Row], separator: str) -> bool:
+    """Whether the first row is 0, 1, 2, ... or 1, 2, 3, ... above all columns, and has no times."""
+    if len(rows) < 3 or len(rows[0]) < 3 or separator == " ":
+        return False
+    has_corner = not rows[0][0]
+    titles, below = rows[0][has_corner:], [row[has_corner:] for row in rows[1:]]
+    if titles not in ([str(start + n) for n in range(len(titles))] for start in (0, 1)):
+        return False
+    fractions = any(is_number(cell) and not cell.isdigit() for row in below for cell in row)
+    return len(titles) >= max(map(len, below)) and (fractions or has_corner)
 
 
 def _is_subtitle(row: Row, data: list[Row]) -> bool:

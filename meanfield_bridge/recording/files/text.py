@@ -37,7 +37,7 @@ def _layout(sheet: Sheet, blank: Group, hints: Hints) -> str:
     if sheet.labelled:
         return "numbered-lines"
     table = _first_numbers(sheet)
-    if _is_wide(sheet.name, table):
+    if _is_wide(sheet.name, table[:, sheet.indexed :]):
         return "wide"
     return "lines" if _are_lines([row[~np.isnan(row)] for row in table]) else "table"
 
