@@ -141,6 +141,7 @@ def test_absolute_paths_work_as_in_plain_python(execute, user, start, tmp_path_f
         shutil.rmtree('{user}/home/results')
         os.rename('{user}/account', 'moved')
         seen = [os.path.getsize('{user}/elsewhere/linked.txt'), h5py.is_hdf5('{user}/results/far.txt'),
+                os.path.relpath(os.getcwd(), '{user}'), os.path.relpath('..', '{user}'),
                 subprocess.check_output('cd {user}; find new home/r* -type f | sort', shell=True, text=True)]
         run()
         """
@@ -225,6 +226,12 @@ def test_a_walk_over_the_temporary_folder_does_not_come_upon_the_view(execute, u
 def test_variables_are_inputs_also_by_way_of_a_copy_or_a_shell(execute):
     text = "import os\nos.system('echo $GAIN')\nseen = os.environ.copy().get('DRIVE')\nrun()"
     assert execute(text)[1].variables == ("DRIVE", "GAIN")
+
+
+def test_an_input_keeps_the_name_of_its_link_when_read_from_a_new_folder(execute, user):
+    """A sweep must notice when the link is pointed elsewhere."""
+    text = "import os\nos.mkdir('new')\nos.chdir('new')\nseen = open('../out/linked.txt').read()\nrun()"
+    assert execute.home / "out/linked.txt" in execute(text, watcher="systems:traced")[1].files
 
 
 READERS = """

@@ -66,6 +66,14 @@ class Redirector:
             return False
         return not self._view.locate(path, follow=False).shared
 
+    def scripts_name(self, actual: str) -> str:
+        """The path by which the script knows a file that may lie in the private tree."""
+        return (
+            self._view.locate(actual, follow=False).path
+            if self._view.is_private(actual)
+            else actual
+        )
+
     def redirect(self, call: Call, names: Sequence[Name], flags: int | None) -> Redirection:
         """Raises the OSError with which the call is to fail."""
         view, name = self._view, names[0]
@@ -82,7 +90,6 @@ class Redirector:
                 self._note(self._opened if mode_of(file.actual) else self._looked_for, name, file)
                 return _to(file, file.actual)
             case Action.ENTER:
-                # The process then learns a folder's real name from getcwd().
                 return _to(
                     file, file.actual if file.actual == file.path else view.for_reading(file)
                 )
@@ -164,7 +171,8 @@ class Redirector:
 
     def _note(self, notes: set[tuple[str, str]], name: Name, file: Location) -> None:
         if not file.shared and not self._view.is_private(file.actual):
-            notes.add((name.absolute, file.actual))
+            named = Name(self.scripts_name(name.folder), name.given)
+            notes.add((named.absolute, file.actual))
 
 
 def _to(file: Location, path: str) -> Redirection:

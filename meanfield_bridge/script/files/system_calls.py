@@ -14,6 +14,7 @@ class Action(enum.Enum):
     OPEN = enum.auto()
     EXECUTE = enum.auto()
     ENTER = enum.auto()
+    NAME_WORKING_FOLDER = enum.auto()
     CHANGE = enum.auto()
     CREATE = enum.auto()
     REMOVE = enum.auto()
@@ -75,6 +76,7 @@ _TABLE = """
     execve        59  221  EXECUTE  p      yes
     execveat     322  281  EXECUTE  dp--f  yes
     chdir         80   49  ENTER    p      yes
+    getcwd        79   17  NAME_WORKING_FOLDER  --  no
     truncate      76   45  CHANGE   p      yes
     chmod         90    -  CHANGE   p      yes
     fchmod        91   52  CHANGE   d      yes

@@ -180,6 +180,9 @@ class _Tracer:
         """The addresses of the paths that the call is to use, by register."""
         machine, registers = self._machine, self._registers
         call = machine.calls[registers[machine.number] & 0xFFFFFFFF]
+        if call.action is Action.NAME_WORKING_FOLDER:
+            altered.result = self._write_working_folder(thread, memory)
+            return {}
         descriptor, flags, names = _AT_FDCWD, None, {}
         for kind, register in zip(call.arguments, machine.arguments, strict=False):
             if kind == "d":
@@ -213,6 +216,16 @@ class _Tracer:
                 if os.pwrite(memory, text, address) < len(text):
                     raise OSError(errno.EFAULT, "no room on the stack")
         return values
+
+    def _write_working_folder(self, thread: int, memory: int) -> int | None:
+        """Answer getcwd() in a folder of the private tree. None leaves it to the kernel."""
+        actual = _path_of(thread, _AT_FDCWD)
+        name = self._redirector.scripts_name(actual)
+        if name == actual or actual.endswith(" (deleted)"):
+            return None
+        address, size = (self._registers[register] for register in self._machine.arguments[:2])
+        text = os.fsencode(name) + b"\0"
+        return os.pwrite(memory, text, address) if len(text) <= size else -errno.ERANGE
 
     def _end_call(self, thread: int) -> None:
         registers, altered = self._registers, self._under_way.pop(thread)
