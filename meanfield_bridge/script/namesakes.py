@@ -6,6 +6,7 @@ Whether the network uses one of them is found by experiment: see `workflows.set_
 import ast
 import re
 import sys
+from argparse import Namespace
 from collections import Counter
 from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass
@@ -21,6 +22,9 @@ from meanfield_bridge.script.source import place
 HOOK = "__meanfield_namesake__"
 _MOST_PER_SITE = 100
 _REBINDING = {"exec", "globals", "locals", "vars", "setattr"}
+# Of argparse, json, yaml, tomllib and pickle.
+_READING_SETTINGS = {"parse_args", "load", "loads", "safe_load"}
+_DEEPEST_SECTION = 4
 
 
 class Form(Enum):
@@ -29,7 +33,7 @@ class Form(Enum):
     WRITTEN = auto()  # mu = 25, as a local, default, class attribute or in another module
     PASSED = auto()  # an argument, an attribute, a loop's variable, or the result of a call
     ITEM = auto()  # {'mu': 25}
-    KEYWORD = auto()  # f(mu=25), or `mu = 25 : 1` in a text of equations
+    KEYWORD = auto()  # f(mu=25), an option --mu, a file of settings, or `mu = 25 : 1` in equations
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -117,6 +121,18 @@ class Namesakes:
             if value is not holder[name]:
                 holder[name] = value
         return holder
+
+    def loaded(self, number: int, settings: Any) -> Any:
+        """Called by the script with its parsed options, or with what it has read from a file."""
+        name = self._sites[number].setting.parameter
+        sections = [vars(settings) if isinstance(settings, Namespace) else settings]
+        for _ in range(_DEEPEST_SECTION):
+            sections = [section for section in sections if isinstance(section, dict)]
+            for section in sections:
+                if name in section:
+                    section[name] = self.value(number, section[name], section, depth=2)
+            sections = [value for section in sections for value in section.values()]
+        return settings
 
 
 class Watching(ast.NodeTransformer):
@@ -270,6 +286,8 @@ class Watching(ast.NodeTransformer):
                     return self._through("item", self._site(keyword, Form.ITEM), node)
                 number = self._site(keyword, Form.KEYWORD)
                 keyword.value = self._through("value", number, keyword.value)
+        if isinstance(node.func, ast.Attribute) and node.func.attr in _READING_SETTINGS:
+            return self._through("loaded", self._site(node, Form.KEYWORD), node)
         return node
 
     def visit_Expr(self, node: ast.Expr) -> ast.AST | list[ast.stmt]:

@@ -21,6 +21,9 @@ MODULES = {
     "config/values.py": "g = 4\ndef weight(J=1):\n    return g * J\n",
     "site-packages/library.py": "mu = 1.0\n",
 }
+OPTION_MU = """import argparse
+parser = argparse.ArgumentParser()
+parser.add_argument('--mu', default=2)"""
 
 
 class Network(Seen):
@@ -80,6 +83,7 @@ def network(tmp_path, monkeypatch):
         ("mu = 1\ndef f(mu=3): return mu\nseen = f(mu)", {"mu": "2"}, 2),
         ("J = 1\nw = 3 * J\ndef f():\n    J = w\n    return J\nseen = f()", {"J": "2"}, 6),
         ("g = 3\ndef sim(g): return g\nseen = sim(g)", {"sim.g": "4"}, 4),
+        (f"{OPTION_MU}\nmu = parser.parse_args().mu\nseen = mu", {"mu": "3"}, 3),
         # These are other parameters.
         ("p, q = 1, 1\ndef link(p): return p\nseen = link(p), link(q)", {"p": "2"}, [2, 1]),
         ("name = 'out'\nseen = '{name}'.format(name='exc')", {"name": "'x'"}, "exc"),
@@ -106,6 +110,8 @@ def test_the_value_arrives(network, text, assignments, expected):
         ("mu = 1\nmu = {'mu': 2}.get('mu', mu)\nseen = mu", "mu", "net.py:2"),
         ("mu = 1\nexec('mu = 2')\nseen = mu", "mu", "net.py:2"),
         ("mu = 1\nseen = '{mu}'.format(mu=2)", "mu", "net.py:2"),
+        (f"mu = 1\n{OPTION_MU}\nseen = parser.parse_args().mu", "mu", "net.py:5"),
+        ("import json\nmu = 1\nseen = json.loads('{\"e\": {\"mu\": 2}}')['e']", "mu", "net.py:3"),
         ("mu = 1\nfrom params import *\nseen = mu", "mu", "params.py:1.*set params.mu"),
         ("from params import *\nmu = 30\nseen = mu, drive", "mu", "params.py:1"),
         ("import params\nparams.mu = 3\nseen = params.mu, params.drive", "mu", "net.py:2"),
