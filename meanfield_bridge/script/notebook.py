@@ -8,6 +8,13 @@ from collections.abc import Iterator
 from meanfield_bridge.errors import InputError
 
 _RUN_THEIR_BODY = ("time", "timeit", "prun", "capture")
+_WRITES_ITS_BODY = re.compile(
+    r"\s*%%(?:write)?file\s+(?P<append>(?:-a|--append)\s+)?(?P<file>[^-\s{$][^{$]*?)\s*"
+)
+_WRITE = (
+    "with open(__import__('os').path.expanduser({!r}), {!r}, encoding='utf-8') as __cell_file__: "
+    "__cell_file__.write({!r}); __import__('importlib').invalidate_caches()"
+)
 _HARMLESS = re.compile(
     r"[%!]\s*(pip\d?|conda|mamba|matplotlib|config|(re)?load_ext|autoreload|aimport|ls|pwd|who"
     r"|xmode|precision|autosave|reset|%?(html|markdown|latex|javascript|js|svg))|.*\?$|\?"
@@ -38,6 +45,11 @@ def as_python(cell: str) -> tuple[str, list[tuple[int, str]]]:
     """
     lines, skipped = cell.split("\n"), []
     first = next((n for n, line in enumerate(lines) if line.strip()), 0)
+    if writing := _WRITES_ITS_BODY.fullmatch(lines[first]):
+        # Later cells may import or read the file, and must not find an older one.
+        mode, body = "a" if writing["append"] else "w", "\n".join(lines[first + 1 :])
+        content = body if body.endswith("\n") else f"{body}\n"
+        return "\n" * first + _WRITE.format(writing["file"].strip("\"'"), mode, content), []
     if magic := re.match(r"\s*%%(\w+)", lines[first]):
         if magic[1] not in _RUN_THEIR_BODY:
             return "", [] if _HARMLESS.match(magic[0].strip()) else [(first + 1, magic[0].strip())]

@@ -118,6 +118,17 @@ def test_a_notebook_with_magics(execute):
     assert execution.warnings == ("net.ipynb#cell2:3: `!rm -r results` was not run.",)
 
 
+def test_a_notebook_gets_the_module_that_it_writes(execute):
+    (execute.home / "params.py").write_text("mu = 22")
+    text = notebook(
+        ("code", "%%writefile params.py\nmu = 40"),
+        ("code", "%%writefile -a params.py\nname = 'exc'"),
+        ("code", "from params import *\nseen = [mu, name]\nrun()"),
+    )
+    assert execute(text, name="net.ipynb")[0] == [40, "exc"]
+    assert (execute.home / "params.py").read_text() == "mu = 22"
+
+
 @pytest.mark.parametrize(
     ("text", "message"),
     [
