@@ -26,6 +26,7 @@ RECORDED = "recording"
 """What stands for the simulator of spikes that were read from files."""
 
 _SAMPLING = 4
+_FASTEST_ALTERNATION = 4.0  # Hz
 _LONGEST_HOLD = 0.2
 _OF_SINGLE_NEURONS = (observables.RATE, observables.RATE_SD, observables.CV, observables.FANO)
 
@@ -94,6 +95,10 @@ class Observation:
             for own, model in zip(map(_distinct, self._stretches), self._models, strict=True)
         ]
         for repeats in zip(*realisations, strict=True):
+            peaks = [own.estimates[observables.PEAK_FREQUENCY.name].value for own in repeats]
+            # A faster peak is that of one phase, and not of their alternation.
+            if not all(isinstance(peak, float) and peak <= _FASTEST_ALTERNATION for peak in peaks):
+                continue
             for observable in (observables.PEAK_FREQUENCY, observables.CYCLE_AMPLITUDE):
                 self._further[Topic(repeats[0].name, observable)] = [
                     measured.estimates[observable.name] for measured in repeats

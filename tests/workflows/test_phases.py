@@ -88,6 +88,7 @@ def test_the_two_sides_of_a_stimulus_that_cannot_be_read_are_measured_apart():
     on = 1 / (0.02 * np.log(30 / 20) + 0.00005)
     assert rates(result) == approx({("low activity", "G"): 0, ("high activity", "G"): on}, rel=0.02)
     (cv,) = (r.value for r in result.measured if r.observable == "cv" and r.value is not None)
+    assert {r.observable for r in result.measured if r.epoch is None} == {"rate_trace"}
     assert cv < 0.1 and "synchronous irregular" not in {r.regime for r in result.regimes}
 
 
