@@ -105,7 +105,11 @@ def test_links_lead_somewhere(page):
 @pytest.mark.parametrize(
     "name",
     [
-        pytest.param(name, marks=[pytest.mark.slow] * bool(re.search(r"validate\(|brian2", code)))
+        pytest.param(
+            name,
+            marks=[pytest.mark.slow]
+            * bool(re.search(r"validate\(|predict\(|brian2|kinetic", code)),
+        )
         for name, code in EXAMPLES.items()
     ],
 )

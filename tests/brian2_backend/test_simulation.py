@@ -81,6 +81,7 @@ def test_without_a_compiler_the_script_itself_runs(noisy, monkeypatch):
     assert rate(result).value == approx(rate(noisy).value, abs=4 * 2**0.5 * rate(noisy).stderr)
 
 
+@pytest.mark.slow
 def test_a_failing_compiler_is_named(monkeypatch):
     monkeypatch.setenv("CXX", shutil.which("false"))
     result = meanfield_bridge.simulate(NOISY, duration="20ms")
@@ -98,6 +99,7 @@ def test_the_result_says_which_code_each_object_had(noisy):
     assert tuned["cells.stateupdater"] and not tuned["cells.spike_resetter"]
 
 
+@pytest.mark.slow
 def test_stock_code_on_request(noisy):
     result = meanfield_bridge.simulate(
         NOISY, seed=5, duration="0.5s", simulator="brian2-stock", threads=2

@@ -65,6 +65,7 @@ def test_ctrl_c_while_compiling(project):
     ]
 
 
+@pytest.mark.slow
 def test_ctrl_c_while_simulating(project):
     command = Command(project, *RUN, "--duration", "10h", "--set", "tau=20*second")
     long = ("--results_dir", "out/")
@@ -79,6 +80,7 @@ def test_ctrl_c_while_simulating(project):
     assert status == 130 and "The stage was: Simulating" in said
 
 
+@pytest.mark.slow
 def test_a_script_that_hangs_within_c_is_ended_and_its_line_named(project):
     (project / "nét.py").write_text("import itertools\nsum(itertools.repeat(0))\n")
     command = Command(project, "simulate", "nét.py", "--out", "out", "--timeout", "3s")
@@ -143,6 +145,7 @@ def test_an_interruption_between_two_files_leaves_those_of_one_run(tmp_path, mon
 
 
 @pytest.mark.parametrize("body", ["echo 'cxx: fatal error: no headers'; exit 1", None])
+@pytest.mark.slow
 def test_a_failing_compiler_is_named_and_the_script_itself_runs(project, body, monkeypatch):
     broken = compiler(project, body)
     if body is None:

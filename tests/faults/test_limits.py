@@ -122,6 +122,7 @@ def said(tmp_path_factory):
 
 
 @pytest.mark.parametrize("name", [*SCRIPTS, *FILES, *GRIDS])
+@pytest.mark.slow
 def test_the_refusal_names_the_size_and_the_limit(said, name):
     assert (SCRIPTS | FILES | GRIDS)[name][1] in said[name]
     assert "the limit is" in said[name] or name == "axis"

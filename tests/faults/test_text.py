@@ -47,6 +47,7 @@ def script(tmp_path_factory):
     return path
 
 
+@pytest.mark.slow
 def test_in_the_report_its_figures_the_terminal_and_a_notebook(script, tmp_path, capsys):
     result = meanfield_bridge.validate(script, budget=0, figures="svg", out=tmp_path)
     assert result.simulations[0].compiled and result.comparisons[0].population == NAME

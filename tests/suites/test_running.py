@@ -133,6 +133,7 @@ def test_a_potential_is_held_to_its_range_and_not_to_its_distance_from_zero(path
     assert [each.status for each in found] == ["passed", "failed"]
 
 
+@pytest.mark.slow
 def test_the_fixture_shows_the_numbers(path):
     path.with_name("test_net.py").write_text(
         "def test_agrees(assert_network):\n"

@@ -86,6 +86,7 @@ def test_a_points_own_command_gives_its_numbers(calm):
     )
 
 
+@pytest.mark.slow
 def test_a_killed_sweep_resumes_and_leaves_no_process(calm, project):
     hold = held(28)
     arguments = [*COMMAND, "--grid", "drive=30*mV,24*mV,28*mV,26*mV", "--out=two", "--workers=2"]
@@ -154,6 +155,7 @@ def test_an_edit_during_the_sweep_stops_it(project):
     assert len(stored("out")) == 4
 
 
+@pytest.mark.slow
 def test_a_point_that_fails_has_its_cause_and_the_rest_go_on(project):
     grid = "fate='crash','memory','raise','well'"
     done = subprocess.run([*COMMAND, "--grid", grid, "--workers=1"], capture_output=True, text=True)

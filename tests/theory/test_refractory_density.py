@@ -156,6 +156,7 @@ def test_the_binomial_scheme_conserves_neurons_exactly(size):
     ("scheme", "size", "rate", "negative"),
     [("binomial", 10, 81.06, 0), ("binomial", 100, 77.93, 0), ("gaussian", 10, 85.37, 0.44)],
 )
+@pytest.mark.slow
 def test_small_networks_have_the_references_rate(scheme, size, rate, negative):
     state = state_of(dumont(50, 5, size=size))
     rates = r.integrate(state, 8.0, scheme=r.Scheme(scheme), seed=1).rates
@@ -193,6 +194,7 @@ ADAPTING = (
 
 
 @pytest.mark.parametrize("adaptation", [(), ADAPTING])
+@pytest.mark.slow
 def test_the_fields_noise_has_the_linear_spectrum(adaptation):
     state = state_of(membranes(20_000, adaptation))
     rates = r.integrate(state, 6.0, seed=2).rates

@@ -16,6 +16,7 @@ from tests.predictors import models as m
 SET_B = Path(__file__).parents[2] / "validation" / "models" / "cai_set_b.py"
 
 
+@pytest.mark.slow
 def test_the_command_finds_each_theorys_folds_and_draws_them(tmp_path, capsys):
     chosen = [
         word for name in ("kinetic", "mean-driven", "degree") for word in ("--predictor", name)

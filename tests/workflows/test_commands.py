@@ -71,6 +71,7 @@ def test_validate_writes_the_contracts_records_a_recording_and_a_report(command,
     assert Result.load(folder).to_dict() == result
 
 
+@pytest.mark.slow
 def test_only_what_is_required_can_fail_the_command(command):
     options = ("validate", NOISY, "--duration", "1s", "--tolerance", "0.001", "--textbook")
     assert command(*options)[0] == 0

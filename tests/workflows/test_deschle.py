@@ -23,6 +23,7 @@ def figures(pool="all neurons", **options):
     return found, result
 
 
+@pytest.mark.slow
 def test_the_reduced_network(tmp_path):
     changes = {"size": 2000, "p": 1, "lam": 0.8}
     found, result = figures(set=changes, duration=1.5, out=tmp_path)
