@@ -15,6 +15,8 @@ import pytest
 from meanfield_bridge.recording import PopulationRecording, Recording, save_recording
 from tests.faults.commands import NOISY
 
+pytestmark = pytest.mark.slow
+
 CAPS = {"RLIMIT_DATA": 3_000_000_000, "RLIMIT_CPU": 120}
 CELLS = "from brian2 import *\ncells = NeuronGroup({}, {!r}, threshold={!r}, reset='v = 0', method='euler')\n{}\nrun(1*second)"
 LEAK = "dv/dt = -v/second : 1"
@@ -122,7 +124,6 @@ def said(tmp_path_factory):
 
 
 @pytest.mark.parametrize("name", [*SCRIPTS, *FILES, *GRIDS])
-@pytest.mark.slow
 def test_the_refusal_names_the_size_and_the_limit(said, name):
     assert (SCRIPTS | FILES | GRIDS)[name][1] in said[name]
     assert "the limit is" in said[name] or name == "axis"
