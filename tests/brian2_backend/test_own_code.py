@@ -36,6 +36,7 @@ def test_a_function_in_cpp_runs_and_not_its_placeholder(script):
     assert spikes_of_each(meanfield_bridge.simulate(path)) == SPIKES_IN_A_SECOND
 
 
+@pytest.mark.slow
 def test_without_set_device_the_python_body_is_the_function(script):
     code = "\n    @implementation('cpp', 'double drive(double t) { return 0.030; }')"
     path = script(code + PLACEHOLDER + DRIVEN + "run(30*ms)")

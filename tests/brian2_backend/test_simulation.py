@@ -161,6 +161,7 @@ def test_a_faulty_rebuild_is_caught(script, monkeypatch, spoil, reason):
     assert tonic_steps(result) == [100 + step for step in TONIC_STEPS]
 
 
+@pytest.mark.slow
 def test_a_fault_in_the_tuned_code_is_caught_and_stock_code_runs(script, monkeypatch):
     compile_project = builds.compile_project
 
@@ -261,6 +262,7 @@ def test_values_for_a_standalone_binary(script):
     assert result.simulations[0].compiled and tonic_steps(result) == TONIC_STEPS
 
 
+@pytest.mark.slow
 def test_a_python_function_needs_runtime_mode(script):
     path = script(
         "\n    @check_units(x=volt, result=volt)\n    def same(x):\n        return x"

@@ -53,6 +53,7 @@ def test_a_signal_while_the_script_hangs(project, ending):
         assert not list(command.temporary.iterdir())
 
 
+@pytest.mark.slow
 def test_ctrl_c_while_compiling(project):
     slow = compiler(project, f"touch {project}/started; sleep 1000")
     command = Command(project, *RUN, CXX=slow)

@@ -8,6 +8,8 @@ from meanfield_bridge.extension import Outcome
 from tests.pynn import equations
 from tests.pynn.driving import SCRIPTS, SIMULATORS, capture
 
+pytestmark = pytest.mark.slow
+
 EVERY_STEP = {"sampling_interval": 1e-4, "sampled_neurons": 200}
 ARRIVAL = 21.5
 

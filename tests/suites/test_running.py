@@ -97,6 +97,7 @@ def path(tmp_path):
     return tmp_path / "net.py"
 
 
+@pytest.mark.slow
 def test_an_inconclusive_verdict_extends_the_run_and_never_passes(path):
     """In 0.8 s the rate of this network has a 95% interval of ±0.1 Hz or more."""
     long = meanfield_bridge.simulate(path, duration=20, seed=3)
@@ -110,6 +111,7 @@ def test_an_inconclusive_verdict_extends_the_run_and_never_passes(path):
     )
 
 
+@pytest.mark.slow
 def test_each_kind_of_expectation(path):
     expected = {
         "disagrees": ["diffusion:rate", "master-equation:rate", "kinetic:rate"],

@@ -19,6 +19,8 @@ import meanfield_bridge
 from meanfield_bridge import InputError, Result
 from tests.sweeps.study import CHEAP, COMMAND, executions, held, make, numbers, wait_for
 
+pytestmark = pytest.mark.slow
+
 GRID = {"drive": "24*mV:30*mV:4"}
 
 
@@ -86,7 +88,6 @@ def test_a_points_own_command_gives_its_numbers(calm):
     )
 
 
-@pytest.mark.slow
 def test_a_killed_sweep_resumes_and_leaves_no_process(calm, project):
     hold = held(28)
     arguments = [*COMMAND, "--grid", "drive=30*mV,24*mV,28*mV,26*mV", "--out=two", "--workers=2"]
@@ -155,7 +156,6 @@ def test_an_edit_during_the_sweep_stops_it(project):
     assert len(stored("out")) == 4
 
 
-@pytest.mark.slow
 def test_a_point_that_fails_has_its_cause_and_the_rest_go_on(project):
     grid = "fate='crash','memory','raise','well'"
     done = subprocess.run([*COMMAND, "--grid", grid, "--workers=1"], capture_output=True, text=True)
@@ -173,7 +173,6 @@ def test_a_value_that_no_point_takes_is_bad_input(project):
         meanfield_bridge.sweep("net.py", grid="drive=24,25", workers=1, **CHEAP)
 
 
-@pytest.mark.slow
 def test_dask_workers_without_our_files_give_the_same_although_one_is_killed(
     calm, project, tmp_path
 ):

@@ -102,6 +102,7 @@ RAMP = """
     """
 
 
+@pytest.mark.slow
 def test_a_run_that_settles_late_loses_more_and_one_that_never_does_has_no_steady_rate(script):
     late = meanfield_bridge.simulate(script(RAMP), duration="4s")
     final = counted(late.recordings[0], "cells", 3.5, 4)
