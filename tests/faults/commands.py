@@ -56,7 +56,11 @@ class Command:
         )
 
     def wait_for(self, condition):
-        while not condition():
+        while True:
+            # A process may end between being listed and being looked at.
+            with contextlib.suppress(psutil.NoSuchProcess):
+                if condition():
+                    return
             assert self.process.poll() is None, self.process.communicate()[0]
             time.sleep(0.02)
 
