@@ -16,7 +16,6 @@ from meanfield_bridge.extension import (
     ConformanceError,
     Decline,
     Kind,
-    Option,
     Options,
     Plan,
     Prediction,
@@ -32,7 +31,6 @@ from meanfield_bridge.extension import (
 from meanfield_bridge.extension.contract import (
     check_plan,
     check_prediction,
-    declared_options,
     require,
     uncovered,
 )
@@ -42,13 +40,13 @@ from meanfield_bridge.observables import IN_TIME, RATE, RATE_TRACE, Observable
 from meanfield_bridge.theory.work import Overrun, allowance
 from meanfield_bridge.workflows import lead
 from meanfield_bridge.workflows.context import Services
+from meanfield_bridge.workflows.predictor_options import option_values
 from meanfield_bridge.workflows.settings import Settings
 
 CHEAP = 10.0
 """A predictor that plans on no more CPU seconds than this runs without being asked for."""
 
 _LEAST_ALLOWED, _OVER_PLAN = 3 * CHEAP, 4
-_TRUTH = {"true": True, "yes": True, "1": True, "false": False, "no": False, "0": False}
 
 Cause = Literal["does not apply", "too costly", "failed"]
 
@@ -106,7 +104,7 @@ class Panel:
             for each in plugins
             if each.error and each.name in self._wanted
         ]
-        values = _option_values(self._loaded, settings.options)
+        values = option_values(self._loaded, settings.options)
         # To set a predictor's option is to ask for it, whatever it costs.
         self._asked = self._asked | {key.rpartition(".")[0] for key in settings.options}
         self._unlimited = names if self._all else self._asked
@@ -448,37 +446,3 @@ def _by_rate(prediction: Prediction, model: NetworkModel) -> Prediction:
         ),
     )
     return replace(prediction, states=states)
-
-
-def _option_values(
-    predictors: Mapping[str, Predictor], given: Mapping[str, object]
-) -> dict[str, dict[str, str | float | int | bool]]:
-    declared = {
-        f"{name}.{key}": (name, key, option)
-        for name, predictor in predictors.items()
-        for key, option in declared_options(predictor).items()
-    }
-    for name in sorted(given.keys() - declared.keys()):
-        raise InputError(
-            f"--option {name}: no predictor has this option. {suggestion(name, declared)}"
-        )
-    values: dict[str, dict[str, str | float | int | bool]] = {name: {} for name in predictors}
-    for full, (name, key, option) in declared.items():
-        values[name][key] = (
-            _converted(full, option, str(given[full])) if full in given else option.default
-        )
-    return values
-
-
-def _converted(name: str, option: Option, text: str) -> str | float | int | bool:
-    kind = type(option.default)
-    if option.choices and text not in option.choices:
-        raise InputError(
-            f"--option {name} cannot be {text!r}. Choose from: {', '.join(option.choices)}."
-        )
-    try:
-        return _TRUTH[text.lower()] if kind is bool else kind(text)
-    except (KeyError, ValueError):
-        raise InputError(
-            f"--option {name} must be like {option.default!r}, not {text!r}."
-        ) from None

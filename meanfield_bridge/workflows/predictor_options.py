@@ -1,0 +1,43 @@
+"""The values of each predictor's options, from `--option` and its defaults."""
+
+from collections.abc import Mapping
+
+from meanfield_bridge.errors import InputError, suggestion
+from meanfield_bridge.extension import Option, Predictor
+from meanfield_bridge.extension.contract import declared_options
+
+_TRUTH = {"true": True, "yes": True, "1": True, "false": False, "no": False, "0": False}
+
+
+def option_values(
+    predictors: Mapping[str, Predictor], given: Mapping[str, object]
+) -> dict[str, dict[str, str | float | int | bool]]:
+    declared = {
+        f"{name}.{key}": (name, key, option)
+        for name, predictor in predictors.items()
+        for key, option in declared_options(predictor).items()
+    }
+    for name in sorted(given.keys() - declared.keys()):
+        raise InputError(
+            f"--option {name}: no predictor has this option. {suggestion(name, declared)}"
+        )
+    values: dict[str, dict[str, str | float | int | bool]] = {name: {} for name in predictors}
+    for full, (name, key, option) in declared.items():
+        values[name][key] = (
+            _converted(full, option, str(given[full])) if full in given else option.default
+        )
+    return values
+
+
+def _converted(name: str, option: Option, text: str) -> str | float | int | bool:
+    kind = type(option.default)
+    if option.choices and text not in option.choices:
+        raise InputError(
+            f"--option {name} cannot be {text!r}. Choose from: {', '.join(option.choices)}."
+        )
+    try:
+        return _TRUTH[text.lower()] if kind is bool else kind(text)
+    except (KeyError, ValueError):
+        raise InputError(
+            f"--option {name} must be like {option.default!r}, not {text!r}."
+        ) from None
