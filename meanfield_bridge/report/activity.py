@@ -8,6 +8,7 @@ from matplotlib.axes import Axes
 from meanfield_bridge import observables
 from meanfield_bridge.recording import Recording
 from meanfield_bridge.report.figures import WIDE, Painter, Picture
+from meanfield_bridge.report.tables import trials_in
 from meanfield_bridge.report.text import printable
 from meanfield_bridge.result import EpochRecord
 
@@ -118,10 +119,7 @@ def rate_in_time(painter: Painter, simulator: str, recording: Recording) -> Pict
 
 def _has_unlike_trials(painter: Painter) -> bool:
     runs = len(painter.result.simulations or ())
-    return any(
-        0 < len({(s.simulator, s.realisation, s.trial) for s in epoch.stretches}) < runs
-        for epoch in painter.result.epochs or ()
-    )
+    return any(0 < trials_in(epoch) < runs for epoch in painter.result.epochs or ())
 
 
 def _short(name: str) -> str:

@@ -202,12 +202,17 @@ def regime_table(result: Result) -> Table:
     return Table(title="Regime", headers=headers, rows=rows).trimmed("Simulator")
 
 
+def trials_in(phase: EpochRecord) -> int:
+    """How many simulations have a part in it; 0 for an epoch that is no phase."""
+    return len({(s.simulator, s.realisation, s.trial) for s in phase.stretches})
+
+
 def extent(phase: EpochRecord, result: Result) -> str:
     """Such as "4 of 6 trials", "1.2 s to 2 s", or "5 stretches"."""
-    trials = {(s.simulator, s.realisation, s.trial) for s in phase.stretches}
-    if len(trials) < (runs := len(result.simulations or ())):
-        return f"{len(trials)} of {runs} trials"
-    if len(phase.stretches) > len(trials):
+    trials = trials_in(phase)
+    if trials < (runs := len(result.simulations or ())):
+        return f"{trials} of {runs} trials"
+    if len(phase.stretches) > trials:
         return f"{len(phase.stretches)} stretches"
     return f"{quantity(phase.start, 's', 3)} to {quantity(phase.stop, 's', 3)}"
 

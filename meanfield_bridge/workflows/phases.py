@@ -111,10 +111,11 @@ def divide(
         delay = max(stretch.start for stretch in stretches) - (epoch.start + epoch.transient)
         return replace(epoch, transient=round(epoch.transient + delay, 12)) if delay else epoch, []
     epoch = replace(epoch, trace_only=True, divided=True)
+    names = _names(states)
     phases = [
         _phase(epoch, name, own)
         for simulator in simulators
-        for name, state in zip(_names(states), states, strict=True)
+        for name, state in zip(names, states, strict=True)
         if (own := [stretch for stretch in state if stretch.trial.simulator == simulator])
     ]
     return epoch, phases
